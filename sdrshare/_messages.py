@@ -1,0 +1,42 @@
+"""What goes into and comes out of the engine. Time is counted in slots."""
+
+from typing import Literal
+
+import msgspec
+
+State = Literal["learning", "sharing", "holding", "no_samples", "paused"]
+
+
+class Burst(msgspec.Struct, frozen=True):
+    """An order to transmit during slots ``[start_slot, start_slot + slots)``.
+
+    ``level`` is the stable id of the primary's level that the power was chosen for, and ``level_power``
+    is that level's mean slot energy.
+    """
+
+    id: int
+    start_slot: int
+    slots: int
+    level: int
+    level_power: float
+    power_dbm: float
+
+
+class Ack(msgspec.Struct, frozen=True):
+    """The secondary receiver's word on whether it decoded the burst with id ``burst``."""
+
+    burst: int
+    ok: bool
+
+
+class Sinr(msgspec.Struct, frozen=True):
+    """A primary receiver's SINR over slots ``[start_slot, start_slot + slots)``.
+
+    ``sinr_db=None`` says that the primary was idle. Without ``start_slot``, the report covers the
+    ``slots`` slots just before it arrived. ``receiver`` names the receiver where there are several.
+    """
+
+    sinr_db: float | None
+    start_slot: int | None = None
+    slots: int = 1
+    receiver: str | None = None

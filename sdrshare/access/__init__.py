@@ -1,0 +1,1 @@
+"""Stage II: policies, belief, power control and the guard."""

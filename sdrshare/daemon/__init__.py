@@ -1,0 +1,1 @@
+"""The live process: capture, slot loop, bus, state and metrics."""

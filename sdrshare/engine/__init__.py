@@ -1,0 +1,1 @@
+"""The two stages as one object with no I/O."""

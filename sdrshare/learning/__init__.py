@@ -1,0 +1,1 @@
+"""Stage I: levels, dwell laws and transitions from slot energies."""

@@ -1,0 +1,1 @@
+"""IQ to slot energies and quality flags."""

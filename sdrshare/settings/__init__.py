@@ -1,0 +1,1 @@
+"""Settings: their sections, and reading them from files and flags."""
