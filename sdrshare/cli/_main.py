@@ -1,0 +1,70 @@
+"""The ``sdrshare`` command: finds the subcommand, and turns failures into one message and a status."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from sdrshare._errors import InputError, RunError
+from sdrshare._version import __version__
+
+_COMMANDS = (
+    *("demo", "run", "learn", "replay", "simulate", "world"),
+    *("record", "doctor", "calibrate"),
+    *("status", "ctl", "keygen"),
+    *("report", "dashboard", "sweep"),
+)
+_STATUS_RUN_ERROR = 1
+_STATUS_INPUT_ERROR = 2
+_STATUS_INTERRUPTED = 130
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sdrshare {__version__}")
+        raise typer.Exit
+
+
+def _sdrshare(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Share a band with a primary transmitter that uses several power levels. Start with `sdrshare demo`."""
+
+
+def _build_app(first_argument: str | None) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_sdrshare)
+    for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
+        app.command(name)(getattr(import_module(f"sdrshare.cli._{name}"), name))
+    return app
+
+
+def _fail(error: Exception, status: int) -> NoReturn:
+    print(f"sdrshare: {error}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    # Our matrices are tiny; a BLAS thread pool would only spin on the cores that the slot loop needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(levelname)s %(message)s")
+    logging.getLogger("sdrshare").setLevel(logging.INFO)
+    try:
+        _build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="sdrshare")
+    except InputError as error:
+        _fail(error, _STATUS_INPUT_ERROR)
+    except (RunError, OSError) as error:
+        _fail(error, _STATUS_RUN_ERROR)
+    except KeyboardInterrupt:
+        sys.exit(_STATUS_INTERRUPTED)
