@@ -71,6 +71,10 @@ class Transmitter(Protocol):
     def latency_s(self) -> float:
         """How long before its start a burst must reach ``send``."""
 
+    @property
+    def guard_s(self) -> float:
+        """How far outside its slots a burst may show in the source's samples. Known once open."""
+
     def open(self) -> None: ...
 
     def send(self, timed: TimedBurst) -> None:
