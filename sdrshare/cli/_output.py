@@ -1,0 +1,115 @@
+"""What commands print: results on standard output, progress on standard error."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sdrshare.learning._model import Model
+
+ProgressCallback = Callable[[float, float | None], None]
+
+_QUIET_START_S = 0.5
+_LOG_LINE_INTERVAL_S = 2.0
+
+
+def print_json(result: object) -> None:
+    """One JSON document that any parser takes: NaN and infinity become null."""
+    print(json.dumps(_strict(result), indent=2, allow_nan=False))
+
+
+def _strict(value: object) -> object:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_levels(
+    model: "Model",
+    *,
+    slot_s: float | None = None,
+    dbm_at_full_scale: float | None = None,
+    warnings: Iterable[str] = (),
+) -> None:
+    """A table of the levels, then ``warnings`` and the model's own."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    columns: dict[str, list[str]] = {
+        "level": [str(level.id) for level in model.levels],
+        "power dBFS": [f"{level.power_dbfs:.2f}" for level in model.levels],
+    }
+    if dbm_at_full_scale is not None:
+        columns["power dBm"] = [f"{level.power_dbfs + dbm_at_full_scale:.2f}" for level in model.levels]
+    columns["error dB"] = [f"{level.power_error_db:.3f}" for level in model.levels]
+    columns["spread dB"] = [f"{level.spread_db:.3f}" for level in model.levels]
+    columns["share"] = [f"{level.share:.1%}" for level in model.levels]
+    columns["dwell slots"] = [f"{level.dwell_slots:.1f}" for level in model.levels]
+    if slot_s is not None:
+        columns["dwell ms"] = [f"{level.dwell_slots * slot_s * 1e3:.5g}" for level in model.levels]
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in columns:
+        table.add_column(heading, justify="right", overflow="fold")
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*row)
+    Console(highlight=False).print(table)
+    for warning in dict.fromkeys([*warnings, *model.warnings]):
+        print(f"warning: {warning}")
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[ProgressCallback]:
+    """Yield ``callback(done, total)``; the total may be None. Quick work shows nothing."""
+    display = _terminal_bar if sys.stderr.isatty() else _log_lines
+    with display(description) as show:
+        quiet_until = time.monotonic() + _QUIET_START_S
+
+        def callback(done: float, total: float | None) -> None:
+            if time.monotonic() >= quiet_until:
+                show(done, total)
+
+        yield callback
+
+
+@contextmanager
+def _terminal_bar(description: str) -> Iterator[ProgressCallback]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    progress = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = progress.add_task(escape(description), total=None)
+
+    def show(done: float, total: float | None) -> None:
+        progress.update(task, completed=done, total=total)
+        progress.start()
+
+    try:
+        yield show
+    finally:
+        if progress.live.is_started:
+            progress.stop()
+
+
+@contextmanager
+def _log_lines(description: str) -> Iterator[ProgressCallback]:
+    """Where standard error is a file or a journal, a bar that redraws itself would be litter."""
+    next_line_at = time.monotonic() + _LOG_LINE_INTERVAL_S
+
+    def show(done: float, total: float | None) -> None:
+        nonlocal next_line_at
+        if time.monotonic() >= next_line_at:
+            next_line_at = time.monotonic() + _LOG_LINE_INTERVAL_S
+            print(f"{description}: {f'{done / total:.0%}' if total else f'{done:,.0f}'}", file=sys.stderr)
+
+    yield show

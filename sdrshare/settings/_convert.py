@@ -1,0 +1,257 @@
+"""From the tables that users write to checked sections, with errors that name file, key, value and rule."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect as types
+
+from sdrshare._errors import InputError
+from sdrshare.settings._values import BrokenRule, read_scalar
+
+_Struct = TypeVar("_Struct", bound=msgspec.Struct)
+_Sequence = types.CollectionType | types.TupleType
+_UNSET_WORDS = ("", "none", "null")
+_SHOWN_CHARACTERS = 60
+_MSGSPEC_PLACE = re.compile(r"(.*) - at `\$\.?(.*)`", re.DOTALL)
+
+
+def convert(data: object, section_type: type[_Struct], origin: str = "") -> _Struct:
+    """Build ``section_type`` from any subset of its keys. ``origin`` names the file or flag in errors."""
+    plain = check_layer(data, section_type, origin)
+    with _blaming(origin):
+        try:
+            return msgspec.convert(plain, section_type)
+        except msgspec.ValidationError as error:
+            raise InputError(_explain(error)) from None
+
+
+def check_layer(data: object, section_type: type[msgspec.Struct], origin: str = "") -> dict[str, Any]:
+    """Check each key and value of one layer by itself. Rules between keys wait for ``convert``."""
+    with _blaming(origin):
+        layer: dict[str, Any] = _read(data, _type_of(section_type), "")
+    return layer
+
+
+def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """``base`` with the keys of ``over`` laid on it. Tables merge; anything else, lists too, is replaced."""
+    merged = dict(base)
+    for key, value in over.items():
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if both_tables else value
+    return merged
+
+
+def parse_overrides(items: Sequence[str], section_type: type[msgspec.Struct]) -> dict[str, Any]:
+    """The layer that ``--set section.key=value`` items make. Each value is read by the type of its key."""
+    layer: dict[str, Any] = {}
+    for item in items:
+        key, equals, text = item.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {item!r} must have the form section.key=value, as in sensing.slot=2ms")
+        nested: Any = _Typed(text.strip())
+        for name in reversed(key.strip().split(".")):
+            nested = {name: nested}
+        layer = merge(layer, check_layer(nested, section_type, "--set"))
+    return layer
+
+
+def dotted_keys(section_type: type[msgspec.Struct]) -> list[str]:
+    """Every key of ``section_type`` and of the sections in it, as ``section.key``."""
+    return list(_leaf_keys(_type_of(section_type), ""))
+
+
+class _Typed(str):
+    """Text from the command line, where the key's type must supply what TOML's quotes and brackets would."""
+
+    def as_toml(self) -> object:
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {self}")["value"]
+        return str(self)
+
+    def unquoted(self) -> str:
+        is_quoted = len(self) >= 2 and self[0] == self[-1] and self[0] in "'\""
+        return self[1:-1] if is_quoted else str(self)
+
+    def as_list(self) -> list[object]:
+        parsed = self.as_toml()
+        if isinstance(parsed, list):
+            return parsed
+        if isinstance(parsed, dict):
+            return [parsed]
+        inner = self[1:-1] if self.startswith("[") and self.endswith("]") else self
+        return [_Typed(item.strip()) for item in inner.split(",") if item.strip()]
+
+
+@cache
+def _type_of(section_type: type[msgspec.Struct]) -> types.Type:
+    return types.type_info(section_type)
+
+
+@contextmanager
+def _blaming(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}" if origin else str(error)) from None
+
+
+def _explain(error: msgspec.ValidationError) -> str:
+    if isinstance(error.__cause__, InputError):
+        return str(error.__cause__)
+    placed = _MSGSPEC_PLACE.fullmatch(str(error))
+    problem = (placed[1] if placed else str(error)).replace("Object missing required field", "needs the key")
+    return f"{placed[2]}: {problem}" if placed else problem
+
+
+def _read(value: object, kind: types.Type, key: str) -> Any:
+    try:
+        return _read_as(value, kind, key, unit="")
+    except BrokenRule as rule:
+        raise InputError(f"{key or 'the whole of the settings'} is {_show(value)}, but {rule}") from None
+
+
+def _show(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "a table"
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}..."
+
+
+def _read_as(value: object, kind: types.Type, key: str, unit: str) -> object:
+    if isinstance(kind, types.Metadata):
+        return _read_as(value, kind.type, key, (kind.extra or {}).get("unit", unit))
+    if isinstance(kind, types.UnionType):
+        return _read_union(value, kind, key, unit)
+    if isinstance(kind, _Sequence):
+        return _read_sequence(value, kind, key)
+    if isinstance(kind, types.StructType):
+        return _read_section(_as_table(value), kind, key)
+    if isinstance(kind, types.DictType):
+        table = _as_table(value)
+        return {name: _read(item, kind.value_type, _join(key, name)) for name, item in table.items()}
+    if isinstance(value, _Typed):
+        value = value.as_toml() if isinstance(kind, types.AnyType) else value.unquoted()
+    return read_scalar(value, kind, unit)
+
+
+def _read_union(value: object, kind: types.UnionType, key: str, unit: str) -> object:
+    members = [member for member in kind.types if not isinstance(member, types.NoneType)]
+    if kind.includes_none and _means_unset(value, members):
+        return None
+    # "One item serves for a list" must not capture a value that a plain member takes.
+    members.sort(key=lambda member: isinstance(_bare(member), _Sequence))
+    rules = []
+    for member in members:
+        try:
+            return _read_as(value, member, key, unit)
+        except BrokenRule as rule:
+            rules.append(str(rule))
+    raise BrokenRule(", or ".join(dict.fromkeys(rules)))
+
+
+def _means_unset(value: object, members: list[types.Type]) -> bool:
+    """TOML has no null, so the word "none" undoes an earlier layer wherever it cannot be a value."""
+    if not isinstance(value, str):
+        return value is None
+    word = value.casefold()
+    for member in map(_bare, members):
+        if isinstance(member, types.LiteralType) and word in member.values:
+            return False
+        if isinstance(member, types.StrType) and not isinstance(value, _Typed):
+            return False
+    return word in _UNSET_WORDS
+
+
+def _read_sequence(value: object, kind: _Sequence, key: str) -> list[object]:
+    items = _as_list(value)
+    if isinstance(kind, types.TupleType):
+        if len(items) != len(kind.item_types):
+            raise BrokenRule(f"must be a list of {len(kind.item_types)} items")
+        item_kinds = kind.item_types
+    else:
+        if kind.min_length is not None and len(items) < kind.min_length:
+            raise BrokenRule(f"must have at least {kind.min_length} item(s)")
+        if kind.max_length is not None and len(items) > kind.max_length:
+            raise BrokenRule(f"must have at most {kind.max_length} item(s)")
+        item_kinds = (kind.item_type,) * len(items)
+    return [_read(item, item_kinds[index], f"{key}[{index}]") for index, item in enumerate(items)]
+
+
+def _as_list(value: object) -> list[object]:
+    if isinstance(value, _Typed):
+        return value.as_list()
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _as_table(value: object) -> Mapping[Any, object]:
+    if isinstance(value, _Typed):
+        value = value.as_toml()
+    if isinstance(value, msgspec.Struct):
+        value = msgspec.to_builtins(value)
+    if not isinstance(value, Mapping):
+        raise BrokenRule("must be a table of keys, set as section.key = value")
+    return value
+
+
+def _read_section(table: Mapping[Any, object], kind: types.StructType, key: str) -> dict[str, object]:
+    fields = {field.encode_name: field.type for field in kind.fields}
+    section: dict[str, object] = {}
+    if kind.tag_field is not None:
+        if table.get(kind.tag_field, kind.tag) != kind.tag:
+            raise BrokenRule(f"must have {kind.tag_field} = {kind.tag!r}")
+        fields[kind.tag_field] = types.AnyType()
+    for name, value in table.items():
+        if name not in fields:
+            raise InputError(_unknown_key(str(name), value, kind, key))
+        section[name] = _read(value, fields[name], _join(key, name))
+    return section
+
+
+def _unknown_key(name: str, value: object, kind: types.StructType, parent: str) -> str:
+    names = [field.encode_name for field in kind.fields]
+    key = _join(parent, name)
+    if isinstance(value, Mapping) and len(value) == 1:
+        key = _join(key, next(iter(value)))
+    nearest = _nearest(name, names)
+    if nearest is None or "." in name:
+        # The key may be right and its section header missing.
+        deeper = {leaf.rpartition(".")[2]: leaf for leaf in reversed(list(_leaf_keys(kind, "")))}
+        nearest = deeper.get(_nearest(name.rpartition(".")[2], list(deeper)) or "", nearest)
+    if nearest == name:
+        return f"unknown key {key!r}; write it as a table within a table, without a dot in the name"
+    if nearest is not None:
+        return f"unknown key {key!r}; did you mean {_join(parent, nearest) + key.partition(name)[2]!r}?"
+    return f"unknown key {key!r}; {f'[{parent}]' if parent else 'the top level'} takes: {', '.join(names)}"
+
+
+def _nearest(name: str, names: list[str]) -> str | None:
+    spelling = name.strip().casefold().replace("-", "_")
+    close = difflib.get_close_matches(spelling, names, n=1, cutoff=0.7)
+    # "rate" for "sample_rate" and "gain" for "gain_db" are no near spellings, but are what people type.
+    partial = [known for known in names if spelling in known.split("_") or known.startswith(spelling)]
+    return next(iter(close + partial + difflib.get_close_matches(spelling, names, n=1)), None)
+
+
+def _leaf_keys(kind: types.Type, key: str) -> Iterator[str]:
+    kind = _bare(kind)
+    if not isinstance(kind, types.StructType):
+        yield key
+        return
+    for field in kind.fields:
+        yield from _leaf_keys(field.type, _join(key, field.encode_name))
+
+
+def _bare(kind: types.Type) -> types.Type:
+    return kind.type if isinstance(kind, types.Metadata) else kind
+
+
+def _join(parent: str, name: object) -> str:
+    return f"{parent}.{name}" if parent else str(name)

@@ -1,0 +1,55 @@
+"""Reading a TOML file of settings, a profile or a scenario."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from sdrshare._errors import InputError
+from sdrshare.settings._text import read_text
+
+TOML_LIMIT_BYTES = 2**20
+
+_ERROR_LINE = re.compile(r"at line (\d+)")
+_ASSIGNMENT = re.compile(r"(\s*[\w.-]+\s*=\s*)([^\s\"'\[{#][^\"#]*?)\s*(?:#.*)?")
+_SHOWN_CHARACTERS = 80
+_MOST_MENDED_LINES = 200
+_BARE_QUANTITY = re.compile(r"[+-]?[\d._]+(?:[eE][+-]?\d+)?\s*[a-zA-Zµμ%][a-zA-Z/]*")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of ``path``. A value such as ``2.4M`` or ``2ms`` may go without the quotes that TOML wants."""
+    lines = read_text(Path(path), TOML_LIMIT_BYTES).split("\n")
+    for _ in range(_MOST_MENDED_LINES):
+        try:
+            return tomllib.loads("\n".join(lines))
+        except tomllib.TOMLDecodeError as error:
+            _quote_quantity_or_fail(lines, error, path)
+        except (RecursionError, ValueError):
+            raise InputError(f"{path} is not valid TOML: a value is too long or nested too deeply") from None
+    raise InputError(f'{path} is not valid TOML: put quotes round values with units, as in slot = "2ms"')
+
+
+def _quote_quantity_or_fail(lines: list[str], error: tomllib.TOMLDecodeError, path: Path) -> None:
+    """Mend only a line that TOML refused, so that no valid file changes its meaning."""
+    place = _ERROR_LINE.search(str(error))
+    index = int(place[1]) - 1 if place else len(lines) - 1
+    line = lines[index]
+    assignment = _ASSIGNMENT.fullmatch(line) if len(line) < 1000 else None
+    if assignment and _BARE_QUANTITY.fullmatch(assignment[2]):
+        lines[index] = f'{assignment[1]}"{assignment[2]}"'
+        return
+    shown = f": {line.strip()[:_SHOWN_CHARACTERS]!r}" if line.strip() else ""
+    raise InputError(f"{path} is not valid TOML: {error}{shown}; {_mend(line, str(error))}") from None
+
+
+def _mend(line: str, problem: str) -> str:
+    if "overwrite" in problem or "twice" in problem:
+        return "give each key and each [section] once"
+    if "\\" in line:
+        return "put a path with backslashes in 'single quotes'"
+    if any(quote in line for quote in "“”‘’"):
+        return 'use straight quotes (")'
+    if re.search(r"=\s*[+-]?\d+,\d", line):
+        return "write numbers with a decimal point and no comma, and lists in [brackets]"
+    return 'write key = value, with text in "quotes" and true or false in lower case'
