@@ -18,7 +18,7 @@ _BARE_QUANTITY = re.compile(r"[+-]?[\d._]+(?:[eE][+-]?\d+)?\s*[a-zA-Zµμ%][a-zA
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of ``path``. A value such as ``2.4M`` or ``2ms`` may go without the quotes that TOML wants."""
+    """The tables of ``path``. A value such as ``2.4M`` or ``2ms`` may go without its quotes."""
     lines = read_text(Path(path), TOML_LIMIT_BYTES).split("\n")
     for _ in range(_MOST_MENDED_LINES):
         try:

@@ -1,0 +1,164 @@
+"""Slot energy, straight from the stored samples.
+
+Each kernel sums a short block in the narrowest type that cannot overflow, which lets the compiler use its
+widest vector instructions, and adds the blocks in 64 bits. The casts after every operation are deliberate:
+without them numba widens to 64 bits at once and the loop runs several times slower.
+"""
+
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdrshare._arrays import Floats, Iq
+from sdrshare._errors import InputError
+from sdrshare._jit import kernel
+from sdrshare.sensing._samples import SCALES, interleaved
+
+# A byte's square is at most 2^14, so this many sum to at most 2^30.
+_BYTE_BLOCK = 2**16
+# A 16-bit square is at most 2^30, so this many sum to at most 2^62.
+_SHORT_BLOCK = 2**32
+# The relative error of a float32 block is below 2^-24 times its length: 1.2e-4 at worst, 1e-7 in practice.
+_FLOAT_BLOCK = 2**11
+# Squares that sum to less than this may have underflowed in float32.
+_SMALLEST_FLOAT32_SUM = 1e-25
+# Sums may be reordered, but NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract"}
+
+
+def slot_energies(iq: ArrayLike, slot_samples: int) -> Floats:
+    """The mean of |x|² over each whole slot of ``slot_samples`` samples, with full scale at 1.0.
+
+    ``iq`` is a complex array, or interleaved I and Q as uint8 (zero at 127.5), int8 or int16. Samples after
+    the last whole slot are left out. A slot that holds NaN or infinity gives NaN. Integer sums are exact.
+    """
+    is_whole = isinstance(slot_samples, numbers.Real) and slot_samples >= 1 and slot_samples % 1 == 0
+    if not is_whole or isinstance(slot_samples, bool):
+        raise InputError(f"slot_samples is {slot_samples!r}, but must be a whole number of at least 1")
+    samples = np.asarray(iq)
+    is_pairs = samples.ndim == 2 and samples.shape[1] == 2 and samples.dtype.kind != "c"
+    if samples.ndim > 1 and not is_pairs:
+        raise InputError(f"iq has shape {samples.shape}, but must be one-dimensional; pass one channel")
+    values = interleaved(samples)
+    if len(values) < 2 * slot_samples:
+        return np.empty(0)
+    return mean_squares(values, int(slot_samples))
+
+
+def mean_squares(values: Iq, slot_samples: int) -> Floats:
+    """The energy of each whole slot of ``values``, which come from ``interleaved``."""
+    sums = np.empty(len(values) // (2 * slot_samples))
+    _SQUARE_SUMS[values.dtype](values, 2 * slot_samples, sums)
+    sums /= slot_samples * SCALES[values.dtype].full_scale ** 2
+    return sums
+
+
+def variances(values: Iq, slot_samples: int) -> Floats:
+    """As ``mean_squares``, after taking each slot's own mean away."""
+    sums = np.empty(len(values) // (2 * slot_samples))
+    _centred_sums(values, 2 * slot_samples, sums)
+    sums /= slot_samples * SCALES[values.dtype].full_scale ** 2
+    return sums
+
+
+@kernel()
+def _uint8_sums(values: Iq, slot_values: int, sums: Floats) -> None:
+    # With s = v - 128, (v - 127.5)² = s (s + 1) + 1/4.
+    for slot in range(len(sums)):
+        total = 0
+        stop = (slot + 1) * slot_values
+        for start in range(slot * slot_values, stop, _BYTE_BLOCK):
+            block = values[start : min(start + _BYTE_BLOCK, stop)]
+            part = np.int32(0)
+            for index in range(len(block)):
+                value = np.int32(block[index])
+                part = np.int32(part + np.int32(value - 128) * np.int32(value - 127))
+            total += int(part)
+        sums[slot] = total + slot_values / 4
+
+
+@kernel()
+def _int8_sums(values: Iq, slot_values: int, sums: Floats) -> None:
+    for slot in range(len(sums)):
+        total = 0
+        stop = (slot + 1) * slot_values
+        for start in range(slot * slot_values, stop, _BYTE_BLOCK):
+            block = values[start : min(start + _BYTE_BLOCK, stop)]
+            part = np.int32(0)
+            for index in range(len(block)):
+                value = np.int32(block[index])
+                part = np.int32(part + value * value)
+            total += int(part)
+        sums[slot] = total
+
+
+@kernel()
+def _int16_sums(values: Iq, slot_values: int, sums: Floats) -> None:
+    for slot in range(len(sums)):
+        total = 0.0
+        stop = (slot + 1) * slot_values
+        for start in range(slot * slot_values, stop, _SHORT_BLOCK):
+            block = values[start : min(start + _SHORT_BLOCK, stop)]
+            part = np.int64(0)
+            for index in range(len(block)):
+                value = np.int32(block[index])
+                part += np.uint32(value * value)
+            total += float(part)
+        sums[slot] = total
+
+
+@kernel(fastmath=_REORDER)
+def _wide_sum(slot: Iq) -> float:
+    total = 0.0
+    for index in range(len(slot)):
+        value = np.float64(slot[index])
+        total += value * value
+    return total if total < np.inf else np.nan
+
+
+@kernel(fastmath=_REORDER)
+def _float32_sums(values: Iq, slot_values: int, sums: Floats) -> None:
+    for slot in range(len(sums)):
+        total = 0.0
+        stop = (slot + 1) * slot_values
+        for start in range(slot * slot_values, stop, _FLOAT_BLOCK):
+            block = values[start : min(start + _FLOAT_BLOCK, stop)]
+            part = np.float32(0)
+            for index in range(len(block)):
+                part += block[index] * block[index]
+            total += np.float64(part)
+        in_range = _SMALLEST_FLOAT32_SUM < total < np.inf
+        sums[slot] = total if in_range else _wide_sum(values[stop - slot_values : stop])
+
+
+@kernel()
+def _float64_sums(values: Iq, slot_values: int, sums: Floats) -> None:
+    for slot in range(len(sums)):
+        sums[slot] = _wide_sum(values[slot * slot_values : (slot + 1) * slot_values])
+
+
+@kernel(fastmath=_REORDER)
+def _centred_sums(values: Iq, slot_values: int, sums: Floats) -> None:
+    # Σ|x - m|² = Σ|d|² - |Σd|²/N for d = x - x₀. The shift by x₀ keeps a large DC from cancelling the noise.
+    for slot in range(len(sums)):
+        block = values[slot * slot_values : (slot + 1) * slot_values]
+        first_i, first_q = np.float64(block[0]), np.float64(block[1])
+        sum_i = sum_q = squares = np.float64(0)
+        for index in range(slot_values // 2):
+            i = np.float64(block[2 * index]) - first_i
+            q = np.float64(block[2 * index + 1]) - first_q
+            sum_i += i
+            sum_q += q
+            squares += i * i + q * q
+        centred = squares - (sum_i * sum_i + sum_q * sum_q) / (slot_values // 2)
+        sums[slot] = abs(centred) if squares < np.inf else np.nan
+
+
+_SQUARE_SUMS = {
+    np.dtype(np.uint8): _uint8_sums,
+    np.dtype(np.int8): _int8_sums,
+    np.dtype(np.int16): _int16_sums,
+    np.dtype(np.float32): _float32_sums,
+    np.dtype(np.float64): _float64_sums,
+}

@@ -1,0 +1,148 @@
+"""Noticing clipping and a dominant DC offset, from a small part of the samples."""
+
+import math
+
+import numpy as np
+
+from sdrshare._arrays import Floats, Iq
+from sdrshare._jit import kernel
+from sdrshare.sensing._samples import SCALES
+
+# Every slot is looked at in a short recording. After that one in a prime number is, so that no frame
+# structure hides from the survey, and only its beginning, so that no slot is decided late.
+_FULLY_SURVEYED_SAMPLES = 2**22
+_SURVEY_STRIDE_SLOTS = 61
+_SURVEYED_SAMPLES_PER_SLOT = 4096
+
+# Rails can lie a few steps inside the range: some 8-bit receivers clip at -127 and +126.
+_RAIL_TOLERANCE = 0.025
+# Converters of 8, 12, 14 and 16 bits, whose counts may be stored unscaled in a wider type.
+_CONVERTER_FULL_SCALES = (128.0, 2048.0, 8192.0, 32768.0)
+_CLIPPED_SHARE_TO_WARN = 0.001
+_FEWEST_CLIPPED_VALUES = 16
+
+# The mean of fewer samples than this is mostly noise.
+_FEWEST_SAMPLES_FOR_DC = 16
+_DC_SLOT_SHARE_TO_WARN = 0.1
+# An offset keeps its phase, while a carrier near 0 Hz turns.
+_DC_PHASE_STEADINESS = 0.7
+_LARGEST_DC_RATIO = 1e12
+
+# Places in the array of running totals. Counts are weighted by the slots that each surveyed slot stands for.
+_VALUES, _NEAR_FULL_SCALE, _HIGHEST, _AT_HIGHEST, _LOWEST, _AT_LOWEST = range(6)
+_SLOTS, _DC_SLOTS, _DC_COSINE, _DC_SINE, _DC_LOG_RATIO = range(6, 11)
+_TOTALS = 11
+
+
+class QualitySurvey:
+    """Running totals over whole slots. Which slots it looks at depends only on how many came before."""
+
+    def __init__(self, slot_samples: int) -> None:
+        self._slot_samples = slot_samples
+        self._slots_seen = 0
+        self._totals = np.zeros(_TOTALS)
+        self._dtype: np.dtype[np.generic] = np.dtype(np.float32)
+
+    def add(self, values: Iq) -> None:
+        self._dtype = values.dtype
+        _survey(values, self._slot_samples, self._slots_seen, *SCALES[values.dtype], self._totals)
+        self._slots_seen += len(values) // (2 * self._slot_samples)
+
+    def reset(self) -> None:
+        self._totals = np.zeros(_TOTALS)
+
+    def clipping_warning(self) -> str | None:
+        totals = self._totals
+        clipped = self._clipped_values(totals)
+        if clipped < max(_FEWEST_CLIPPED_VALUES, _CLIPPED_SHARE_TO_WARN * totals[_VALUES]):
+            return None
+        return (
+            f"clipping: {clipped / totals[_VALUES]:.1%} of the sample values are at the converter's limits, "
+            "so strong levels read low and may merge; lower the receiver's gain"
+        )
+
+    def dc_warning(self) -> str | None:
+        totals = self._totals
+        dc_slots = totals[_DC_SLOTS]
+        if dc_slots <= _DC_SLOT_SHARE_TO_WARN * totals[_SLOTS]:
+            return None
+        if math.hypot(totals[_DC_COSINE], totals[_DC_SINE]) < _DC_PHASE_STEADINESS * dc_slots:
+            return None
+        return (
+            f"DC offset dominates {dc_slots / totals[_SLOTS]:.0%} of the slots, at about "
+            f"{10 * totals[_DC_LOG_RATIO] / dc_slots:.0f} dB above the rest of their energy, and hides weak "
+            "levels; unless it is the primary's carrier, use --remove-dc (sensing.remove_dc)"
+        )
+
+    def _clipped_values(self, totals: Floats) -> float:
+        """Values near the end of an integer type, or else piled on an extreme that a converter has."""
+        is_float = self._dtype.kind == "f"
+        if not is_float and totals[_NEAR_FULL_SCALE]:
+            return float(totals[_NEAR_FULL_SCALE])
+        rails = (1.0, *_CONVERTER_FULL_SCALES) if is_float else _CONVERTER_FULL_SCALES[1:]
+        peak = max(totals[_HIGHEST], -totals[_LOWEST])
+        for rail in rails:
+            if abs(peak / rail - 1) <= _RAIL_TOLERANCE:
+                inner = rail * (1 - _RAIL_TOLERANCE)
+                high = totals[_AT_HIGHEST] if totals[_HIGHEST] >= inner else 0
+                low = totals[_AT_LOWEST] if totals[_LOWEST] <= -inner else 0
+                return float(high + low)
+        return 0.0
+
+
+@kernel()
+def _survey(
+    values: Iq, slot_samples: int, first: int, zero: float, full_scale: float, totals: Floats
+) -> None:
+    length = 2 * min(slot_samples, _SURVEYED_SAMPLES_PER_SLOT)
+    fully_surveyed_slots = 2 * _FULLY_SURVEYED_SAMPLES // length
+    for slot in range(len(values) // (2 * slot_samples)):
+        weight = 1 if first + slot < fully_surveyed_slots else _SURVEY_STRIDE_SLOTS
+        if weight == 1 or (first + slot) % _SURVEY_STRIDE_SLOTS == 0:
+            start = 2 * slot * slot_samples
+            _count_extremes(values[start : start + length], zero, full_scale, weight, totals)
+            _count_dc(values[start : start + length], zero, weight, totals)
+
+
+@kernel()
+def _count_extremes(block: Iq, zero: float, full_scale: float, weight: int, totals: Floats) -> None:
+    near_full_scale = full_scale * (1 - _RAIL_TOLERANCE)
+    highest, at_highest = totals[_HIGHEST], totals[_AT_HIGHEST]
+    lowest, at_lowest = totals[_LOWEST], totals[_AT_LOWEST]
+    near = 0
+    for index in range(len(block)):
+        value = np.float64(block[index]) - zero
+        near += abs(value) >= near_full_scale
+        if highest <= value < np.inf:
+            at_highest = at_highest + weight if value == highest else weight
+            highest = value
+        elif lowest >= value > -np.inf:
+            at_lowest = at_lowest + weight if value == lowest else weight
+            lowest = value
+    totals[_HIGHEST], totals[_AT_HIGHEST] = highest, at_highest
+    totals[_LOWEST], totals[_AT_LOWEST] = lowest, at_lowest
+    totals[_NEAR_FULL_SCALE] += weight * near
+    totals[_VALUES] += weight * len(block)
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _count_dc(block: Iq, zero: float, weight: int, totals: Floats) -> None:
+    samples = len(block) // 2
+    sum_i = sum_q = squares = np.float64(0)
+    for index in range(samples):
+        i = np.float64(block[2 * index]) - zero
+        q = np.float64(block[2 * index + 1]) - zero
+        sum_i += i
+        sum_q += q
+        squares += i * i + q * q
+    if samples < _FEWEST_SAMPLES_FOR_DC or not 0 < squares < np.inf:
+        return
+    totals[_SLOTS] += weight
+    length = math.hypot(sum_i, sum_q)
+    dc = length * length / samples
+    rest = max(squares - dc, dc / _LARGEST_DC_RATIO)
+    if dc > rest:
+        totals[_DC_SLOTS] += weight
+        totals[_DC_COSINE] += weight * sum_i / length
+        totals[_DC_SINE] += weight * sum_q / length
+        totals[_DC_LOG_RATIO] += weight * math.log10(dc / rest)
