@@ -14,6 +14,7 @@ from sdrshare._keys import read_key_pair, read_public_key
 
 Socket = zmq.Socket[bytes]
 _HOW_TO_SECURE = "give it CURVE keys (`sdrshare keygen`), or set `insecure` to accept the risk"
+_ZAP_DOMAIN = "sdrshare"
 _COMMON_OPTIONS: dict[int, int] = {
     zmq.LINGER: 0,
     # A peer that loses power sends no goodbye, and a subscriber never writes: only keepalives find out.
@@ -63,7 +64,7 @@ class Link:
 
         authenticator = ThreadAuthenticator(self._own_context)
         authenticator.start()
-        authenticator.configure_curve_callback("*", _PinnedKeys(public_keys))
+        authenticator.configure_curve_callback(_ZAP_DOMAIN, _PinnedKeys(public_keys))
         self._stop_authenticator = authenticator.stop
 
     def close(self) -> None:
@@ -98,7 +99,12 @@ def bind(
     _refuse_live_ipc(endpoint)
     clients = {read_public_key(key) for key in security.peer_keys}
     if clients:
-        options = {**options, **_own_keys(security), zmq.CURVE_SERVER: 1, zmq.ZAP_DOMAIN: b"sdrshare"}
+        options = {
+            **options,
+            **_own_keys(security),
+            zmq.CURVE_SERVER: 1,
+            zmq.ZAP_DOMAIN: _ZAP_DOMAIN.encode(),
+        }
     link = Link(kind, endpoint, options, guarded=bool(clients))
     try:
         if clients:

@@ -52,6 +52,7 @@ class BurstEvent(msgspec.Struct, frozen=True):
     power_dbm: float
     time: float
     duration_s: float
+    level_power: float
 
 
 class SlotsEvent(msgspec.Struct, frozen=True):

@@ -6,10 +6,10 @@ from typing import Any
 import msgspec
 
 from sdrshare.settings._convert import convert
-from sdrshare.settings._daemon import MetricsSettings, StateSettings, ZmqSettings
+from sdrshare.settings._daemon import DaemonSettings, LogSettings, MetricsSettings, StateSettings, ZmqSettings
 from sdrshare.settings._engine import AccessSettings, LearningSettings, PowerSettings
 from sdrshare.settings._kinds import Section
-from sdrshare.settings._radio import SourceSettings, TransmitterSettings
+from sdrshare.settings._radio import ProfileSettings, SourceSettings, TransmitterSettings
 from sdrshare.settings._sensing import SensingSettings
 
 
@@ -25,6 +25,9 @@ class Config(Section, frozen=True):
     zmq: ZmqSettings = ZmqSettings()
     metrics: MetricsSettings = MetricsSettings()
     state: StateSettings = StateSettings()
+    log: LogSettings = LogSettings()
+    daemon: DaemonSettings = DaemonSettings()
+    profile: ProfileSettings = ProfileSettings()
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> "Config":

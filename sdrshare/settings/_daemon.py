@@ -51,7 +51,7 @@ class LogSettings(Section, frozen=True):
     # None is the folder `log` inside state.dir.
     dir: str | None = None
     file_mb: Annotated[float, Meta(ge=0.01, le=100_000)] = 32.0
-    files: Annotated[int, Meta(ge=1, le=100_000)] = 16
+    total_mb: Annotated[float, Meta(ge=0.01, le=1e9)] = 512.0
 
 
 class DaemonSettings(Section, frozen=True):
