@@ -1,0 +1,78 @@
+"""``sdrshare dashboard``: a live, read-only page of one or many daemons."""
+
+import logging
+import signal
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdrshare._errors import InputError
+
+_logger = logging.getLogger(__name__)
+_HOW_TO_SECURE = "give --secret-key and --daemon-key (`sdrshare keygen`), or --insecure to accept the risk"
+
+
+def dashboard(
+    endpoints: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[[NAME=]ENDPOINT]...",
+            help="Each daemon's zmq.events, as in roof=tcp://127.0.0.1:5760. By default the local daemon.",
+        ),
+    ] = None,
+    listen: Annotated[
+        str, typer.Option("--listen", metavar="[HOST:]PORT", help="Where to serve the page.")
+    ] = "127.0.0.1:8760",
+    secret_key: Annotated[
+        Path | None, typer.Option("--secret-key", metavar="FILE", help="Our own CURVE secret key.")
+    ] = None,
+    daemon_keys: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--daemon-key",
+            metavar="KEY",
+            help="A daemon's public key: one for all, or one for each in order.",
+        ),
+    ] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Listen to daemons on other machines without keys.")
+    ] = False,
+) -> None:
+    """Serve a live, read-only page of one or many daemons, until stopped."""
+    from sdrshare._sockets import Security, check_endpoint
+    from sdrshare._wire import DEFAULT_EVENTS
+    from sdrshare.client import Subscriber
+    from sdrshare.view._dashboard import Dashboard, following
+    from sdrshare.view._node import Node
+
+    nodes = [Node(*_endpoint_and_name(item)) for item in endpoints or [DEFAULT_EVENTS]]
+    keys = _key_for_each(daemon_keys or [], len(nodes), secret_key)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        for node, key in zip(nodes, keys, strict=True):
+            check_endpoint(node.endpoint, Security(insecure=insecure or bool(key), mend=_HOW_TO_SECURE))
+            subscriber = Subscriber(node.endpoint, secret_key=secret_key, daemon_key=key, insecure=insecure)
+            stack.enter_context(following(node, subscriber))
+        server = stack.enter_context(Dashboard(listen, nodes))
+        if not server.is_private:
+            _logger.warning("the page has no login: anyone who can reach %s can read it", listen)
+        print(server.url, flush=True)
+        server.serve_forever()
+
+
+def _endpoint_and_name(item: str) -> tuple[str, str | None]:
+    before_address, separator, address = item.partition("://")
+    name, _, scheme = before_address.rpartition("=")
+    return scheme + separator + address, name or None
+
+
+def _key_for_each(keys: list[str], node_count: int, secret_key: Path | None) -> list[str | None]:
+    if bool(keys) != bool(secret_key):
+        raise InputError("CURVE needs both --secret-key and --daemon-key; give both or neither")
+    if len(keys) > 1 and len(keys) != node_count:
+        raise InputError(
+            f"{len(keys)} daemon keys for {node_count} daemons; give one for all, or one for each"
+        )
+    return [*keys] if len(keys) > 1 else [keys[0] if keys else None] * node_count

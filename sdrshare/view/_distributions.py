@@ -1,0 +1,74 @@
+"""Figures that set a model's laws beside what was seen."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.special import stdtr
+
+from sdrshare._arrays import Floats
+from sdrshare.learning._model import Level, Model
+from sdrshare.view._labelled import Labelled
+from sdrshare.view._style import FAINT, color
+
+_SIZE_IN = (4.7, 3.0)
+_MOST_STEPS = 400
+_PEAK_RATIO_FOR_LOG_SCALE = 15
+
+
+def draw_histogram(series: Labelled) -> Figure:
+    """The share of slots in each bin of energy: seen (bars) and by the model (lines)."""
+    seen_db = series.heard_db[np.isfinite(series.heard_db)]
+    levels = series.model.levels if series.model else ()
+    edges_db = _bin_edges(seen_db, levels)
+    figure = Figure(figsize=_SIZE_IN)
+    axes = figure.subplots()
+    if seen_db.size:
+        shares = np.histogram(seen_db, edges_db)[0] / seen_db.size
+        axes.stairs(100 * shares, edges_db, fill=True, color=FAINT)
+    peaks = []
+    for index, level in enumerate(levels):
+        # Integrated over each bin, so that a level narrower than a bin is drawn at its true height.
+        percent = (
+            100 * level.share * np.diff(stdtr(level.tail_dof, (edges_db - level.center_db) / level.spread_db))
+        )
+        shown = np.where(percent > percent.max() * 1e-3, percent, np.nan)
+        axes.plot((edges_db[:-1] + edges_db[1:]) / 2, shown, color=color(index), marker=".", markersize=2)
+        peaks.append(percent.max())
+    if peaks and max(peaks) > _PEAK_RATIO_FOR_LOG_SCALE * min(peaks):
+        axes.set_yscale("log")
+        axes.set_ylim(min(peaks) / 50, 2 * max(peaks))
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="energy (dBFS)", ylabel="slots (%)")
+    return figure
+
+
+def _bin_edges(seen_db: Floats, levels: tuple[Level, ...]) -> Floats:
+    ends_db = [level.center_db + side * 4 * level.spread_db for level in levels for side in (-1, 1)]
+    if seen_db.size:
+        ends_db += np.quantile(seen_db, [0.001, 0.999]).tolist()
+    count = int(np.clip(2 * np.sqrt(seen_db.size), 60, 160)) if seen_db.size else 240
+    return np.linspace(min(ends_db) - 1e-3, max(ends_db) + 1e-3, count + 1)
+
+
+def draw_dwells(series: Labelled, model: Model) -> Figure:
+    """The share of stays that last beyond each age: seen (steps) and by the model (lines)."""
+    stay_levels, stay_slots = series.whole_stays()
+    means = [level.dwell_slots for level in model.levels]
+    oldest = max(2.5 * max(means), float(np.quantile(stay_slots, 0.99)) if stay_slots.size else 0, 4)
+    ages = np.unique(np.geomspace(1, oldest, _MOST_STEPS).round())
+    scale = 1e3 * series.slot_s if series.slot_s else 1
+    figure = Figure(figsize=_SIZE_IN)
+    axes = figure.subplots()
+    for index, level in enumerate(model.levels):
+        axes.plot(ages * scale, 100 * level.dwell.survival(ages), color=color(index))
+        lengths = np.sort(stay_slots[stay_levels == index])
+        if lengths.size:
+            longer = 1 - np.searchsorted(lengths, ages, side="right") / lengths.size
+            axes.step(ages * scale, 100 * longer, where="post", color=color(index), linewidth=0.8, alpha=0.6)
+    if max(means) > _PEAK_RATIO_FOR_LOG_SCALE * min(means):
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(
+        xlabel=f"time at the level ({'ms' if series.slot_s else 'slots'})",
+        ylabel="stays that last longer (%)",
+    )
+    return figure

@@ -1,0 +1,72 @@
+"""A series of slot energies, labelled by a model and ready to draw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrshare._arrays import Bools, Floats, Ints
+from sdrshare._trace import Trace
+from sdrshare.learning._decibels import as_energies, to_db
+from sdrshare.learning._model import Model
+
+UNLABELLED = -1
+_CLOSE_UP_STAYS = 14
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """``heard_db`` is NaN in invalid slots and under our own bursts; ``labels`` index the model's levels."""
+
+    model: Model | None
+    trace: Trace | None
+    slot_s: float | None
+    heard_db: Floats
+    labels: Ints
+    sending: Bools
+
+    @property
+    def slots(self) -> int:
+        return len(self.heard_db)
+
+    def index_of(self, level_id: int) -> int:
+        """UNLABELLED for a level that the model has since retired."""
+        ids = [level.id for level in self.model.levels] if self.model else []
+        return ids.index(level_id) if level_id in ids else UNLABELLED
+
+    def whole_stays(self) -> tuple[Ints, Ints]:
+        """The level and length of each stay that began and ended before our first burst.
+
+        Later we listen mostly near changes, so the stays that we hear whole are no fair sample.
+        """
+        end = int(self.sending.argmax()) if self.sending.any() else self.slots
+        starts = np.flatnonzero(np.diff(self.labels[:end])) + 1
+        return self.labels[starts[:-1]], np.diff(starts)
+
+    def close_up(self) -> range | None:
+        """A stretch in which single stays can be seen; None if the whole is already that short."""
+        changes = np.flatnonzero(np.diff(self.labels)) + 1
+        if self.sending.any():
+            # The end of a run shows the settled powers.
+            last_sent = self.slots - int(self.sending[::-1].argmax())
+            changes = changes[changes <= last_sent][-_CLOSE_UP_STAYS:]
+        else:
+            changes = changes[len(changes) // 2 :][:_CLOSE_UP_STAYS]
+        if len(changes) < 2:
+            return None
+        margin = max(int(changes[-1] - changes[0]) // 20, 5)
+        stretch = range(max(changes[0] - margin, 0), min(changes[-1] + margin, self.slots))
+        return stretch if 3 * len(stretch) < self.slots else None
+
+
+def label(energies: Floats, model: Model | None, slot_s: float | None, trace: Trace | None) -> Labelled:
+    heard = as_energies(energies)
+    sending = np.zeros(len(heard), dtype=bool)
+    for burst in trace.bursts if trace else ():
+        sending[burst.start_slot : burst.start_slot + burst.slots] = True
+    heard[sending] = np.nan
+    if model and np.isfinite(heard).any():
+        labels = model.segment(heard)
+    else:
+        labels = np.full(len(heard), UNLABELLED)
+    heard_db = to_db(heard, zero_db=model.levels[0].center_db if model else None)
+    return Labelled(model, trace, slot_s, heard_db, labels, sending)

@@ -1,0 +1,151 @@
+"""What the dashboard remembers of one daemon."""
+
+import math
+import threading
+from collections import deque
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from sdrshare._wire import BurstEvent, SlotsEvent, StatusEvent
+from sdrshare.view._thin import thin
+
+QUIET_AFTER_S = 3.0
+HISTORY_S = 120.0
+_NO_LEVEL = -1
+_COLUMNS = 1000
+# Bounds on memory for very short slots, which fill the history sooner.
+_MOST_SLOTS = 240_000
+_MOST_BURSTS = 60_000
+_MOST_STATUSES = 1_000
+
+
+class _Level(msgspec.Struct):
+    id: int
+    power_dbfs: float
+    share: float
+    dwell_slots: float
+
+
+class Node:
+    """Recent events, on the daemon's own clock of slots. One thread feeds it while others read."""
+
+    def __init__(self, endpoint: str, name: str | None = None) -> None:
+        self.endpoint = endpoint
+        self._name = name
+        self._lock = threading.Lock()
+        self._heard_at_s: float | None = None
+        self._status: StatusEvent | None = None
+        self._levels: list[_Level] = []
+        self._slot_s: float | None = None
+        self._slots: deque[tuple[int, float, int]] = deque(maxlen=_MOST_SLOTS)
+        self._bursts: deque[BurstEvent] = deque(maxlen=_MOST_BURSTS)
+        self._sinr: deque[tuple[int, float | None]] = deque(maxlen=_MOST_STATUSES)
+
+    def hear(self, topic: str, fields: dict[str, Any], now_s: float) -> None:
+        """Take in one event. One that does not have its topic's fields is dropped."""
+        with self._lock:
+            try:
+                if topic == "status":
+                    self._hear_status(msgspec.convert(fields, StatusEvent))
+                elif topic == "slots":
+                    self._hear_slots(msgspec.convert(fields, SlotsEvent))
+                elif topic == "burst":
+                    self._bursts.append(msgspec.convert(fields, BurstEvent))
+            except msgspec.ValidationError:
+                return
+            self._heard_at_s = now_s
+
+    def row(self, now_s: float) -> dict[str, Any]:
+        """The node's line in the list. Silence overrides whatever state it last gave."""
+        with self._lock:
+            status, levels, heard_at_s = self._status, self._levels, self._heard_at_s
+        row: dict[str, Any] = {"name": self._name or self.endpoint, "endpoint": self.endpoint}
+        if status is None or heard_at_s is None:
+            return row | {"state": "waiting", "reason": f"nothing heard yet from {self.endpoint}"}
+        row |= msgspec.structs.asdict(status) | {"name": self._name or status.node or self.endpoint}
+        row["levels"] = [
+            msgspec.structs.asdict(level) | {"power_dbm": status.powers_dbm.get(level.id)} for level in levels
+        ]
+        if (silent_s := now_s - heard_at_s) > QUIET_AFTER_S:
+            reason = f"nothing heard for {silent_s:.0f} s; it was {status.state}. Still trying to reach it"
+            row |= {"state": "quiet", "reason": reason}
+        return row
+
+    def history(self, window_s: float) -> dict[str, Any]:
+        """The last ``window_s`` as points to draw, in seconds before the newest slot."""
+        with self._lock:
+            slot_s, slots, bursts, sinr = (
+                self._slot_s,
+                list(self._slots),
+                list(self._bursts),
+                list(self._sinr),
+            )
+        if slot_s is None or not slots:
+            return {"energy": [], "bursts": [], "sinr": []}
+        now = slots[-1][0] + 1
+        first = now - math.ceil(window_s / slot_s)
+        bursts = [burst for burst in bursts if burst.start_slot + burst.slots > first]
+        return {
+            "energy": _energy_points(slots[first - now :], bursts, first, now, slot_s),
+            "bursts": _burst_spans(bursts, now, slot_s),
+            "sinr": [
+                ((slot - now) * slot_s, sinr_db) for slot, sinr_db in sinr if slot >= first - 1 / slot_s
+            ],
+        }
+
+    def _hear_status(self, status: StatusEvent) -> None:
+        self._levels = msgspec.convert(status.levels, list[_Level])
+        if self._status and status.run != self._status.run:
+            self._forget()
+        self._status = status
+        self._sinr.append((status.slot, status.sinr_db))
+
+    def _hear_slots(self, batch: SlotsEvent) -> None:
+        if batch.slot_s <= 0:
+            return
+        if self._slots and batch.start_slot <= self._slots[-1][0]:
+            self._forget()  # a restart whose first status we missed
+        self._slot_s = batch.slot_s
+        for slot, (energy, level) in enumerate(
+            zip(batch.energies, batch.levels, strict=False), batch.start_slot
+        ):
+            energy_db = 10 * math.log10(energy) if energy and energy > 0 else math.nan
+            self._slots.append((slot, energy_db, _NO_LEVEL if level is None else level))
+        while self._slots and self._slots[0][0] < batch.start_slot - HISTORY_S / batch.slot_s:
+            self._slots.popleft()
+
+    def _forget(self) -> None:
+        self._slots.clear()
+        self._bursts.clear()
+        self._sinr.clear()
+
+
+def _energy_points(
+    recent: list[tuple[int, float, int]], bursts: list[BurstEvent], first: int, now: int, slot_s: float
+) -> list[tuple[float, float, float, int]]:
+    """(time, lowest, highest, level). Under our own bursts the receiver hears us, so those slots go."""
+    table = np.array(recent)
+    table = table[table[:, 0] >= first]
+    slots, energy_db, levels = table[:, 0].astype(np.int64), table[:, 1], table[:, 2].astype(np.int64)
+    sent = [
+        slot for burst in bursts for slot in range(burst.start_slot, min(burst.start_slot + burst.slots, now))
+    ]
+    energy_db[np.isin(slots, sent)] = np.nan
+    strokes = thin(slots, energy_db, levels, _COLUMNS)
+    columns = ((strokes.slot - now) * slot_s, strokes.low.round(4), strokes.high.round(4), strokes.group)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _burst_spans(bursts: list[BurstEvent], now: int, slot_s: float) -> list[tuple[float, float, float, int]]:
+    """(start, end, power, level), with bursts that follow back to back at one power joined."""
+    spans: list[tuple[int, int, float, int]] = []
+    for burst in bursts:
+        start, setting = burst.start_slot, (round(burst.power_dbm, 1), burst.level)
+        if spans and spans[-1][1:] == (start, *setting):
+            start = spans.pop()[0]
+        spans.append((start, burst.start_slot + burst.slots, *setting))
+    return [
+        ((start - now) * slot_s, (end - now) * slot_s, power, level) for start, end, power, level in spans
+    ]

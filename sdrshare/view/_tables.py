@@ -1,0 +1,54 @@
+"""A report's tables."""
+
+from collections import Counter
+
+from sdrshare._trace import Trace
+from sdrshare.learning._model import Matrix, Model
+from sdrshare.view._html import Html, join, table, tag
+from sdrshare.view._style import color
+from sdrshare.view._summary import decimals_for
+
+
+def level_names(model: Model) -> list[Html]:
+    """Each level's id beside its colour in the figures."""
+    return [
+        join([tag("span", class_="swatch", style=f"background:{color(index)}"), str(level.id)])
+        for index, level in enumerate(model.levels)
+    ]
+
+
+def levels_table(model: Model, slot_s: float | None, trace: Trace | None) -> Html:
+    levels, decimals = model.levels, decimals_for(model) + 1
+    columns: dict[str, list[str]] = {
+        "Level": [*level_names(model)],
+        "Power (dBFS)": [f"{level.power_dbfs:.{decimals}f}" for level in levels],
+    }
+    if trace and trace.true_levels_dbfs:
+        nearest = [
+            min(trace.true_levels_dbfs, key=lambda true: abs(true - each.power_dbfs)) for each in levels
+        ]
+        columns["Nearest true (dBFS)"] = [f"{true:.{decimals}f}" for true in nearest]
+    columns["Share"] = [f"{level.share:.1%}" for level in levels]
+    if slot_s:
+        columns["Dwell (ms)"] = [f"{level.dwell_slots * slot_s * 1e3:,.1f}" for level in levels]
+    columns["Dwell (slots)"] = [f"{level.dwell_slots:,.1f}" for level in levels]
+    columns["Error (dB)"] = [f"±{level.power_error_db:.3f}" for level in levels]
+    columns["Spread (dB)"] = [f"{level.spread_db:.3f}" for level in levels]
+    if trace and trace.bursts:
+        counts = Counter(burst.level for burst in trace.bursts)
+        last_dbm = {burst.level: f"{burst.power_dbm:.1f}" for burst in trace.bursts}
+        columns["Bursts"] = [f"{counts[level.id]:,}" for level in levels]
+        columns["Last sent at (dBm)"] = [last_dbm.get(level.id, "–") for level in levels]
+    return table(list(columns), zip(*columns.values(), strict=True))
+
+
+def matrix_table(model: Model, matrix: Matrix, corner: str) -> Html:
+    """Probabilities between pairs of levels, shaded by size."""
+    names = level_names(model)
+    rows = [[name, *map(_shaded, row)] for name, row in zip(names, matrix, strict=True)]
+    return table([corner, *names], rows, class_="matrix")
+
+
+def _shaded(probability: float) -> Html:
+    text = f"{probability:.0%}" if probability >= 0.005 else "·"
+    return tag("span", text, class_="cell", style=f"background:rgba(0,114,178,{0.45 * probability:.2f})")
