@@ -1,0 +1,236 @@
+"""The capture thread: reads the source, cuts slots, and brings a source that fails back."""
+
+import logging
+import math
+import threading
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrshare._errors import InputError, RunError
+from sdrshare.daemon._orders import Orders, Pulse
+from sdrshare.daemon._radio import Radio
+from sdrshare.daemon._sample_clock import SampleClock
+from sdrshare.daemon._slot_queue import Batch, SlotQueue
+from sdrshare.radio._protocols import EndOfStream, SourceError, StreamInfo
+from sdrshare.sensing._chunk import Chunk
+from sdrshare.sensing._slotter import Slotter
+from sdrshare.settings._config import Config
+
+_log = logging.getLogger(__name__)
+
+_READ_TIMEOUT_S = 0.05
+_FIRST_SAMPLE_S = 3.0
+_FIRST_BACK_OFF_S = 0.25
+_LONGEST_BACK_OFF_S = 4.0
+_QUALITY_INTERVAL_S = 1.0
+# How long a driver may keep the thread. A USRP loads its firmware on opening.
+_READ_PATIENCE_S = 10.0
+_OPEN_PATIENCE_S = 150.0
+# Played on our own clock: these neither stall nor drift.
+_SELF_PACED = ("file", "sim")
+# How much slower than stated a stream may run. rtl_tcp queues half a minute behind a slow link.
+_SLIP = {"file": 0.001, "sim": 0.001, "rtl_tcp": 0.02}
+_USUAL_SLIP = 0.05
+
+
+@dataclass(frozen=True)
+class Stream:
+    """What is known once the source has opened."""
+
+    info: StreamInfo
+    slot_samples: int
+    slot_s: float
+
+
+class Capture:
+    """``run`` is the thread's body. It returns at a stop order or at the end of a finite source."""
+
+    def __init__(self, config: Config, radio: Radio, queue: SlotQueue, orders: Orders) -> None:
+        self._config = config
+        self._radio = radio
+        self._queue = queue
+        self._orders = orders
+        self._slots = 0
+        self._opening_sample = 0
+        self._last_samples_s = math.inf
+        self._trouble: str | None = None
+        self._next_quality_s = 0.0
+        self._slotter: Slotter
+        self._clock: SampleClock
+        self.stream: Stream
+        self.opened = threading.Event()
+        self.pulse = Pulse()
+        self.quality_warnings: list[str] = []
+        self.counters = dict.fromkeys(
+            ("stalls", "source_errors", "reopens", "failed_reopens", "lost_samples", "backlogs"), 0
+        )
+
+    def why_no_samples(self, now_s: float) -> str | None:
+        """For other threads, which must be able to tell while this one is stuck in a driver."""
+        if self._trouble:
+            return self._trouble
+        if self.opened.is_set() and now_s - self._last_samples_s > 0.5 + self.stream.info.latency_s:
+            return "the source has stopped delivering samples"
+        return None
+
+    def run(self) -> None:
+        try:
+            self._open_first()
+            self._stream_and_recover()
+        except EndOfStream:
+            _log.info("the source has delivered its last sample")
+        finally:
+            self._close()
+
+    def _open_first(self) -> None:
+        info = self._open()
+        self._slotter = Slotter(self._config.sensing, info.sample_rate_hz)
+        slip = _SLIP.get(self._config.source.kind, _USUAL_SLIP)
+        self._clock = SampleClock(info.sample_rate_hz, info.latency_s, slip)
+        self.stream = Stream(info, self._slotter.slot_samples, self._slotter.slot_s)
+        self._last_samples_s = time.monotonic()
+        self.opened.set()
+
+    def _stream_and_recover(self) -> None:
+        back_off_s = _FIRST_BACK_OFF_S
+        while not self._orders.stop:
+            opened_s = time.monotonic()
+            why = self._stream()
+            if why is None:
+                return
+            self._report_trouble(why)
+            self._close()
+            if self._last_samples_s - opened_s > _LONGEST_BACK_OFF_S:
+                back_off_s = _FIRST_BACK_OFF_S
+            is_open = False
+            while not is_open and self._wait(back_off_s):
+                back_off_s = min(2 * back_off_s, _LONGEST_BACK_OFF_S)
+                is_open = self._reopen()
+
+    def _stream(self) -> str | None:
+        """Read until a stop order (None), or until the source fails (why)."""
+        silent_s, is_first = 0.0, True
+        while not self._orders.stop:
+            self.pulse.beat("reading from the source", _READ_PATIENCE_S)
+            asked_s = time.monotonic()
+            try:
+                chunk = self._radio.source.read(_READ_TIMEOUT_S)
+            except (SourceError, OSError) as error:
+                self.counters["source_errors"] += 1
+                return str(error)
+            now_s = time.monotonic()
+            if chunk is not None and len(chunk.samples):
+                self._accept(chunk, now_s, now_s - asked_s, is_first)
+                silent_s, is_first = 0.0, False
+                continue
+            if is_first:
+                self._pass_time(now_s)
+            if chunk is not None:
+                self._lose(chunk.lost_samples, now_s)
+            # Capped, so that a suspended process does not blame the source.
+            silent_s += min(now_s - asked_s, 4 * _READ_TIMEOUT_S)
+            if silent_s > self._stall_limit_s(is_first):
+                self.counters["stalls"] += 1
+                return f"the source delivered no samples for {silent_s:.1f} s"
+        return None
+
+    def _stall_limit_s(self, is_first: bool) -> float:
+        if self._config.source.kind in _SELF_PACED:
+            return math.inf
+        limit_s = self._config.daemon.stall_timeout_s + self.stream.info.latency_s
+        return max(limit_s, _FIRST_SAMPLE_S) if is_first else limit_s
+
+    def _accept(self, chunk: Chunk, now_s: float, waited_s: float, is_first: bool) -> None:
+        samples = chunk.lost_samples + chunk.sample_count
+        was_rushing = self._clock.is_rushing
+        if is_first:
+            self._lose(max(0, self._clock.samples_behind(now_s) - samples), now_s)
+            self._clock.start(samples, now_s)
+            self._opening_sample = self._clock.samples - samples
+            self._report_recovery()
+        else:
+            self._clock.arrive(samples, now_s, waited_s)
+        self._last_samples_s = now_s
+        self._emit(chunk, now_s, is_live=not self._clock.is_rushing)
+        self.counters["lost_samples"] += chunk.lost_samples
+        self.counters["backlogs"] += self._clock.is_rushing and not (was_rushing or is_first)
+        if unmarked := self._clock.take_unmarked_loss(now_s):
+            self._opening_sample += unmarked
+            self._emit_lost(unmarked, now_s)
+        if now_s >= self._next_quality_s:
+            self._next_quality_s = now_s + _QUALITY_INTERVAL_S
+            self.quality_warnings = self._slotter.quality_warnings()
+
+    def _emit(self, chunk: Chunk, now_s: float, is_live: bool) -> None:
+        energies = self._slotter.push(chunk)
+        if len(energies):
+            origin_s, opening = self._clock.origin_s, self._radio.opening
+            self._queue.put(
+                Batch(self._slots, energies, now_s, origin_s, is_live, opening, self._opening_sample)
+            )
+            self._slots += len(energies)
+
+    def _pass_time(self, now_s: float) -> None:
+        """While there is no stream, slots go by as invalid ones: time never shrinks."""
+        self._lose(self._clock.samples_behind(now_s), now_s)
+
+    def _lose(self, samples: int, now_s: float) -> None:
+        if samples and self._clock.samples:
+            self._clock.skip(samples)
+            self._emit_lost(samples, now_s)
+
+    def _emit_lost(self, samples: int, now_s: float) -> None:
+        self.counters["lost_samples"] += samples
+        self._emit(Chunk(np.empty(0, np.complex64), samples), now_s, is_live=False)
+
+    def _wait(self, duration_s: float) -> bool:
+        """False at a stop order."""
+        until_s = time.monotonic() + duration_s
+        while not self._orders.stop and time.monotonic() < until_s:
+            self.pulse.beat("waiting to open the source again", _READ_PATIENCE_S)
+            time.sleep(_READ_TIMEOUT_S)
+            self._pass_time(time.monotonic())
+        return not self._orders.stop
+
+    def _open(self) -> StreamInfo:
+        self.pulse.beat("opening the source", _OPEN_PATIENCE_S)
+        return self._radio.open()
+
+    def _close(self) -> None:
+        self.pulse.beat("closing the source", _READ_PATIENCE_S)
+        self._radio.close()
+
+    def _reopen(self) -> bool:
+        try:
+            info = self._open()
+        except (SourceError, InputError, OSError) as error:
+            self.counters["failed_reopens"] += 1
+            self._report_trouble(str(error))
+            self._close()
+            return False
+        self.counters["reopens"] += 1
+        before = self.stream.info
+        if stream_settings(info) != stream_settings(before):
+            raise RunError(
+                f"the source came back with another rate, frequency or gain ({stream_settings(info)}, "
+                f"not {stream_settings(before)}); start again to learn under those"
+            )
+        return True
+
+    def _report_trouble(self, why: str) -> None:
+        trouble = f"{why}; opening the source again"
+        if trouble != self._trouble:
+            _log.warning("%s", trouble)
+        self._trouble = trouble
+
+    def _report_recovery(self) -> None:
+        if self._trouble:
+            _log.info("samples are back")
+        self._trouble = None
+
+
+def stream_settings(info: StreamInfo) -> tuple[float, float | None, float | None]:
+    """What must stay the same for a model to stay valid."""
+    return info.sample_rate_hz, info.frequency_hz, info.gain_db

@@ -1,0 +1,45 @@
+"""The learner's process: runs the jobs that come down a socket, and dies with the daemon."""
+
+import ctypes
+import os
+import signal
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from sdrshare.engine._worker import JobFailed
+from sdrshare.settings._config import Config
+
+_PR_SET_PDEATHSIG = 1
+
+
+def warm_up(config: Config) -> None:
+    """The first job. Here, so that the daemon can order it before it has imported numba itself."""
+    from sdrshare.engine._hosted import warm_up_jobs
+
+    warm_up_jobs(config)
+
+
+def _serve(connection: Connection) -> None:
+    while True:
+        job = connection.recv()
+        try:
+            result = job()
+        except Exception as error:
+            result = JobFailed(f"{type(error).__name__}: {error}")
+        connection.send(result)
+
+
+def _main(socket_fd: int, daemon_pid: int) -> None:
+    if sys.platform == "linux":
+        # The end of the socket would not be noticed in the middle of a job that hangs.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
+        with suppress(OSError):  # a batch process never takes the processor from one that wakes
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    if os.getppid() == daemon_pid:
+        with suppress(EOFError, OSError):
+            _serve(Connection(socket_fd))
+
+
+if __name__ == "__main__":
+    _main(int(sys.argv[1]), int(sys.argv[2]))

@@ -1,0 +1,111 @@
+"""Builds the chain from source to slot loop. Importing this is slow, so a thread does it."""
+
+import gc
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from sdrshare.daemon._capture import Capture, Stream, stream_settings
+from sdrshare.daemon._events import Events
+from sdrshare.daemon._latency import LatencyHistogram
+from sdrshare.daemon._log_writer import LogWriter
+from sdrshare.daemon._logged_engine import LoggedEngine
+from sdrshare.daemon._orders import Orders
+from sdrshare.daemon._radio import Radio
+from sdrshare.daemon._slot_loop import SlotLoop
+from sdrshare.daemon._slot_queue import SlotQueue
+from sdrshare.daemon._state_file import StateFile
+from sdrshare.engine import _hosted
+from sdrshare.engine._worker import Worker
+from sdrshare.learning._model import Model
+from sdrshare.radio._calibration import calibration_offset_db
+from sdrshare.sensing import _slotter
+from sdrshare.settings._config import Config
+
+_log = logging.getLogger(__name__)
+
+# How long a thread that wants the GIL waits before it is given it. The default, 5 ms, is over two slots.
+_SWITCH_INTERVAL_S = 0.0001
+
+
+class Pipeline:
+    """In this order: construct, ``warm_up``, run ``capture`` until it has opened, ``build_loop``."""
+
+    def __init__(self, config: Config, orders: Orders) -> None:
+        self._config = config
+        self._orders = orders
+        self._queue = SlotQueue()
+        self._dbm_at_full_scale: float | None = None
+        self.radio = Radio(config, orders)
+        self.capture = Capture(config, self.radio, self._queue, orders)
+        self.log_writer: LogWriter | None = None
+
+    def warm_up(self) -> None:
+        """Spare the running loop any compiling, and the collector's sweeps of all that was imported."""
+        _slotter.warm_up()
+        _hosted.warm_up(self._config)
+        gc.collect()
+        gc.freeze()
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+
+    def build_loop(
+        self,
+        worker: Worker,
+        events: Events,
+        state: StateFile | None,
+        log_folder: Path | None,
+        latency: LatencyHistogram,
+        run: str,
+    ) -> SlotLoop:
+        stream = self.capture.stream
+        self._dbm_at_full_scale = calibration_offset_db(self._config.source, stream.info)
+        config = self._with_timing(stream)
+        _log.info(
+            "sensing %s at %g S/s in slots of %g ms, with a lead of %s slots",
+            *(
+                stream.info.description,
+                stream.info.sample_rate_hz,
+                1e3 * stream.slot_s,
+                config.access.lead_slots,
+            ),
+        )
+        snapshot = state.resume(stream_settings(stream.info), _hosted.Snapshot) if state else None
+        if state and snapshot:
+            _log.info("resuming the model in %s", state.path)
+        self.log_writer = LogWriter(log_folder, config.log) if log_folder else None
+        engine = LoggedEngine(config, stream.slot_s, worker, snapshot, self.log_writer, run)
+        return SlotLoop(config, stream, engine, self._queue, self.radio, events, self._orders, latency)
+
+    @property
+    def has_slots_queued(self) -> bool:
+        return len(self._queue) > 0
+
+    def describe(self, model: Model) -> dict[str, Any]:
+        """The model as ``learn --json`` gives it, with dBm if there is a calibration."""
+        summary = model.to_dict()
+        if self._dbm_at_full_scale is not None:
+            for level in summary["levels"]:
+                level["power_dbm"] = level["power_dbfs"] + self._dbm_at_full_scale
+        return summary
+
+    def save(self, state: StateFile, snapshot: _hosted.Snapshot, levels: list[dict[str, Any]]) -> None:
+        state.save(snapshot, levels, stream_settings(self.capture.stream.info))
+
+    def _with_timing(self, stream: Stream) -> Config:
+        access = self._config.access
+        needed = self.radio.lead_slots(stream.info, stream.slot_s)
+        # With no lead, a burst would start as its slot ends, before anything could be decided.
+        lead_slots = needed if access.lead_slots is None else max(1, access.lead_slots)
+        if access.lead_slots is not None and access.lead_slots < needed:
+            _log.warning(
+                "access.lead_slots is %d but the latency needs %d; using %d, and dropping late bursts",
+                *(access.lead_slots, needed, lead_slots),
+            )
+        guard_slots = (
+            self.radio.guard_slots(stream.slot_s) if access.guard_slots is None else access.guard_slots
+        )
+        access = msgspec.structs.replace(access, lead_slots=lead_slots, guard_slots=guard_slots)
+        return msgspec.structs.replace(self._config, access=access)

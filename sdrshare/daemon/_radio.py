@@ -1,0 +1,90 @@
+"""The source and the transmitter as one device, with the gate through which every burst leaves."""
+
+import math
+import threading
+from collections.abc import Callable
+
+from sdrshare.daemon._orders import Orders
+from sdrshare.radio._factory import make_source, make_transmitter
+from sdrshare.radio._protocols import Source, StreamInfo, TimedBurst
+from sdrshare.settings._config import Config
+
+# From a chunk in our hands to its burst handed over, on a machine that has other work too.
+_DECISION_S = 0.001
+
+
+class Radio:
+    """The capture thread opens and closes it; the slot loop sends; any thread may silence it."""
+
+    def __init__(self, config: Config, orders: Orders) -> None:
+        self._orders = orders
+        self._hear: Callable[[TimedBurst], None] | None = None
+        self.source: Source
+        if config.source.kind == "sim":
+            from sdrshare.daemon._sim_source import SimSource
+
+            simulated = SimSource(config)
+            self.source, self._hear = simulated, simulated.hear
+        else:
+            self.source = make_source(config)
+        self._transmitter = make_transmitter(config, self.source)
+        self._gate = threading.Lock()
+        # Rises at each close, so that samples of one opening never start a burst in the next.
+        self.opening = 0
+
+    @property
+    def counters(self) -> dict[str, int]:
+        of_transmitter = self._transmitter.counters if self._transmitter else {}
+        return {
+            **{f"source_{name}": count for name, count in dict(self.source.counters).items()},
+            **{f"transmitter_{name}": count for name, count in dict(of_transmitter).items()},
+        }
+
+    @property
+    def notice_s(self) -> float:
+        """How long before its start a burst must be sent."""
+        return self._transmitter.latency_s if self._transmitter else 0.0
+
+    def lead_slots(self, info: StreamInfo, slot_s: float) -> int:
+        """The least lead at which a burst decided on any slot of a punctual chunk starts on time."""
+        return _whole_slots(info.latency_s + self.notice_s + _DECISION_S, slot_s)
+
+    def guard_slots(self, slot_s: float) -> int:
+        return _whole_slots(self._transmitter.guard_s, slot_s) if self._transmitter else 0
+
+    def open(self) -> StreamInfo:
+        info = self.source.open()
+        if self._transmitter:
+            self._transmitter.open()
+        return info
+
+    def close(self) -> None:
+        with self._gate:
+            self.opening += 1
+        try:
+            if self._transmitter:
+                self._transmitter.silence()
+                self._transmitter.close()
+        finally:
+            self.source.close()
+
+    def send(self, timed: TimedBurst, opening: int) -> bool:
+        """Pass a burst on, unless the source has closed since ``opening`` or an order forbids it."""
+        with self._gate:
+            if opening != self.opening or self._orders.stop or self._orders.paused:
+                return False
+            if self._transmitter:
+                self._transmitter.send(timed)
+            if self._hear:
+                self._hear(timed)
+            return True
+
+    def silence(self) -> None:
+        """Drop every burst that has not started, the one that is passing the gate included."""
+        with self._gate:
+            if self._transmitter:
+                self._transmitter.silence()
+
+
+def _whole_slots(duration_s: float, slot_s: float) -> int:
+    return math.ceil(duration_s / slot_s - 1e-9)

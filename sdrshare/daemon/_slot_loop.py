@@ -1,0 +1,184 @@
+"""The slot loop: energies and feedback in, bursts out. It waits for nothing but its input."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from sdrshare._messages import Burst
+from sdrshare._wire import BurstEvent, encode
+from sdrshare.daemon._capture import Stream
+from sdrshare.daemon._events import Events
+from sdrshare.daemon._inbox import Inbox
+from sdrshare.daemon._latency import LatencyHistogram
+from sdrshare.daemon._logged_engine import LoggedEngine
+from sdrshare.daemon._orders import Orders, Pulse
+from sdrshare.daemon._radio import Radio
+from sdrshare.daemon._screen import Screen
+from sdrshare.daemon._slot_queue import Batch, SlotQueue
+from sdrshare.daemon._wall_clock import WallClock
+from sdrshare.engine._hosted import Snapshot, Status
+from sdrshare.learning._model import Model
+from sdrshare.radio._protocols import TimedBurst
+from sdrshare.settings._config import Config
+
+_WAIT_MS = 20
+_CHORES_INTERVAL_S = 0.1
+_MOST_UNFLUSHED_SLOTS = 2000
+_PATIENCE_S = 30.0
+# Allowed for the step itself when judging whether its burst could still start on time.
+_STEP_S = 0.0002
+# Beyond the source's latency, this long without a slot withdraws the bursts that are queued.
+_GAP_S = 0.02
+
+
+@dataclass(frozen=True)
+class LoopView:
+    """The engine as of the last chores, for other threads: they never touch the engine itself."""
+
+    status: Status
+    model: Model | None
+    model_serial: int
+    snapshot: Snapshot | None
+    warnings: list[str]
+
+
+class SlotLoop:
+    """``run`` is the thread's body. ``config`` has its lead and guard slots filled in."""
+
+    def __init__(
+        self,
+        config: Config,
+        stream: Stream,
+        engine: LoggedEngine,
+        queue: SlotQueue,
+        radio: Radio,
+        events: Events,
+        orders: Orders,
+        latency: LatencyHistogram,
+    ) -> None:
+        self._stream = stream
+        self._engine = engine
+        self._queue = queue
+        self._radio = radio
+        self._events = events
+        self._orders = orders
+        self._latency = latency
+        self.lead_slots = config.access.lead_slots or 0
+        self._wall_clock = WallClock()
+        self._screen = Screen(config, stream.slot_s, self._wall_clock)
+        self._inbox = Inbox(config.zmq, self._screen, queue.wake_fd)
+        self._followed = Orders()
+        self._silence_at_s = math.inf
+        self._next_chores_s = 0.0
+        self._counters = dict.fromkeys(("bursts_sent", "bursts_withheld", "invalid_slots", "late_slots"), 0)
+        self.slot = 0
+        self.pulse = Pulse()
+        self.view = self._look(time.monotonic())
+
+    @property
+    def counters(self) -> dict[str, int]:
+        return {
+            **self._counters,
+            **self._inbox.counters,
+            "dropped_slots": self._queue.dropped_slots,
+            "clock_steps": self._wall_clock.steps,
+        }
+
+    def run(self) -> None:
+        while not self._orders.stop:
+            self._inbox.wait(0 if len(self._queue) else _WAIT_MS)
+            self._follow_orders()
+            # Slots come first: theirs is the deadline.
+            for _ in range(len(self._queue)):
+                self._step_batch(self._queue.take())
+            self._queue.clear_wake()
+            self._wall_clock.refresh()
+            self._inbox.read()
+            self._deliver_feedback()
+            self._keep_house(time.monotonic())
+        self._finish()
+
+    def _follow_orders(self) -> None:
+        paused, relearns = self._orders.paused, self._orders.relearns
+        if paused != self._followed.paused:
+            self._engine.command("pause" if paused else "resume")
+        if relearns != self._followed.relearns:
+            self._engine.command("relearn")
+        self._followed.paused, self._followed.relearns = paused, relearns
+
+    def _step_batch(self, batch: Batch) -> None:
+        slot_s = self._stream.slot_s
+        self._screen.origin_s = batch.origin_s
+        while self.slot < batch.start_slot and not self._orders.stop:  # dropped from a full queue
+            self._step(math.nan, False)
+        # A burst decided on slot t starts at t + 1 + lead. Past this deadline, t is history and not news.
+        deadline_of_slot_0_s = (
+            batch.origin_s + (1 + self.lead_slots) * slot_s - self._radio.notice_s - _STEP_S
+        )
+        for energy in batch.energies.tolist():
+            if self._orders.stop:
+                return
+            fresh = batch.is_live and time.monotonic() < deadline_of_slot_0_s + self.slot * slot_s
+            if burst := self._step(energy, fresh):
+                self._send(burst, batch)
+        if batch.is_live:
+            self._silence_at_s = batch.in_hand_s + slot_s + self._stream.info.latency_s + _GAP_S
+
+    def _step(self, energy: float, fresh: bool) -> Burst | None:
+        if self._engine.unflushed_slots >= _MOST_UNFLUSHED_SLOTS:
+            self._do_chores(time.monotonic())
+        self._deliver_feedback()
+        if not math.isfinite(energy):
+            energy = math.nan
+            self._counters["invalid_slots"] += 1
+        elif not fresh:
+            self._counters["late_slots"] += 1
+        self.slot += 1
+        return self._engine.step(energy, fresh)
+
+    def _send(self, burst: Burst, batch: Batch) -> None:
+        slot_s = self._stream.slot_s
+        start_s, duration_s = batch.origin_s + burst.start_slot * slot_s, burst.slots * slot_s
+        start_sample = burst.start_slot * self._stream.slot_samples - batch.opening_sample
+        start_unix_s = self._wall_clock.to_unix(start_s)
+        place = (burst.id, burst.start_slot, burst.slots, burst.level)
+        frames = encode(BurstEvent(*place, burst.power_dbm, start_unix_s, duration_s, burst.level_power))
+        sent = time.monotonic() + self._radio.notice_s < start_s and self._radio.send(
+            TimedBurst(burst, start_sample, start_s, duration_s), batch.opening
+        )
+        if sent:
+            self._events.publish(frames)
+            self._latency.add(time.monotonic() - batch.in_hand_s)
+            self._screen.expect_ack(burst)
+        self._counters["bursts_sent" if sent else "bursts_withheld"] += 1
+        self._engine.settle(burst, start_unix_s, sent)
+
+    def _deliver_feedback(self) -> None:
+        for feedback in self._screen.due(self.slot):
+            self._engine.feedback(feedback)
+
+    def _keep_house(self, now_s: float) -> None:
+        if now_s > self._silence_at_s and not len(self._queue):
+            self._silence_at_s = math.inf
+            self._radio.silence()
+        if now_s >= self._next_chores_s:
+            self._inbox.tend(now_s)
+            self._do_chores(now_s)
+
+    def _do_chores(self, now_s: float) -> None:
+        self._next_chores_s = now_s + _CHORES_INTERVAL_S
+        self.pulse.beat("running the slot loop", _PATIENCE_S)
+        slots = self._engine.flush(self._wall_clock.to_unix(self._screen.origin_s or now_s))
+        if slots.energies:
+            self._events.publish(encode(slots))
+        self.view = self._look(now_s)
+
+    def _look(self, now_s: float) -> LoopView:
+        engine = self._engine.engine
+        warnings = self._inbox.warnings(now_s)
+        return LoopView(engine.status(), engine.model, engine.model_serial, engine.snapshot(), warnings)
+
+    def _finish(self) -> None:
+        self._engine.command("stop")
+        self._do_chores(time.monotonic())
+        self._inbox.close()

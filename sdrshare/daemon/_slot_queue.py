@@ -1,0 +1,60 @@
+"""The bounded queue from the capture thread to the slot loop."""
+
+import os
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+
+from sdrshare._arrays import Floats
+
+_MOST_BATCHES = 2048
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """The slots that one chunk completed. Times are monotonic."""
+
+    start_slot: int
+    energies: Floats
+    in_hand_s: float
+    # When slot 0 began, by the arrivals so far.
+    origin_s: float
+    # False for a backlog, and for slots that only stand in for lost time.
+    is_live: bool
+    # The radio's opening, and the place of its first sample in our own count.
+    opening: int
+    opening_sample: int
+
+
+class SlotQueue:
+    """Never blocks the producer. A batch that does not fit is dropped; its slots' numbers stay taken.
+
+    A pipe carries the wake-up, so that the consumer can wait for slots and for sockets in one call.
+    """
+
+    def __init__(self, most_batches: int = _MOST_BATCHES) -> None:
+        self._batches: deque[Batch] = deque()
+        self._most_batches = most_batches
+        self.dropped_slots = 0
+        self.wake_fd, self._write_fd = os.pipe()
+        os.set_blocking(self.wake_fd, False)
+        os.set_blocking(self._write_fd, False)
+
+    def __len__(self) -> int:
+        return len(self._batches)
+
+    def put(self, batch: Batch) -> None:
+        if len(self._batches) >= self._most_batches:
+            self.dropped_slots += len(batch.energies)
+            return
+        self._batches.append(batch)
+        with suppress(BlockingIOError):
+            os.write(self._write_fd, b".")
+
+    def take(self) -> Batch:
+        return self._batches.popleft()
+
+    def clear_wake(self) -> None:
+        """After this, look at the length once more before waiting."""
+        with suppress(BlockingIOError):
+            os.read(self.wake_fd, 4096)

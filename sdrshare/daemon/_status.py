@@ -1,0 +1,118 @@
+"""Puts the state of all the parts into one status."""
+
+import socket
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from sdrshare._messages import State
+from sdrshare._wire import StatusEvent, encode_object
+from sdrshare.daemon._crew import Crew
+from sdrshare.daemon._orders import Orders
+from sdrshare.daemon._stderr import QueuedStderr
+from sdrshare.settings._config import Config
+
+_LOOP_STUCK_S = 2.0
+
+
+class StatusReporter:
+    """Belongs to the supervisor's thread."""
+
+    def __init__(self, config: Config, crew: Crew, orders: Orders, stderr: QueuedStderr, run: str) -> None:
+        self._config = config
+        self._crew = crew
+        self._orders = orders
+        self._stderr = stderr
+        self._run = run
+        self._node = config.daemon.name or socket.gethostname()
+        self._started_s = time.monotonic()
+        self._model_serial: int | None = None
+        self._model_warnings: list[str] = []
+        self.levels: list[dict[str, Any]] = crew.state.saved_levels if crew.state else []
+        self.model_frames: list[bytes] | None = None
+
+    def refresh_model(self) -> bool:
+        """Whether the engine has a new model."""
+        loop, pipeline = self._crew.loop, self._crew.pipeline
+        if loop is None or pipeline is None:
+            return False
+        view = loop.view
+        if view.model is None:
+            self.levels, self._model_warnings, self.model_frames, self._model_serial = [], [], None, None
+            return False
+        if view.model_serial == self._model_serial:
+            return False
+        summary = pipeline.describe(view.model)
+        self.levels, self._model_warnings = summary["levels"], summary["warnings"]
+        self.model_frames = encode_object("model", {**summary, "serial": view.model_serial, "run": self._run})
+        self._model_serial = view.model_serial
+        return True
+
+    def state(self) -> tuple[State, str]:
+        loop, pipeline = self._crew.loop, self._crew.pipeline
+        if pipeline and (why := pipeline.capture.why_no_samples(time.monotonic())):
+            return "no_samples", why
+        if self._orders.paused:
+            return "paused", "paused by the operator; `sdrshare ctl resume` ends that"
+        if loop is None:
+            return "holding" if self.levels else "learning", f"starting: {self._crew.activity}"
+        if loop.pulse.silent_s > _LOOP_STUCK_S:
+            return "holding", "the slot loop is stuck"
+        status = loop.view.status
+        return status.state, status.reason
+
+    def status(self) -> StatusEvent:
+        state, reason = self.state()
+        return StatusEvent(
+            state=state,
+            reason=reason,
+            levels=self.levels,
+            counters=self._counters(),
+            node=self._node,
+            run=self._run,
+            time=time.time(),
+            uptime_s=round(time.monotonic() - self._started_s, 3),
+            target_sinr_db=self._config.power.target_sinr_db,
+            warnings=self._warnings(),
+            **self._engine_fields(),
+        )
+
+    def _engine_fields(self) -> dict[str, Any]:
+        loop, pipeline = self._crew.loop, self._crew.pipeline
+        if loop is None or pipeline is None:
+            return {}
+        status = loop.view.status
+        return {
+            "slot": loop.slot,
+            "slot_s": pipeline.capture.stream.slot_s,
+            "lead_slots": loop.lead_slots,
+            "powers_dbm": status.powers_dbm,
+            "sinr_db": status.sinr_db,
+            "outage": status.outage,
+            "ack_rate": status.ack_rate,
+        }
+
+    def _counters(self) -> dict[str, int]:
+        crew = self._crew
+        parts: list[Mapping[str, int]] = [crew.learner.counters]
+        if crew.loop:
+            parts += [
+                crew.loop.counters,
+                {f"engine_{k}": n for k, n in crew.loop.view.status.counters.items()},
+            ]
+        if crew.pipeline:
+            parts += [crew.pipeline.capture.counters, crew.pipeline.radio.counters]
+            parts += [crew.pipeline.log_writer.counters] if crew.pipeline.log_writer else []
+        parts += [crew.state.counters] if crew.state else []
+        parts.append({"stderr_dropped_lines": self._stderr.dropped_lines})
+        return dict(sorted((name, int(count)) for part in parts for name, count in part.items()))
+
+    def _warnings(self) -> list[str]:
+        crew = self._crew
+        warnings: list[str | None] = [*self._model_warnings]
+        if crew.pipeline:
+            warnings += crew.pipeline.capture.quality_warnings
+            warnings += [crew.pipeline.log_writer.warning] if crew.pipeline.log_writer else []
+        warnings += crew.loop.view.warnings if crew.loop else []
+        warnings += [crew.state.warning] if crew.state else []
+        return [warning for warning in warnings if warning]

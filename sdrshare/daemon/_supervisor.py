@@ -1,0 +1,202 @@
+"""The main thread: signals, status, saving, the control socket and systemd. It does nothing slow."""
+
+import logging
+import math
+import os
+import secrets
+import select
+import signal
+import socket
+import time
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+from sdrshare import _sockets
+from sdrshare._errors import InputError, RunError
+from sdrshare._wire import encode
+from sdrshare.daemon._control import ControlServer
+from sdrshare.daemon._crew import Crew
+from sdrshare.daemon._events import Events
+from sdrshare.daemon._notify import Notifier
+from sdrshare.daemon._orders import Orders
+from sdrshare.daemon._state_folder import claim_state_folder, mark_paused, was_left_paused
+from sdrshare.daemon._status import StatusReporter
+from sdrshare.daemon._stderr import QueuedStderr
+from sdrshare.daemon._subscription import feedback_securities
+from sdrshare.settings._config import Config
+
+if TYPE_CHECKING:
+    from sdrshare.daemon._metrics import Metrics
+
+_log = logging.getLogger(__name__)
+
+_TICK_S = 0.1
+_STATUS_INTERVAL_S = 1.0
+# A change of state is told at once, unless the last news is younger than this.
+_LEAST_STATUS_GAP_S = 0.2
+_LEAST_LOG_GAP_S = 5.0
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_EXIT_RUN_ERROR = 1
+_EXIT_INPUT_ERROR = 2
+
+
+def run_daemon(config: Config, duration_s: float | None) -> NoReturn:
+    """Run until a signal, the end of the source, or ``duration_s`` after start-up; then end the process.
+
+    It ends by ``os._exit``, as a thread that is stuck in a driver would block an ordinary exit.
+    """
+    orders = Orders()
+    for number in _STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # respect nohup
+            signal.signal(number, lambda *_: setattr(orders, "stop", True))
+    stderr = QueuedStderr()
+    stderr.install()
+    status = 0
+    try:
+        _Supervisor(config, orders, stderr).run(duration_s)
+    except (InputError, RunError, OSError) as error:
+        stderr.print(f"sdrshare: {error}")
+        status = _EXIT_INPUT_ERROR if isinstance(error, InputError) else _EXIT_RUN_ERROR
+    except Exception:
+        stderr.print(traceback.format_exc())
+        status = _EXIT_RUN_ERROR
+    stderr.drain(1.0)
+    os._exit(status)
+
+
+class _Supervisor:
+    def __init__(self, config: Config, orders: Orders, stderr: QueuedStderr) -> None:
+        self._config = config
+        self._orders = orders
+        for endpoint, security in feedback_securities(config.zmq):
+            _sockets.check_endpoint(endpoint, security)
+        self._folder = claim_state_folder(config.state)
+        self._events = Events(config.zmq)
+        self._control = _open_control(self._folder)
+        orders.paused = self._folder is not None and was_left_paused(self._folder)
+        run = secrets.token_hex(4)
+        self._crew = Crew(config, orders, self._events, self._folder, run)
+        self._reporter = StatusReporter(config, self._crew, orders, stderr, run)
+        self._notifier = Notifier()
+        self._metrics: Metrics | None = None
+        self._ready_s: float | None = None
+        self._told_state: str | None = None
+        self._logged_state: str | None = None
+        self._told_s = self._logged_s = self._saved_s = -math.inf
+
+    def run(self, duration_s: float | None) -> None:
+        try:
+            self._start_metrics()
+            self._supervise(math.inf if duration_s is None else duration_s)
+        finally:
+            self._notifier.send("STOPPING=1")
+            self._crew.stop()
+            self._reporter.refresh_model()
+            self._save()
+            self._crew.flush_to_disk()
+            if self._control:
+                self._control.close()
+        if self._folder:
+            mark_paused(self._folder, False)
+        if self._ready_s is not None:
+            counters = self._reporter.status().counters
+            _log.info("stopped after sending %d bursts", counters["bursts_sent"])
+
+    def _start_metrics(self) -> None:
+        if self._config.metrics.address:
+            from sdrshare.daemon._metrics import Metrics, serve_metrics
+
+            self._metrics = Metrics(self._reporter.status(), self._crew.latency)
+            serve_metrics(self._config.metrics.address, self._metrics)
+
+    def _supervise(self, duration_s: float) -> None:
+        signalled, wake = socket.socketpair()
+        wake.setblocking(False)
+        signal.set_wakeup_fd(wake.fileno())
+        watched = [signalled, *([self._control.socket] if self._control else [])]
+        last_tick_s = time.monotonic()
+        try:
+            while not self._orders.stop and not self._crew.has_finished:
+                now_s = time.monotonic()
+                if self._ready_s is not None and now_s - self._ready_s >= duration_s:
+                    return
+                self._crew.check(min(now_s - last_tick_s, 2 * _TICK_S))
+                last_tick_s = now_s
+                self._tick(now_s)
+                readable, _, _ = select.select(watched, [], [], _TICK_S)
+                if signalled in readable:
+                    signalled.recv(64)
+                if self._control and self._control.socket in readable:
+                    self._control.serve_one(self._answer)
+        finally:
+            signal.set_wakeup_fd(-1)
+
+    def _tick(self, now_s: float) -> None:
+        if self._ready_s is None and self._crew.is_ready:
+            self._ready_s = now_s
+            self._notifier.send("READY=1")
+            feedback = ", ".join(self._config.zmq.feedback) or "nowhere"
+            _log.info("ready: events on %s, feedback from %s", self._events.endpoint, feedback)
+        if self._ready_s is not None and self._crew.loop_is_alive:
+            self._notifier.feed_watchdog(now_s)
+        if self._reporter.refresh_model():
+            self._publish_model()
+        if now_s - self._saved_s >= self._config.state.save_interval_s and self._save():
+            self._saved_s = now_s
+        has_changed = self._reporter.state()[0] != self._told_state
+        if now_s - self._told_s >= (_LEAST_STATUS_GAP_S if has_changed else _STATUS_INTERVAL_S - _TICK_S / 2):
+            self._tell_status(now_s)
+
+    def _tell_status(self, now_s: float) -> None:
+        status = self._reporter.status()
+        self._told_state, self._told_s = status.state, now_s
+        self._events.publish(encode(status))
+        self._publish_model()
+        if self._metrics:
+            self._metrics.status = status
+        if (
+            self._crew.loop
+            and status.state != self._logged_state
+            and now_s - self._logged_s > _LEAST_LOG_GAP_S
+        ):
+            self._logged_state, self._logged_s = status.state, now_s
+            _log.info("%s: %s", status.state, status.reason)
+        if self._ready_s is not None:
+            self._notifier.send(f"STATUS={status.state}: {' '.join(status.reason.split())}")
+
+    def _publish_model(self) -> None:
+        if self._reporter.model_frames:
+            self._events.publish(self._reporter.model_frames)
+
+    def _save(self) -> bool:
+        crew = self._crew
+        snapshot = crew.loop.view.snapshot if crew.loop else None
+        if snapshot is None or crew.state is None or crew.pipeline is None:
+            return False
+        crew.pipeline.save(crew.state, snapshot, self._reporter.levels)
+        return True
+
+    def _answer(self, request: str) -> object:
+        if request in ("pause", "resume"):
+            self._orders.paused = request == "pause"
+            if self._orders.paused:
+                self._crew.silence()
+            if self._folder:
+                mark_paused(self._folder, self._orders.paused)
+        elif request == "relearn":
+            self._orders.relearns += 1
+        elif request != "status":
+            return {"error": f"{request!r} is none of status, pause, resume and relearn"}
+        if request != "status":
+            _log.info("the operator says: %s", request)
+        return self._reporter.status()
+
+
+def _open_control(folder: Path | None) -> ControlServer | None:
+    """A full disk may have no room for the socket, and that is no reason to stay down."""
+    try:
+        return ControlServer(folder) if folder else None
+    except OSError as error:
+        _log.warning("cannot open the control socket in %s: %s; `ctl` will not work", folder, error)
+        return None
