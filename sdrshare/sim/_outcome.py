@@ -1,0 +1,64 @@
+"""The result of a simulated run."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sdrshare._arrays import Bools, Floats, Ints
+from sdrshare._trace import Trace
+from sdrshare.learning._model import Model
+from sdrshare.sim._scorer import LevelScore, Scores, is_recovered
+from sdrshare.sim._truth import from_db
+
+
+@dataclass(frozen=True)
+class History:
+    """The truth, slot by slot. ``true_levels`` indexes all the levels that the scenario ever has."""
+
+    true_levels: Ints
+    mean_energies: Floats
+    # Infinite while the primary is idle; minus infinity where it tolerates nothing.
+    tolerated_dbm: Floats
+    matched: Bools
+    harmed: Bools
+
+    def cumulative_npla(self) -> Floats:
+        """The paper's U(τ)."""
+        return np.cumsum(self.matched) / np.arange(1, len(self.matched) + 1)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seed: int
+    slots: int
+    steady_from_slot: int
+    scores: Scores
+    levels: list[LevelScore]
+    # The engine's last; a reference has none of these.
+    model: Model | None = None
+    state: str | None = None
+    reason: str | None = None
+    counters: dict[str, int] = field(default_factory=dict)
+    # Only where a trace was kept.
+    trace: Trace | None = None
+    history: History | None = None
+
+    @property
+    def recovered(self) -> bool:
+        learned = [level.power for level in self.model.levels] if self.model else []
+        return is_recovered(learned, [from_db(level.power_dbfs) for level in self.levels])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "seed": self.seed,
+            "slots": self.slots,
+            "steady_from_slot": self.steady_from_slot,
+            **asdict(self.scores),
+            "recovered": self.recovered,
+            "true_levels": [asdict(level) for level in self.levels],
+            "model": self.model.to_dict() if self.model else None,
+            "state": self.state,
+            "reason": self.reason,
+            "counters": self.counters,
+        }

@@ -1,0 +1,229 @@
+"""A scenario: the primary, our receiver, the links and the feedback. The defaults are the paper's setting."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from sdrshare._errors import InputError
+from sdrshare.settings._config import Config
+from sdrshare.settings._convert import check_layer, convert, merge, parse_overrides
+from sdrshare.settings._engine import AccessSettings, LearningSettings, PowerSettings
+from sdrshare.settings._kinds import Dbm, Section, Share
+from sdrshare.settings._sensing import SensingSettings
+from sdrshare.settings._toml import read_toml
+
+_Slot = Annotated[int, Meta(ge=0, le=10**12)]
+_Length = Annotated[int, Meta(ge=1, le=10**9)]
+_Delay = Annotated[int, Meta(ge=0, le=100_000)]
+_Dwell = Annotated[float, Meta(ge=1, le=1e9)]
+_Level = Annotated[float, Meta(ge=0, le=1e9)]
+_Db = Annotated[float, Meta(ge=-150, le=100, extra={"unit": "dB"})]
+_MOST_LEVELS = 64
+
+
+def _check_levels(key: str, levels: tuple[float, ...]) -> None:
+    if not 1 <= len(levels) <= _MOST_LEVELS or any(low >= high for low, high in pairwise(levels)):
+        raise InputError(
+            f"{key} is {list(levels)}, but must be 1 to {_MOST_LEVELS} linear powers in rising order, "
+            "as in [0, 1, 2, 3]"
+        )
+    if any(0 < level < 1e-9 for level in levels):
+        raise InputError(f"{key} is {list(levels)}, but a level must be 0 (idle) or at least 1e-9")
+
+
+class PrimarySettings(Section, frozen=True):
+    # Linear transmit powers in any unit; 0 is idle.
+    levels: tuple[_Level, ...] = (0.0, 1.0, 2.0, 3.0)
+    snr_db: _Db = -12.0
+    snr_of: Literal["mean", "weakest"] = "mean"
+    waveform: Literal["psk", "ofdm"] = "psk"
+    order: Literal["random", "cycle"] = "random"
+    dwell: Literal["poisson", "fixed", "geometric", "uniform"] = "poisson"
+    dwell_slots: _Dwell = 50.0
+    level_dwell_slots: tuple[_Dwell, ...] = ()
+    dwell_range_slots: tuple[_Length, ...] = (20, 119)
+
+    def __post_init__(self) -> None:
+        _check_levels("primary.levels", self.levels)
+        if len(self.dwell_range_slots) != 2 or self.dwell_range_slots[0] > self.dwell_range_slots[1]:
+            raise InputError(
+                f"primary.dwell_range_slots is {list(self.dwell_range_slots)}, but must be the shortest "
+                "and the longest dwell, as in [20, 119]"
+            )
+        if self.level_dwell_slots and (
+            len(self.level_dwell_slots) != len(self.levels) or self.dwell == "uniform"
+        ):
+            raise InputError(
+                f"primary.level_dwell_slots needs one mean for each of the {len(self.levels)} levels, and a "
+                f"dwell law other than uniform; got {len(self.level_dwell_slots)} with {self.dwell}"
+            )
+
+    def mean_dwell_slots(self, level: float) -> float:
+        if self.dwell == "uniform":
+            return sum(self.dwell_range_slots) / 2
+        if self.level_dwell_slots and level in self.levels:
+            return self.level_dwell_slots[self.levels.index(level)]
+        return self.dwell_slots
+
+
+class SensorSettings(Section, frozen=True):
+    """Our own receiver."""
+
+    samples: Literal["energies", "iq"] = "energies"
+    slot_samples: Annotated[int, Meta(ge=2, le=10**7)] = 10_000
+    noise_dbfs: Annotated[float, Meta(ge=-150, le=100, extra={"unit": "dBFS"})] = -40.0
+    format: Literal["cf32", "cu8"] = "cf32"
+    # Our own burst at 0 dBm, and an impulse's energy in its slot, both over the noise.
+    leakage_db: _Db = 25.0
+    leakage_tail_slots: _Delay = 0
+    impulse_share: Share = 0.0
+    impulse_db: _Db = 0.0
+
+
+class FadingSettings(Section, frozen=True):
+    kind: Literal["none", "rayleigh", "rician"] = "none"
+    k_factor_db: _Db = 10.0
+    block_slots: _Length = 1
+
+
+class DriftSettings(Section, frozen=True):
+    gain_db: Annotated[float, Meta(ge=-60, le=60, extra={"unit": "dB"})] = 0.0
+    start_slot: _Slot = 0
+    slots: _Length = 30_000
+
+
+class LinkSettings(Section, frozen=True):
+    """A primary receiver: its SNR at the weakest active level, its noise, and the path from us to it."""
+
+    snr_db: _Db = 20.0
+    noise_dbm: Dbm = -100.0
+    cross_gain_db: _Db = -68.0
+
+
+class ReceiverSettings(Section, frozen=True):
+    """One of several primary receivers. What it leaves out comes from ``[link]``."""
+
+    name: Annotated[str, Meta(min_length=1, max_length=64)]
+    snr_db: _Db | None = None
+    cross_gain_db: _Db | None = None
+    silent_from_slot: _Slot | None = None
+
+
+class SecondarySettings(Section, frozen=True):
+    """The secondary receiver: our burst at 0 dBm and the weakest active level, both over its noise."""
+
+    snr_db: _Db = 43.0
+    interference_db: _Db = 10.0
+    decode_sinr_db: _Db = 5.0
+
+
+class Delivery(Section, frozen=True):
+    """How messages reach us. With no delay, one arrives just before the last slot that it covers."""
+
+    enabled: bool = True
+    delay_slots: _Delay = 0
+    jitter_slots: _Delay = 0
+    loss: Share = 0.0
+    repeat: Share = 0.0
+    stop_slot: _Slot | None = None
+    resume_slot: _Slot | None = None
+
+
+class AckSettings(Delivery, frozen=True):
+    # None follows access.ack_model; the other value tries an engine that has it wrong.
+    model: Literal["physical", "paper"] | None = None
+
+
+class ReportSettings(Delivery, frozen=True):
+    delay_slots: _Delay = 2
+    period_slots: Annotated[int, Meta(ge=1, le=100_000)] = 5
+    noise_db: Annotated[float, Meta(ge=0, le=30, extra={"unit": "dB"})] = 0.5
+    averaging: Literal["power", "linear", "db", "worst"] = "power"
+
+
+class ListenBeforeTalkSettings(Section, frozen=True):
+    listen_slots: Annotated[int, Meta(ge=1, le=10_000)] = 1
+    # Where the threshold lies, from the idle energy (0) to that of the weakest active level (1).
+    threshold: Annotated[float, Meta(gt=0, le=1)] = 0.5
+
+
+class Change(Section, frozen=True):
+    slot: _Slot
+    levels: tuple[_Level, ...] | None = None
+    jump_to: _Level | None = None
+    cross_gain_change_db: Annotated[float, Meta(ge=-60, le=60, extra={"unit": "dB"})] = 0.0
+
+    def __post_init__(self) -> None:
+        if self.levels is not None:
+            _check_levels(f"changes.levels at slot {self.slot}", self.levels)
+
+
+class Scenario(Section, frozen=True):
+    primary: PrimarySettings = PrimarySettings()
+    sensor: SensorSettings = SensorSettings()
+    fading: FadingSettings = FadingSettings()
+    drift: DriftSettings = DriftSettings()
+    link: LinkSettings = LinkSettings()
+    receivers: tuple[ReceiverSettings, ...] = ()
+    secondary: SecondarySettings = SecondarySettings()
+    acks: AckSettings = AckSettings()
+    reports: ReportSettings = ReportSettings()
+    changes: tuple[Change, ...] = ()
+    listen_before_talk: ListenBeforeTalkSettings = ListenBeforeTalkSettings()
+
+    def __post_init__(self) -> None:
+        names = [receiver.name for receiver in self.receivers]
+        if len(set(names)) != len(names):
+            raise InputError(f"receivers are named {names}, but each needs a name of its own")
+        _check_delivery("acks", self.acks)
+        _check_delivery("reports", self.reports)
+        _check_changes(self.changes, self.primary.levels)
+
+
+class ScenarioFile(Scenario, frozen=True):
+    """A scenario together with the settings of the engine that is to meet it."""
+
+    sensing: SensingSettings = SensingSettings()
+    learning: LearningSettings = LearningSettings()
+    access: AccessSettings = AccessSettings()
+    power: PowerSettings = PowerSettings()
+
+
+def scenario_from_dict(settings: Mapping[str, Any], origin: str = "") -> tuple[Scenario, Config]:
+    whole = convert(settings, ScenarioFile, origin)
+    scenario = Scenario(**{name: getattr(whole, name) for name in Scenario.__struct_fields__})
+    return scenario, Config(
+        sensing=whole.sensing, learning=whole.learning, access=whole.access, power=whole.power
+    )
+
+
+def load_scenario(path: Path | None = None, overrides: Sequence[str] = ()) -> tuple[Scenario, Config]:
+    """The defaults, then the file, then the ``--set`` items: the later wins."""
+    layer = {} if path is None else check_layer(read_toml(path), ScenarioFile, str(path))
+    origins = ([] if path is None else [str(path)]) + (["--set"] if overrides else [])
+    return scenario_from_dict(merge(layer, parse_overrides(overrides, ScenarioFile)), " with ".join(origins))
+
+
+def _check_delivery(section: str, delivery: Delivery) -> None:
+    if delivery.resume_slot is None:
+        return
+    if delivery.stop_slot is None or delivery.resume_slot <= delivery.stop_slot:
+        raise InputError(
+            f"{section}.resume_slot is {delivery.resume_slot}, but needs an earlier {section}.stop_slot"
+        )
+
+
+def _check_changes(changes: tuple[Change, ...], levels: tuple[float, ...]) -> None:
+    slots = [change.slot for change in changes]
+    if any(earlier >= later for earlier, later in pairwise(slots)):
+        raise InputError(f"changes fall at slots {slots}, but must be listed in time order, one a slot")
+    for change in changes:
+        levels = change.levels or levels
+        if change.jump_to is not None and change.jump_to not in levels:
+            raise InputError(
+                f"changes.jump_to is {change.jump_to:g} at slot {change.slot}, but must be one of the levels "
+                f"at that time: {list(levels)}"
+            )

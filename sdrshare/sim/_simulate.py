@@ -1,0 +1,146 @@
+"""An engine against a simulated world, in virtual time."""
+
+from array import array
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sdrshare._messages import Burst, Sinr
+from sdrshare._trace import Trace
+from sdrshare.learning._model import Model
+from sdrshare.settings._config import Config
+from sdrshare.sim._leakage import Leakage
+from sdrshare.sim._outcome import History, Outcome
+from sdrshare.sim._primary import Sensor, levels_ever, make_sensor
+from sdrshare.sim._references import Player, ReferenceName, make_reference
+from sdrshare.sim._scenario import Scenario
+from sdrshare.sim._scorer import Verdict
+from sdrshare.sim._timeline import Timeline
+from sdrshare.sim._truth import Truth
+from sdrshare.sim._world import World
+
+_PROGRESS_SLOTS = 2000
+
+
+def simulate(
+    scenario: Scenario,
+    config: Config,
+    *,
+    seed: int,
+    slots: int,
+    reference: ReferenceName | None = None,
+    model: Model | None = None,
+    keep_trace: bool = False,
+    make_engine: Callable[[Config, Model | None], Player] | None = None,
+    steady_from_slot: int | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Outcome:
+    """Run the engine, or a reference, for ``slots`` slots. The same arguments give the same outcome.
+
+    An engine given a ``model`` skips Stage I, so its steady scores start at slot 0.
+    """
+    if steady_from_slot is None:
+        steady_from_slot = config.learning.slots if model is None else 0
+    truth = Truth(scenario)
+    world = World(truth, config, Timeline(scenario, seed), seed, steady_from_slot)
+    player = (
+        make_reference(reference, world, config) if reference else (make_engine or _hosted)(config, model)
+    )
+    recorder = _Recorder(world) if keep_trace else None
+    loop = _Loop(world, make_sensor(truth, config.sensing, seed), player, recorder)
+    while world.slot < slots:
+        loop.run_until(min(world.slot + _PROGRESS_SLOTS, slots))
+        if progress:
+            progress(world.slot, slots)
+    outcome = Outcome(
+        seed,
+        slots,
+        steady_from_slot,
+        world.scores(),
+        world.level_scores(),
+        model=getattr(player, "model", None),
+        state=getattr(player, "state", None),
+        reason=getattr(player, "reason", None),
+        counters=dict(player.status().counters) if hasattr(player, "status") else {},
+    )
+    if recorder is None:
+        return outcome
+    return replace(outcome, trace=recorder.trace(config, outcome), history=recorder.history(seed))
+
+
+def _hosted(config: Config, model: Model | None) -> Player:
+    from sdrshare.engine._hosted import HostedEngine  # the references need no numba
+
+    return HostedEngine(config, model)
+
+
+class _Recorder:
+    """Keeps every slot, so its memory grows with the run."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self.energies = array("d")
+        self.bursts: list[Burst] = []
+        self.reports: list[Sinr] = []
+        self._matched_bursts: list[Burst] = []
+        world.on_verdict = self._note_verdict
+
+    def trace(self, config: Config, outcome: Outcome) -> Trace:
+        return Trace(
+            np.array(self.energies),
+            config.sensing.slot * config.sensing.combine_slots,
+            config.power.target_sinr_db,
+            self.bursts,
+            self.reports,
+            outcome.scores.to_dict(),
+            [level.power_dbfs for level in outcome.levels],
+        )
+
+    def history(self, seed: int) -> History:
+        truth, slots = self._world.truth, np.arange(len(self.energies))
+        levels = levels_ever(truth)
+        index = np.searchsorted(levels, Timeline(truth.scenario, seed).take(len(slots))).astype(np.int64)
+        tolerated_mw = np.array([self._world.links.tolerated_mw(level) for level in levels])[index]
+        with np.errstate(divide="ignore"):
+            tolerated_dbm = 10 * np.log10(tolerated_mw / truth.cross_gains(slots))
+        sent_dbm, matched = np.full(len(slots), -np.inf), np.zeros(len(slots), dtype=bool)
+        for burst in self.bursts:
+            sent_dbm[burst.start_slot : burst.start_slot + burst.slots] = burst.power_dbm
+        for burst in self._matched_bursts:
+            matched[burst.start_slot : burst.start_slot + burst.slots] = True
+        mean_energies = np.array([truth.mean_energy(level) for level in levels])[index] * truth.gains(slots)
+        return History(index, mean_energies, tolerated_dbm, matched, sent_dbm > tolerated_dbm)
+
+    def _note_verdict(self, burst: Burst, verdict: Verdict) -> None:
+        if verdict.matched:
+            self._matched_bursts.append(burst)
+
+
+class _Loop:
+    """The player gets energies and feedback, and nothing else."""
+
+    def __init__(self, world: World, sensor: Sensor, player: Player, recorder: _Recorder | None) -> None:
+        self._world = world
+        self._sensor = sensor
+        self._player = player
+        self._recorder = recorder
+        self._leakage = Leakage(world.truth.scenario.sensor)
+
+    def run_until(self, end_slot: int) -> None:
+        world, sensor, player = self._world, self._sensor, self._player
+        leakage, recorder = self._leakage, self._recorder
+        for slot in range(world.slot, end_slot):
+            for message in world.begin_slot():
+                player.feedback(message)
+                if recorder and isinstance(message, Sinr):
+                    recorder.reports.append(message)
+            energy = sensor.next_energy(leakage.at(slot))
+            burst = player.step(energy)
+            if recorder:
+                recorder.energies.append(energy)
+            if burst is not None:
+                world.hear(burst)
+                leakage.add(burst.start_slot, burst.slots, burst.power_dbm)
+                if recorder:
+                    recorder.bursts.append(burst)

@@ -1,0 +1,99 @@
+"""Everything outside our radio: the primary, its receivers and the SR, which answer our bursts."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from sdrshare._messages import Ack, Burst
+from sdrshare.settings._config import Config
+from sdrshare.sim._courier import Courier, Feedback, Mailbox
+from sdrshare.sim._links import Links
+from sdrshare.sim._monitor import Monitor
+from sdrshare.sim._scorer import LevelScore, Scorer, Scores, Verdict
+from sdrshare.sim._streams import Stream, scalar_generator
+from sdrshare.sim._tape import PAGE_SLOTS, Tape
+from sdrshare.sim._timeline import LevelStream
+from sdrshare.sim._truth import Truth, from_db
+
+# Longer than any burst, so that one heard late can still be judged.
+_REMEMBERED_SLOTS = 2048
+
+
+class World:
+    """Call ``begin_slot`` before the engine's step for each slot, and ``hear`` with each burst it returns."""
+
+    def __init__(
+        self, truth: Truth, config: Config, levels: LevelStream, seed: int, steady_from_slot: int = 0
+    ) -> None:
+        scenario = truth.scenario
+        self.truth = truth
+        self.links = Links(truth, config.power.target_sinr_db)
+        self.tape = Tape(truth, self.links, levels)
+        self.on_verdict: Callable[[Burst, Verdict], None] | None = None
+        # The next slot to begin.
+        self.slot = 0
+        self._scorer = Scorer(truth, self.links, self.tape, config.power.max_dbm, steady_from_slot)
+        self._monitor = Monitor(scenario.reports, self.tape, seed)
+        self._mailbox: Mailbox = defaultdict(list)
+        self._acks = Courier(scenario.acks, self._mailbox, scalar_generator(seed, Stream.ACK_DELIVERY))
+        self._reports = Courier(
+            scenario.reports, self._mailbox, scalar_generator(seed, Stream.REPORT_DELIVERY)
+        )
+        self._acks_are_physical = (scenario.acks.model or config.access.ack_model) == "physical"
+        self._report_slots = scenario.reports.period_slots
+        self._bursts_ending: defaultdict[int, list[Burst]] = defaultdict(list)
+
+    def begin_slot(self) -> Sequence[Feedback]:
+        """The feedback that arrives before this slot's energy does."""
+        slot = self.slot
+        self.slot = slot + 1
+        if slot in self._bursts_ending:
+            for burst in self._bursts_ending.pop(slot):
+                self._acknowledge(burst, slot)
+        if self.slot % self._report_slots == 0:
+            self._report(slot)
+        if slot % PAGE_SLOTS == 0:
+            self._forget(slot)
+        return self._mailbox.pop(slot, ())
+
+    def hear(self, burst: Burst) -> None:
+        if burst.start_slot < self.tape.first_slot:
+            return
+        self.tape.sent_mw[self.tape.span(burst.start_slot, burst.slots)] = [
+            from_db(burst.power_dbm)
+        ] * burst.slots
+        self._bursts_ending[max(burst.start_slot + burst.slots - 1, self.slot)].append(burst)
+
+    def skip_to(self, slot: int) -> None:
+        """Let time pass with no feedback, as for a world that joins a daemon long after its start."""
+        self._bursts_ending.clear()
+        self._mailbox.clear()
+        while self.slot < slot:
+            self.slot = min(self.slot + PAGE_SLOTS, slot)
+            self._forget(self.slot)
+
+    def scores(self) -> Scores:
+        self._scorer.count_slots_before(self.slot)
+        return self._scorer.scores()
+
+    def level_scores(self) -> list[LevelScore]:
+        self._scorer.count_slots_before(self.slot)
+        return self._scorer.level_scores()
+
+    def _acknowledge(self, burst: Burst, slot: int) -> None:
+        verdict = self._scorer.judge(burst)
+        ok = verdict.decoded if self._acks_are_physical else verdict.never_underpowered
+        self._acks.post(Ack(burst.id, ok), slot)
+        if self.on_verdict is not None:
+            self.on_verdict(burst, verdict)
+
+    def _report(self, slot: int) -> None:
+        if not self.truth.scenario.reports.enabled:
+            return
+        for receiver in self.links.receivers:
+            if slot < receiver.silent_from_slot:
+                self._reports.post(self._monitor.measure(receiver, slot + 1 - self._report_slots), slot)
+
+    def _forget(self, slot: int) -> None:
+        self._scorer.count_slots_before(slot)
+        unjudged = [burst.start_slot for bursts in self._bursts_ending.values() for burst in bursts]
+        self.tape.forget_before(min([slot - max(_REMEMBERED_SLOTS, self._report_slots), *unjudged]))
