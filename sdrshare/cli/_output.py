@@ -2,11 +2,15 @@
 
 import json
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+from sdrshare._errors import InputError
 
 if TYPE_CHECKING:
     from sdrshare.learning._model import Model
@@ -32,6 +36,27 @@ def _strict(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def print_inferred(inferred: Mapping[str, str]) -> None:
+    """Show what was taken from a file or its name, so that a wrong guess can be seen and overridden."""
+    for fact, finding in inferred.items():
+        print(f"{fact.replace('_', ' ')}: {finding}", file=sys.stderr)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
+    """Refuse, before any long work, an output that cannot be written or that would replace an input."""
+    taken = [path.resolve() for path in inputs if path is not None]
+    for path in filter(None, outputs):
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder; name a file")
+        if path.exists() and not path.is_file():
+            continue
+        if not path.resolve().parent.is_dir() or not os.access(path.resolve().parent, os.W_OK):
+            raise InputError(f"cannot write {path}: its folder is missing or read-only; name another")
+        if path.resolve() in taken or (path.exists() and path.suffix.casefold().startswith(".sigmf")):
+            raise InputError(f"cannot write {path}: it is an input or another output; name another file")
+        taken.append(path.resolve())
+
+
 def print_levels(
     model: "Model",
     *,
@@ -39,7 +64,7 @@ def print_levels(
     dbm_at_full_scale: float | None = None,
     warnings: Iterable[str] = (),
 ) -> None:
-    """A table of the levels, then ``warnings`` and the model's own."""
+    """A table of the levels, then the model's warnings and ``warnings``."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -63,7 +88,7 @@ def print_levels(
     for row in zip(*columns.values(), strict=True):
         table.add_row(*row)
     Console(highlight=False).print(table)
-    for warning in dict.fromkeys([*warnings, *model.warnings]):
+    for warning in dict.fromkeys([*model.warnings, *warnings]):
         print(f"warning: {warning}")
 
 

@@ -1,0 +1,79 @@
+"""Where the samples of a file lie and what it says about them: all that a container's parser finds out."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from sdrshare.recordings._formats import SampleFormat
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """The bytes that hold the samples. ``path`` is None for a member of an archive."""
+
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    size_bytes: int
+    path: Path | None
+    is_compressed: bool = False
+
+    @classmethod
+    def at(cls, path: Path) -> "DataFile":
+        return cls(lambda: path.open("rb"), path.stat().st_size, path)
+
+
+class Extent(NamedTuple):
+    """Samples that follow one another both on disk and in time.
+
+    ``start`` counts time in samples, lost ones included. ``index`` counts only stored samples, as SigMF does.
+    """
+
+    byte_offset: int
+    samples: int
+    start: int
+    index: int
+    frequency_hz: float | None = None
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.samples
+
+
+@dataclass
+class Layout:
+    container: str
+    data: DataFile
+    format: SampleFormat
+    channels: int = 1
+    sample_rate_hz: float | None = None
+    gain_db: float | None = None
+    extents: list[Extent] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    sigmf_metadata: dict[str, Any] | None = None
+    sigmf_path: Path | None = None
+
+    @property
+    def frame_bytes(self) -> int:
+        """One sample of every channel."""
+        return self.channels * self.format.sample_bytes
+
+    def add_bytes(
+        self, offset: int, size: int, lost_before: int = 0, frequency_hz: float | None = None
+    ) -> None:
+        """Append the whole samples in ``size`` bytes at ``offset``."""
+        samples, spare_bytes = divmod(size, self.frame_bytes)
+        if spare_bytes:
+            self.warn(cut_sample_warning(spare_bytes))
+        last = self.extents[-1] if self.extents else Extent(0, 0, 0, 0)
+        self.extents.append(
+            Extent(offset, samples, last.stop + lost_before, last.index + last.samples, frequency_hz)
+        )
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+
+def cut_sample_warning(spare_bytes: int) -> str:
+    return f"the last sample is cut short, and its {spare_bytes} trailing byte(s) were dropped"

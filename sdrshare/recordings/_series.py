@@ -1,0 +1,183 @@
+"""From any input, IQ or energies, to one series of slot energies."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sdrshare._arrays import Floats
+from sdrshare._errors import InputError
+from sdrshare.recordings._energy_files import read_energies
+from sdrshare.recordings._npy import NpyFile
+from sdrshare.recordings._open import identify, open_recording
+from sdrshare.recordings._recording import Recording
+from sdrshare.recordings._stream import StreamRecording
+from sdrshare.settings._sensing import SensingSettings
+from sdrshare.settings._text import unreadable
+
+Progress = Callable[[float, float | None], None]
+
+# The series is held in memory, and a learner needs several times as much again.
+MOST_SLOTS = 20_000_000
+# Small enough to be still in the processor's cache when the kernel sums what was just read.
+_READ_BYTES = 2**21
+
+
+@dataclass
+class Series:
+    """Linear slot energies, NaN where invalid. ``recording`` is None if the file held energies already.
+
+    ``slot_s`` is None only for IQ of unknown rate, cut by ``slot_samples``.
+    """
+
+    energies: Floats
+    slot_s: float | None
+    slot_samples: int | None
+    sensing: SensingSettings
+    warnings: list[str] = field(default_factory=list)
+    inferred: dict[str, str] = field(default_factory=dict)
+    recording: Recording | None = None
+
+
+def read_series(
+    path: str | os.PathLike[str],
+    sensing: SensingSettings | None = None,
+    *,
+    format: str | None = None,
+    sample_rate_hz: float | None = None,
+    frequency_hz: float | None = None,
+    slot_samples: int | None = None,
+    channel: int = 0,
+    start_s: float | None = None,
+    duration_s: float | None = None,
+    column: str | None = None,
+    decibels: bool | None = None,
+    progress: Progress | None = None,
+) -> Series:
+    """Read ``path`` in bounded memory. On a pipe, the first Ctrl-C ends the stream and keeps what came."""
+    path, sensing = Path(path), sensing or SensingSettings()
+    try:
+        container, found = identify(path, format)
+        asked_for_energies = column is not None or decibels is not None
+        if container == "csv" or (
+            container == "npy" and (asked_for_energies or not NpyFile.open(found).holds_iq)
+        ):
+            energies, inferred, warnings = read_energies(container, found, column, decibels, MOST_SLOTS)
+            slot_s = slot_samples / sample_rate_hz if slot_samples and sample_rate_hz else sensing.slot
+            series = Series(energies, slot_s, None, sensing, warnings, inferred)
+            return _with_invalid_warning(_cut_and_combine(series, slot_s, channel, start_s, duration_s, path))
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if asked_for_energies:
+        raise InputError(f"{path} holds IQ, but --column, --db and --linear are for energies; leave them out")
+    recording = open_recording(
+        path,
+        format=format,
+        sample_rate_hz=sample_rate_hz,
+        frequency_hz=frequency_hz,
+        channel=channel,
+        start_s=start_s,
+        duration_s=duration_s,
+    )
+    return _with_invalid_warning(_sense(recording, sensing, slot_samples, progress))
+
+
+def _sense(
+    recording: Recording, sensing: SensingSettings, slot_samples: int | None, progress: Progress | None
+) -> Series:
+    pieces = [np.empty(0)]
+    samples = 0
+    with _interrupt_ends(recording):
+        from sdrshare.sensing._slotter import (
+            Slotter,
+        )  # numba is slow to import, and a mistake should not wait
+
+        needs_rate = slot_samples is None or sensing.channel_bandwidth is not None
+        rate_hz = recording.require_rate() if needs_rate else recording.sample_rate_hz
+        slotter = Slotter(sensing, rate_hz or 1.0, slot_samples)
+        total = recording.sample_count
+        _check_slot_count((total or 0) // slotter.slot_samples, recording)
+        for chunk in recording.chunks(_READ_BYTES // recording.format.sample_bytes):
+            if len(energies := slotter.push(chunk)):
+                pieces.append(energies)
+            samples += chunk.lost_samples + chunk.sample_count
+            if progress is not None:
+                progress(samples, total)
+            if samples // slotter.slot_samples > MOST_SLOTS:
+                recording.warnings.append(f"stopped reading at the limit of {MOST_SLOTS:,} slots")
+                break
+    if samples < slotter.slot_samples:
+        raise InputError(
+            f"{recording.name} is too short: it has {samples:,} samples and one slot takes "
+            f"{slotter.slot_samples:,}; use a longer recording or a shorter --slot"
+        )
+    warnings = recording.warnings + slotter.quality_warnings()
+    slot_s = slotter.slot_s if rate_hz else None
+    return Series(
+        np.concatenate(pieces), slot_s, slotter.slot_samples, sensing, warnings, recording.inferred, recording
+    )
+
+
+def _check_slot_count(slots: int, recording: Recording) -> None:
+    if slots > MOST_SLOTS:
+        raise InputError(
+            f"{recording.name} spans {slots:,} slots, gaps included, and the limit is {MOST_SLOTS:,}; "
+            "use a longer --slot, or take a part with --start and --duration"
+        )
+
+
+@contextmanager
+def _interrupt_ends(recording: Recording) -> Iterator[None]:
+    """A radio's stream has no end but the one that Ctrl-C gives it. A second Ctrl-C interrupts as usual."""
+    if (
+        not isinstance(recording, StreamRecording)
+        or threading.current_thread() is not threading.main_thread()
+    ):
+        yield
+        return
+
+    def end_stream(*_: object) -> None:
+        recording.stop_requested = True
+        signal.signal(signal.SIGINT, previous)
+
+    previous = signal.signal(signal.SIGINT, end_stream)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _cut_and_combine(
+    series: Series, slot_s: float, channel: int, start_s: float | None, duration_s: float | None, path: Path
+) -> Series:
+    sensing = series.sensing
+    if channel or sensing.remove_dc or sensing.channel_bandwidth is not None:
+        raise InputError(
+            f"{path} holds energies, but --channel, --bandwidth and --remove-dc need IQ; leave them out"
+        )
+    first = round((start_s or 0) / slot_s)
+    chosen = series.energies[first : None if duration_s is None else first + round(duration_s / slot_s)]
+    whole = len(chosen) - len(chosen) % sensing.combine_slots
+    if not whole:
+        raise InputError(
+            f"{path} is too short for --start, --duration and --combine-slots as given: it has "
+            f"{len(series.energies):,} slots, taken to be {slot_s:g} s each (--slot)"
+        )
+    if start_s or duration_s:
+        series.inferred["slot"] = f"{slot_s * 1e3:g} ms for --start and --duration; --slot sets it"
+    series.energies = chosen[:whole].reshape(-1, sensing.combine_slots).mean(axis=1)
+    series.slot_s = slot_s * sensing.combine_slots
+    return series
+
+
+def _with_invalid_warning(series: Series) -> Series:
+    if invalid := int(np.isnan(series.energies).sum()):
+        series.warnings.append(
+            f"{invalid:,} of {len(series.energies):,} slots are invalid (lost, NaN or infinite) and were left out"
+        )
+    return series

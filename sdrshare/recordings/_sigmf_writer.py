@@ -1,0 +1,132 @@
+"""Writing a stream of chunks as a SigMF pair, whole or not at all."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+
+from sdrshare._arrays import Iq
+from sdrshare._files import atomic_write
+from sdrshare._version import __version__
+from sdrshare.recordings._formats import SampleFormat, parse_format
+from sdrshare.recordings._sigmf import DATA_SUFFIX, META_SUFFIX
+from sdrshare.sensing._chunk import Chunk
+from sdrshare.sensing._samples import SCALES, interleaved, to_complex64
+
+SIGMF_VERSION = "1.2.0"
+WRITABLE_FORMATS = {"cu8": np.uint8, "cs8": np.int8, "cs16": np.int16, "cf32": np.float32}
+# The version of the "sdrshare:" fields.
+_EXTENSION = {"name": "sdrshare", "version": "1.0.0", "optional": True}
+
+
+def pair_paths(path: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """The metadata and data files for a base name, or for the name of either."""
+    base = os.fspath(path).removesuffix(META_SUFFIX).removesuffix(DATA_SUFFIX).removesuffix(".sigmf")
+    return Path(base + META_SUFFIX), Path(base + DATA_SUFFIX)
+
+
+class SigmfWriter:
+    """A context manager. The pair appears when the block ends without an exception, and not otherwise.
+
+    Samples are converted to ``format``; without one they are stored as the first chunk has them. Lost samples
+    open a new capture whose ``core:global_index`` jumps. ``extra`` holds more global fields, and may be
+    changed until the block ends.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        sample_rate_hz: float,
+        format: str | None = None,
+        frequency_hz: float | None = None,
+        description: str | None = None,
+        hardware: str | None = None,
+        extra: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.meta_path, self.data_path = pair_paths(path)
+        self.extra = {"core:description": description, "core:hw": hardware, **(extra or {})}
+        self.sample_count = 0
+        self.lost_samples = 0
+        self._format = None if format is None else parse_format(format)
+        if self._format is not None and self._format.name not in WRITABLE_FORMATS:
+            raise ValueError(f"format is {format!r}, but must be one of {', '.join(WRITABLE_FORMATS)}")
+        self._sample_rate_hz = sample_rate_hz
+        self._frequency_hz = frequency_hz
+        self._captures: list[dict[str, Any]] = []
+        self._digest = hashlib.sha512()
+
+    def __enter__(self) -> Self:
+        # The stack unwinds in reverse, so the data is in place before the metadata that promises it.
+        with ExitStack() as stack:
+            self._meta_file = stack.enter_context(atomic_write(self.meta_path))
+            self._data_file = stack.enter_context(atomic_write(self.data_path))
+            stack.push(self._write_metadata)
+            self._files = stack.pop_all()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._files.__exit__(kind, error, trace)
+
+    def write(self, chunk: Chunk) -> None:
+        self.lost_samples += chunk.lost_samples
+        if not chunk.sample_count:
+            return
+        values = interleaved(chunk.samples)[: 2 * chunk.sample_count]
+        self._format = self._format or SampleFormat(values.dtype.kind, min(32, 8 * values.itemsize))
+        stored = _convert(values, np.dtype(WRITABLE_FORMATS[self._format.name]))
+        self._open_capture_after_gap()
+        self._data_file.write(stored.data)
+        self._digest.update(stored.data)
+        self.sample_count += chunk.sample_count
+
+    def _open_capture_after_gap(self) -> None:
+        capture: dict[str, Any] = {
+            "core:sample_start": self.sample_count,
+            "core:global_index": self.sample_count + self.lost_samples,
+        }
+        if not self._captures:
+            capture["core:datetime"] = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        elif (
+            self._captures[-1]["core:global_index"] - self._captures[-1]["core:sample_start"]
+            == self.lost_samples
+        ):
+            return
+        if self._frequency_hz is not None:
+            capture["core:frequency"] = self._frequency_hz
+        self._captures.append(capture)
+
+    def _write_metadata(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is not None:
+            return
+        fields = {
+            "core:datatype": (self._format or parse_format("cf32")).sigmf_datatype,
+            "core:version": SIGMF_VERSION,
+            "core:sample_rate": self._sample_rate_hz,
+            "core:recorder": f"sdrshare {__version__}",
+            "core:sha512": self._digest.hexdigest(),
+            **{key: value for key, value in self.extra.items() if value is not None},
+        }
+        if any(key.startswith("sdrshare:") for key in fields):
+            fields["core:extensions"] = [_EXTENSION]
+        document = {"global": fields, "captures": self._captures, "annotations": []}
+        self._meta_file.write(json.dumps(document, indent=2).encode() + b"\n")
+
+
+def _convert(values: Iq, dtype: np.dtype[Any]) -> Iq:
+    if values.dtype != dtype:
+        values = to_complex64(values).view(np.float32)
+        if dtype.kind != "f":
+            zero, full_scale = SCALES[dtype]
+            limits = np.iinfo(dtype)
+            values = np.clip(np.rint(np.nan_to_num(values) * full_scale + zero), limits.min, limits.max)
+    return values.astype(dtype.newbyteorder("<"), copy=False)
