@@ -1,0 +1,70 @@
+"""Put a Model together from fitted laws."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdrshare._arrays import Floats
+from sdrshare.learning._emission import Emission
+from sdrshare.learning._model import Level, Model, Stay, as_matrix, confusion_matrix
+from sdrshare.learning._refine import Laws
+from sdrshare.learning._stays import StayRecord
+from sdrshare.learning._trust import Verdict
+
+_REMEMBERED_STAYS = 400
+
+
+def assemble(
+    method: str, laws: Laws, shares: Floats, stays: StayRecord, verdict: Verdict, slots: int,
+    ids: Sequence[int] | None = None,
+) -> Model:  # fmt: skip
+    """Without ``ids``, the levels are numbered in ascending order."""
+    order = np.argsort([law.power_db for law in laws.emissions], kind="stable")
+    ids = np.argsort(order).tolist() if ids is None else ids
+    shares = np.maximum(shares / shares.sum(), 1e-6)
+    levels = tuple(_level(ids[index], index, laws, shares / shares.sum(), stays) for index in order.tolist())
+    remembered = zip(stays.labels.tolist(), stays.lengths.tolist(), stays.whole.tolist(), strict=True)
+    return Model(
+        method=method,
+        levels=levels,
+        transitions=as_matrix(laws.transitions[np.ix_(order, order)]),
+        confusion=confusion_matrix(levels),
+        stray_share=laws.stray_share,
+        fits=verdict.fits,
+        warnings=verdict.warnings,
+        slots=slots,
+        next_id=max(ids) + 1,
+        stays=tuple(
+            Stay(ids[label], length, whole) for label, length, whole in list(remembered)[-_REMEMBERED_STAYS:]
+        ),
+    )
+
+
+def laws_of(model: Model) -> Laws:
+    emissions = [
+        Emission(level.center_db, level.spread_db, level.tail_dof, level.power_dbfs, level.power_error_db)
+        for level in model.levels
+    ]
+    return Laws(
+        emissions, [level.dwell for level in model.levels], np.array(model.transitions), model.stray_share
+    )
+
+
+def _level(level_id: int, index: int, laws: Laws, shares: Floats, stays: StayRecord) -> Level:
+    emission, dwell = laws.emissions[index], laws.dwells[index]
+    own = stays.labels == index
+    visits = max(int(own.sum()), 1)
+    unknown = dwell.shape == "unknown"
+    return Level(
+        id=level_id,
+        power=10 ** (min(emission.power_db, 3080) / 10),
+        share=float(shares[index]),
+        dwell_slots=float(stays.lengths[own].max(initial=1)) if unknown else dwell.mean_remaining_slots(),
+        center_db=emission.center_db,
+        spread_db=emission.spread_db,
+        tail_dof=emission.tail_dof,
+        power_error_db=emission.error_db,
+        dwell=dwell,
+        revisit_slots=float(stays.lengths[~own].sum()) / visits,
+        revisit_changes=len(own) / visits,
+    )

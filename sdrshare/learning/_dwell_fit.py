@@ -1,0 +1,264 @@
+"""Predictive dwell laws from a few stays, by Bayesian averaging over families and their parameters.
+
+Each family is a grid of laws round the data. A law's weight is its likelihood times the prior mass of its
+cell, so twenty stays give a law as wide as they leave room for, and the sum is the evidence.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from sdrshare._arrays import Bools, Floats, Ints
+from sdrshare.learning._decibels import median
+from sdrshare.learning._dwell import Dwell, dwell_from_survival
+
+_MOST_STAYS = 250  # of each level
+# The prior of a law's location is uniform in its logarithm, over this many nats.
+_LOG_LOCATION_RANGE = 9.0
+_GRID_STEP = 0.9
+_GRID = np.arange(-3, 4) * _GRID_STEP  # in standard errors
+# Any law may be broken now and then, by a stay from a broad geometric law: how often, and the prior of that.
+_EXCEPTION_RATES = np.array([0.002, 0.03, 0.15])
+_EXCEPTION_PRIORS = np.array([0.8, 0.16, 0.04])
+_LOG_ODDS_FOR_POOLING = 2.0
+# Irregular laws: the relative width of a peak, and the weight of a length never seen, in stays.
+_BLURS = (0.005, 0.06)
+_NOVELTY = 1.5
+
+
+@dataclass(frozen=True)
+class _Family:
+    """``survival(ages, rows)`` is (rows, ages); ``shapes`` and ``priors`` have one item for each row."""
+
+    shapes: Sequence[str]
+    priors: Floats
+    survival: Callable[[Floats, Ints], Floats]
+
+
+def fit_dwells(labels: Ints, lengths: Ints, whole: Bools, level_count: int) -> list[Dwell]:
+    """A law for each level. Levels share a law, but for those whose stays are evidently different.
+
+    A stay that is not ``whole`` lasted at least its length.
+    """
+    recent = np.zeros(len(labels), dtype=np.bool_)
+    for level in range(level_count):
+        recent[np.flatnonzero(labels == level)[-_MOST_STAYS:]] = True
+
+    def posterior(levels: Sequence[int]) -> _Posterior:
+        chosen = recent & np.isin(labels, levels)
+        return _Posterior(lengths[chosen], whole[chosen])
+
+    def laws_of(levels: list[int], pooled: _Posterior) -> dict[int, Dwell]:
+        for odd in _likely_splits(levels, labels, lengths, whole):
+            rest = [level for level in levels if level not in odd]
+            first, second = posterior(odd), posterior(rest)
+            if first.log_evidence + second.log_evidence > pooled.log_evidence + _LOG_ODDS_FOR_POOLING:
+                return laws_of(odd, first) | laws_of(rest, second)
+        return dict.fromkeys(levels, pooled.predictive())
+
+    everything = list(range(level_count))
+    laws = laws_of(everything, posterior(everything))
+    return [laws[level] for level in everything]
+
+
+def _likely_splits(levels: list[int], labels: Ints, lengths: Ints, whole: Bools) -> list[list[int]]:
+    """Levels that may differ from the rest: in the mean of their stays, or else in their scatter."""
+    logs = {level: np.log(lengths[(labels == level) & whole]) for level in levels}
+    logs = {level: each for level, each in logs.items() if len(each)}
+    if len(logs) < 2:
+        return []
+    scatters = {level: np.log(np.abs(each - median(each)) + 0.01) for level, each in logs.items()}
+    splits = (_widest_split(logs), _widest_split(scatters))
+    return [group for group, sigmas in splits if sigmas > 2.5]
+
+
+def _widest_split(samples: dict[int, Floats]) -> tuple[list[int], float]:
+    """The lower group of the best split by mean, and the difference of the groups in standard errors."""
+    order = sorted(samples, key=lambda level: samples[level].mean())
+    best: tuple[list[int], float] = ([], 0.0)
+    for cut in range(1, len(order)):
+        low, high = (
+            np.concatenate([samples[level] for level in part]) for part in (order[:cut], order[cut:])
+        )
+        variance = (low.var() * len(low) + high.var() * len(high)) / (len(low) + len(high)) + 1e-6
+        sigmas = float(high.mean() - low.mean()) / math.sqrt(variance * (1 / len(low) + 1 / len(high)))
+        if sigmas > best[1]:
+            best = (order[:cut], sigmas)
+    return best
+
+
+class _Posterior:
+    def __init__(self, lengths: Ints, whole: Bools) -> None:
+        self._whole = lengths[whole].astype(np.float64)
+        self._cut_short = lengths[~whole].astype(np.float64)
+        self._longest = int(lengths.max(initial=1))
+        self._exception_mean = 1.5 * float(lengths.sum() + 1) / max(len(self._whole), 1)
+
+    @cached_property
+    def _families(self) -> list[_Family]:
+        return [_bells(self._whole), _weibulls(self._whole, self._cut_short), _uniforms(self._whole)]
+
+    @cached_property
+    def _log_weights(self) -> list[Floats]:
+        """For each family, (exception rates, rows); last, the same for the irregular laws."""
+        lengths, counts = np.unique(self._whole, return_counts=True)
+        ages = np.concatenate((lengths - 1, lengths, self._cut_short - 1))
+        repeats = np.concatenate((counts, np.ones(len(self._cut_short))))
+
+        def chances(survival: Floats) -> Floats:
+            reached, passed, outlasted = np.split(survival, (len(lengths), 2 * len(lengths)), axis=-1)
+            return np.concatenate((np.maximum(reached - passed, 0), outlasted), axis=-1)
+
+        rates = _EXCEPTION_RATES[:, None, None]
+        exceptional = chances(self._exception_survival(ages)) + 1e-200
+        weights = []
+        for family in self._families:
+            regular = chances(family.survival(ages, np.arange(len(family.priors))))
+            log_likelihoods = np.log((1 - rates) * regular + rates * exceptional) @ repeats
+            weights.append(log_likelihoods + np.log(np.outer(_EXCEPTION_PRIORS, family.priors)))
+        return [*weights, self._irregular_log_weights()]
+
+    @cached_property
+    def log_evidence(self) -> float:
+        return float(np.logaddexp.reduce(np.concatenate([each.ravel() for each in self._log_weights])))
+
+    def predictive(self) -> Dwell:
+        ages = self._table_ages()
+        if len(self._whole) == 0:
+            # Only a lower bound is known. Having lasted so long, the level should last about as long again.
+            return dwell_from_survival(ages, 1 / (1 + ages / (2 * self._longest)) ** 2, "unknown")
+        real_ages = ages.astype(np.float64)
+        exceptional = self._exception_survival(real_ages)
+        *regular, irregular = (np.exp(each - self.log_evidence) for each in self._log_weights)
+        survival = np.zeros(len(ages))
+        votes = {"irregular": float(irregular.sum())}
+        for family, weights in zip(self._families, regular, strict=True):
+            rows = np.flatnonzero(weights.sum(axis=0) > 1e-5)
+            row_weights = (1 - _EXCEPTION_RATES) @ weights[:, rows]
+            survival += row_weights @ family.survival(real_ages, rows)
+            survival += (_EXCEPTION_RATES @ weights).sum() * exceptional
+            for row, weight in zip(rows.tolist(), row_weights.tolist(), strict=True):
+                votes[family.shapes[row]] = votes.get(family.shapes[row], 0.0) + weight
+        for blur, weight in zip(_BLURS, irregular, strict=True):
+            if weight > 1e-5:
+                survival += weight * self._irregular_survival(real_ages, blur)
+        return dwell_from_survival(ages, survival, max(votes, key=lambda shape: votes[shape]))
+
+    def _exception_survival(self, ages: Floats) -> Floats:
+        return np.exp(-ages / self._exception_mean)
+
+    def _irregular_log_weights(self) -> Floats:
+        """A Dirichlet process: each stay is near an earlier one, or new. It serves laws with several peaks."""
+        lengths, which = np.unique(self._whole, return_inverse=True)
+        seen = np.eye(len(lengths))[which]
+        earlier = np.cumsum(seen, axis=0) - seen
+        novel = self._exception_survival(self._whole - 1) - self._exception_survival(self._whole)
+        weights = []
+        for blur in _BLURS:
+            near = _blurred_survival(lengths - 1, lengths, blur) - _blurred_survival(lengths, lengths, blur)
+            chances = ((earlier * near.T[which]).sum(axis=1) + _NOVELTY * novel) / (
+                np.arange(len(which)) + _NOVELTY
+            )
+            outlasted = self._irregular_survival(self._cut_short - 1, blur)
+            weights.append(np.log(np.concatenate((chances, outlasted)) + 1e-200).sum())
+        return np.array(weights) + math.log(0.05 / len(_BLURS) / _LOG_LOCATION_RANGE)
+
+    def _irregular_survival(self, ages: Floats, blur: float) -> Floats:
+        lengths, counts = np.unique(self._whole, return_counts=True)
+        repeated = counts @ _blurred_survival(ages, lengths, blur)
+        return np.asarray(
+            (repeated + _NOVELTY * self._exception_survival(ages)) / (len(self._whole) + _NOVELTY)
+        )
+
+    def _table_ages(self) -> Ints:
+        """Every age where stays are short; otherwise a fine grid, finest round the stays seen."""
+        marks = np.sort(self._whole)[:: len(self._whole) // 12 + 1]
+        parts = (
+            np.linspace(0, 2 * self._longest, 161),
+            np.geomspace(1, 30 * max(self._longest, self._exception_mean), 50),
+            (marks[:, None] + np.arange(-2, 2)).clip(0).ravel(),
+        )
+        return np.unique(np.concatenate(parts).round().astype(np.int64))
+
+
+def _blurred_survival(ages: Floats, lengths: Floats, blur: float) -> Floats:
+    """(lengths, ages): a narrow bell round each length."""
+    widths = 0.4 + blur * lengths[:, None]
+    return np.asarray(
+        ndtr((lengths[:, None] - ages - 0.5) / widths) / ndtr((lengths[:, None] - 0.5) / widths)
+    )
+
+
+def _bells(whole: Floats) -> _Family:
+    """Laws that are normal in dwell^(2/3), as a Poisson law very nearly is: from fixed dwells to broad ones."""
+    middle = median(whole)
+    free_widths = np.geomspace(0.25, max(0.7 * middle, 1.0), 4 + int(4 * math.log(middle + 1)))
+    widths = np.concatenate(([0.15, math.sqrt(middle)], free_widths))
+    width_priors = np.concatenate(([0.08, 0.17], np.full(len(free_widths), 0.25 / len(free_widths))))
+    shapes = ["fixed", "poisson"] + [_name_of_width(width, middle) for width in free_widths]
+
+    roots, root_middle = whole ** (2 / 3), middle ** (2 / 3)
+    root_widths = widths * (2 / 3) * root_middle / middle
+    near = np.abs(roots - root_middle) <= 4 * root_widths[:, None] + np.abs(roots - root_middle).min()
+    errors = root_widths / np.sqrt(near.sum(axis=1))
+    centers = ((near @ roots / near.sum(axis=1))[:, None] + errors[:, None] * _GRID).ravel()
+    priors = width_priors * errors * _GRID_STEP * 1.5 / root_middle / _LOG_LOCATION_RANGE
+    scales = np.repeat(root_widths, len(_GRID))
+
+    def survival(ages: Floats, rows: Ints) -> Floats:
+        tails = ndtr((centers[rows, None] - (np.append(0, ages) + 0.5) ** (2 / 3)) / scales[rows, None])
+        return np.asarray(tails[:, 1:] / (tails[:, :1] + 1e-200))
+
+    return _Family([shape for shape in shapes for _ in _GRID], np.repeat(priors, len(_GRID)), survival)
+
+
+def _name_of_width(width: float, middle: float) -> str:
+    if width < max(0.7, 0.02 * middle):
+        return "fixed"
+    ratio = width / math.sqrt(middle)
+    return (
+        "narrow"
+        if ratio < 0.7
+        else "poisson"
+        if ratio < 1.4
+        else "narrow"
+        if width < 0.2 * middle
+        else "broad"
+    )
+
+
+def _weibulls(whole: Floats, cut_short: Floats) -> _Family:
+    """Laws whose hazard is a power of the age. Exponent 1 is the geometric law."""
+    exponents = np.array([0.45, 0.6, 0.8, 1.0, 1.25, 1.6, 2.0, 2.6])
+    exponent_priors = np.where(exponents == 1, 0.2, 0.15 / (len(exponents) - 1))
+    exposures = (np.concatenate((whole - 0.5, cut_short)) ** exponents[:, None]).sum(axis=1)
+    error = 1 / math.sqrt(len(whole))
+    rates = np.outer(len(whole) / exposures, np.exp(error * _GRID)).ravel()
+    priors = exponent_priors * error * _GRID_STEP / exponents / _LOG_LOCATION_RANGE
+    row_exponents = np.repeat(exponents, len(_GRID))
+
+    def survival(ages: Floats, rows: Ints) -> Floats:
+        return np.asarray(np.exp(-rates[rows, None] * ages ** row_exponents[rows, None]))
+
+    shapes = ["geometric" if 0.7 < exponent < 1.3 else "broad" for exponent in row_exponents]
+    return _Family(shapes, np.repeat(priors, len(_GRID)), survival)
+
+
+def _uniforms(whole: Floats) -> _Family:
+    """Flat laws, whose ends lie a little outside the stays seen."""
+    step = (whole.max() - whole.min() + 1) / len(whole) * 0.8
+    margins = (np.arange(6) + 0.5) * step
+    lows, highs = (each.ravel() for each in np.meshgrid(whole.min() - 1 - margins, whole.max() + margins))
+    priors = np.where(lows > -step, 0.1, 1e-9) * step**2 / highs**2 / _LOG_LOCATION_RANGE
+    lows = np.maximum(lows, 0)
+
+    def survival(ages: Floats, rows: Ints) -> Floats:
+        return np.asarray(np.clip((highs[rows, None] - ages) / (highs - lows)[rows, None], 0, 1))
+
+    widths = (highs - lows) / math.sqrt(12)
+    middle = median(whole)
+    return _Family([_name_of_width(width, middle) for width in widths.tolist()], priors, survival)

@@ -1,0 +1,54 @@
+"""Which levels of a new model are levels of the old one."""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from sdrshare._arrays import Floats
+from sdrshare.learning._model import Level, Model, Stay
+
+_MOST_SHIFT_SPREADS = 1.5
+# Far from its neighbours, a level may also move by this part of the distance to them, up to a limit.
+_MOST_SHIFT_GAPS, _MOST_SHIFT_DB = 0.1, 1.0
+
+
+def match_levels(known: Sequence[Level], centers_db: Floats) -> dict[int, int]:
+    """Index into ``centers_db`` -> index into ``known``, for the centres that are known levels. Nearest first."""
+    known_db = np.array([level.center_db for level in known])
+    gaps_db = np.abs(np.diff(known_db, prepend=-math.inf, append=math.inf))
+    room_db = np.minimum(
+        _MOST_SHIFT_GAPS * np.minimum(gaps_db[:-1], gaps_db[1:]), _MOST_SHIFT_DB * (len(known) > 1)
+    )
+    reach_db = np.maximum([_MOST_SHIFT_SPREADS * level.spread_db for level in known], room_db)
+    distances_db = np.abs(centers_db[:, None] - known_db)
+    matches: dict[int, int] = {}
+    for _, found, old in sorted(
+        (distances_db[i, j], int(i), int(j)) for i, j in np.argwhere(distances_db <= reach_db)
+    ):
+        if found not in matches and old not in matches.values():
+            matches[found] = old
+    return matches
+
+
+def first_free_id(model: Model) -> int:
+    return max(model.next_id, *(level.id + 1 for level in model.levels))
+
+
+def carry_ids(previous: Model, fresh: Model) -> Model:
+    """``fresh``, with the ids of the matching levels of ``previous``, and unused ids for the others."""
+    matches = match_levels(previous.levels, np.array([level.center_db for level in fresh.levels]))
+    next_id = first_free_id(previous)
+    new_ids = {}
+    for index, level in enumerate(fresh.levels):
+        if index in matches:
+            new_ids[level.id] = previous.levels[matches[index]].id
+        else:
+            new_ids[level.id], next_id = next_id, next_id + 1
+    return msgspec.structs.replace(
+        fresh,
+        levels=tuple(msgspec.structs.replace(level, id=new_ids[level.id]) for level in fresh.levels),
+        stays=tuple(Stay(new_ids[stay.level], stay.slots, stay.whole) for stay in fresh.stays),
+        next_id=next_id,
+    )

@@ -1,0 +1,88 @@
+"""Stage I: from slot energies to a model."""
+
+import operator
+from collections.abc import Callable
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdrshare._errors import InputError
+from sdrshare.learning._decibels import as_energies, to_db
+from sdrshare.learning._dpgmm import learn_dpgmm
+from sdrshare.learning._hsmm import learn_hsmm
+from sdrshare.learning._model import Model
+from sdrshare.learning._series import Series
+
+FEWEST_SLOTS = 20
+_LEARNERS = {"hsmm": learn_hsmm, "dpgmm": learn_dpgmm}
+_PROGRESS_STEPS = 100
+
+
+def learn(
+    energies: ArrayLike,
+    method: str = "hsmm",
+    seed: int = 0,
+    *,
+    progress: Callable[[int, int], None] | None = None,
+) -> Model:
+    """Learn the primary's power levels, and how it moves between them.
+
+    Args:
+        energies: Mean |x|^2 of each slot, in order, on any linear scale. A slot that is NaN, infinite or
+            negative is invalid: it is not learned from, but it still takes time.
+        method: ``"hsmm"``, which uses the order of the slots, or ``"dpgmm"``, the paper's learner.
+        seed: The same energies, method and seed give the same model.
+        progress: Called now and then with the work done and the total, in arbitrary units.
+
+    Returns:
+        The model. Look at its ``fits`` and ``warnings`` before relying on it.
+
+    Raises:
+        InputError: If an argument is wrong, or fewer than 20 slots are valid.
+    """
+    if not isinstance(method, str) or method not in _LEARNERS:
+        raise InputError(f"method must be 'hsmm' or 'dpgmm', got {method!r}")
+    rng = np.random.default_rng(_checked_seed(seed))
+    checked = as_energies(energies)
+    series = Series.from_gappy(to_db(checked))
+    if len(series) < FEWEST_SLOTS:
+        raise InputError(
+            f"too few slots to learn from: {len(series)} of {len(checked)} are valid (finite and not negative), and "
+            f"at least {FEWEST_SLOTS} are needed; give a longer series of linear energies, or use a shorter slot"
+        )
+    model = _LEARNERS[method](series, len(checked), rng, _ticker(progress))
+    if progress:
+        progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
+    if not np.nanmax(checked):
+        silent = "poor fit: every slot's energy is exactly zero; check the receiver or the recording"
+        return msgspec.structs.replace(model, fits=False, warnings=(silent,))
+    return model
+
+
+def warm_up(method: str = "hsmm") -> None:
+    """Compile, or load from the cache, every kernel that learning and updating with this method use."""
+    noise = np.random.default_rng(0).normal(0, 0.01, 120)
+    learn(np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise, method)
+
+
+def _checked_seed(seed: int) -> int:
+    try:
+        if operator.index(seed) >= 0:
+            return operator.index(seed)
+    except TypeError:
+        pass
+    raise InputError(f"seed must be a whole number, 0 or more, got {seed!r}")
+
+
+def _ticker(progress: Callable[[int, int], None] | None) -> Callable[[], None]:
+    """The number of passes is not known beforehand, so each covers a part of what is left."""
+    left = 1.0
+
+    def tick() -> None:
+        nonlocal left
+        left *= 0.85
+        if progress:
+            progress(int(_PROGRESS_STEPS * 0.99 * (1 - left)), _PROGRESS_STEPS)
+
+    return tick

@@ -1,0 +1,36 @@
+"""Label a series with a model's levels, using its order."""
+
+import numpy as np
+
+from sdrshare._arrays import Floats, Ints
+from sdrshare.learning._assemble import laws_of
+from sdrshare.learning._decibels import to_db
+from sdrshare.learning._drift import track_gain
+from sdrshare.learning._model import Model
+from sdrshare.learning._refine import read_series
+from sdrshare.learning._series import Series
+from sdrshare.learning._sticky import Chain
+
+
+def segment(model: Model, energies: Floats) -> Ints:
+    series = Series.from_gappy(to_db(energies, zero_db=model.levels[0].center_db))
+    if len(series) == 0:
+        return np.full(len(energies), np.argmax([level.share for level in model.levels]), dtype=np.int64)
+    if model.drift_db_per_slot:
+        series = series.minus(_gain_back_from_the_end(model, series))
+    # A fixed seed: the draws only stand in for an exact sum, and labels should not change between calls.
+    return read_series(series, len(energies), laws_of(model), np.random.default_rng(0)).likeliest_path
+
+
+def chain_of(model: Model) -> Chain:
+    return Chain(
+        np.array([level.center_db for level in model.levels]),
+        np.array([level.spread_db for level in model.levels]),
+        np.array([min(1 / level.dwell_slots, 0.5) for level in model.levels]),
+        min(max(model.stray_share, 1e-3), 0.9),
+    ).ascending()
+
+
+def _gain_back_from_the_end(model: Model, series: Series) -> Floats:
+    backwards = Series(series.slots[-1] - series.slots[::-1], series.values_db[::-1].copy())
+    return track_gain(backwards, chain_of(model), 0.0, -model.drift_db_per_slot).at(backwards)[::-1]

@@ -1,0 +1,48 @@
+"""The valid slots of a series, and runs of equal labels in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrshare._arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Series:
+    """Energies in dB, and the rising numbers of the slots in which they were sensed."""
+
+    slots: Ints
+    values_db: Floats
+
+    @classmethod
+    def from_gappy(cls, series_db: Floats) -> "Series":
+        slots = np.flatnonzero(~np.isnan(series_db))
+        return cls(slots, series_db[slots])
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def __getitem__(self, chosen: Bools | Ints | slice) -> "Series":
+        return Series(self.slots[chosen], self.values_db[chosen])
+
+    def minus(self, gain_db: Floats | float) -> "Series":
+        return Series(self.slots, self.values_db - gain_db)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Run i holds ``labels[i]`` over positions ``starts[i]`` to ``stops[i] - 1``."""
+
+    labels: Ints
+    starts: Ints
+    stops: Ints
+
+    @classmethod
+    def of(cls, labels: Ints) -> "Runs":
+        changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+        starts = np.concatenate(([0], changes))
+        return cls(labels[starts], starts, np.concatenate((changes, [len(labels)])))
+
+    @property
+    def lengths(self) -> Ints:
+        return self.stops - self.starts

@@ -1,0 +1,71 @@
+"""Whether levels describe a series well enough to transmit by, and what else a user should know."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrshare._arrays import Bools, Floats, Ints
+from sdrshare.learning._refine import Laws
+from sdrshare.learning._series import Runs, Series
+from sdrshare.learning._stays import StayRecord
+
+_MOST_STRAY_SHARE = 0.4
+_MOST_PULSE_SHARE, _NOTABLE_PULSE_SHARE = 0.1, 0.03
+_WIDE_DB = 2.5
+_FEW_STAYS = 10
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """If the model does not fit, the first warning says why."""
+
+    fits: bool
+    warnings: tuple[str, ...]
+
+
+def judge(series: Series, labels: Ints, stray: Bools, laws: Laws, stays: StayRecord | None) -> Verdict:
+    """``labels`` and ``stray`` have one item for each slot of the series."""
+    pulse_share = _pulse_share(series, labels, stray, laws)
+    fault = _fault(series, labels, stray, laws, pulse_share)
+    if fault:
+        return Verdict(False, (f"poor fit: the model fits badly, as {fault}",))
+    return Verdict(True, tuple(_cautions(laws, stays, pulse_share)))
+
+
+def _fault(series: Series, labels: Ints, stray: Bools, laws: Laws, pulse_share: float) -> str | None:
+    if stray.mean() > _MOST_STRAY_SHARE:
+        return f"{stray.mean():.0%} of the slots lie at no level; try a shorter slot"
+    if pulse_share > _MOST_PULSE_SHARE:
+        return f"{pulse_share:.0%} of the slots hold pulses that stay at no level; try a shorter slot"
+    if laws.emissions[0].spread_db > _WIDE_DB:
+        return (
+            f"even the lowest level scatters by {laws.emissions[0].spread_db:.1f} dB; try a longer slot against "
+            "noise, sensing.combine_slots against fading, or a shorter slot against pulses"
+        )
+    return None
+
+
+def _cautions(laws: Laws, stays: StayRecord | None, pulse_share: float) -> list[str]:
+    cautions = []
+    whole = _FEW_STAYS if stays is None else int(stays.whole.sum())
+    if len(laws.emissions) == 1:
+        cautions.append("only one level was seen: it may be noise alone, or a primary that never changed")
+    elif whole < _FEW_STAYS:
+        cautions.append(
+            f"too few dwells: only {whole} were seen whole, so levels may be missing; learn for longer"
+        )
+    if pulse_share > _NOTABLE_PULSE_SHARE:
+        cautions.append(f"{pulse_share:.0%} of the slots hold pulses that fit no level")
+    return cautions
+
+
+def _pulse_share(series: Series, labels: Ints, stray: Bools, laws: Laws) -> float:
+    """Strays above their level, in the midst of a stay. Those next to a change are edges and tails."""
+    runs = Runs.of(stray.astype(np.int64))
+    changes_so_far = np.concatenate(([0], np.cumsum(labels[1:] != labels[:-1])))
+    inside = (
+        changes_so_far[np.maximum(runs.starts - 1, 0)]
+        == changes_so_far[np.minimum(runs.stops, len(labels) - 1)]
+    )
+    centers_db: Floats = np.array([law.center_db for law in laws.emissions])
+    return float((stray & np.repeat(inside, runs.lengths) & (series.values_db > centers_db[labels])).mean())
