@@ -1,4 +1,17 @@
-from sdrshare.cli._main import main
+"""The entry point. It comes before any slow import, so that `run` can be stopped at any moment."""
+
+import os
+import signal
+import sys
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["run"]:  # until the daemon takes the signal over there is nothing to clean up
+        signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    from sdrshare.cli._main import run_command
+
+    run_command()
+
 
 if __name__ == "__main__":
     main()

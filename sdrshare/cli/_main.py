@@ -55,7 +55,7 @@ def _fail(error: Exception, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def main() -> None:
+def run_command() -> None:
     # Our matrices are tiny; a BLAS thread pool would only spin on the cores that the slot loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="%(levelname)s %(message)s")

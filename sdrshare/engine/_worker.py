@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from sdrshare._errors import InputError
+
 # Picklable and pure: the same job gives the same picklable result in any process.
 Job = Callable[[], object]
 
@@ -35,4 +37,7 @@ class InlineWorker:
 
     def poll(self, slot: int) -> object | None:
         job, self._job = self._job, None
-        return None if job is None else job()
+        try:
+            return None if job is None else job()
+        except InputError as error:  # too few valid slots, say
+            return JobFailed(str(error))

@@ -4,9 +4,12 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from sdrshare._errors import InputError
 from sdrshare.settings._kinds import Dbm, Decibels, Section, Seed
 
-_SlotCount = Annotated[int, Meta(ge=0, le=100_000)]
+_SlotCount = Annotated[int, Meta(ge=0, le=10_000)]
+_PerLevel = Annotated[tuple[Annotated[float, Meta(gt=0, le=1e6)], ...], Meta(min_length=1)]
+_START_BELOW_MAX_DB = 50.0
 
 
 class LearningSettings(Section, frozen=True):
@@ -23,6 +26,17 @@ class AccessSettings(Section, frozen=True):
     lead_slots: _SlotCount | None = None
     guard_slots: _SlotCount | None = None
     ack_model: Literal["physical", "paper"] = "physical"
+    overpower_weight: Annotated[float, Meta(ge=0, le=1e6)] = 4.0
+    min_block_slots: Annotated[int, Meta(ge=1, le=1000)] | None = None
+    rewards: _PerLevel = (1.0,)
+    penalties: _PerLevel = (1.0,)
+
+    def __post_init__(self) -> None:
+        if self.min_block_slots is not None and self.min_block_slots > self.block_slots:
+            raise InputError(
+                f"access.min_block_slots must be at most access.block_slots ({self.block_slots}), "
+                f"got {self.min_block_slots}"
+            )
 
 
 class PowerSettings(Section, frozen=True):
@@ -30,3 +44,16 @@ class PowerSettings(Section, frozen=True):
     max_dbm: Dbm = 0.0
     require_sinr: bool = True
     sinr_timeout_slots: Annotated[int, Meta(ge=1, le=10_000_000)] = 250
+    start_dbm: Dbm | None = None
+    outage_budget: Annotated[float, Meta(gt=0, le=1, extra={"unit": "%"})] = 0.02
+
+    def __post_init__(self) -> None:
+        if self.start_dbm is not None and self.start_dbm > self.max_dbm:
+            raise InputError(
+                f"power.start_dbm must be at most power.max_dbm ({self.max_dbm:g}), got {self.start_dbm:g}"
+            )
+
+    @property
+    def first_dbm(self) -> float:
+        """The power of the first burst at a level."""
+        return self.max_dbm - _START_BELOW_MAX_DB if self.start_dbm is None else self.start_dbm

@@ -1,0 +1,75 @@
+"""What we sent, and when."""
+
+from collections import OrderedDict
+from typing import NamedTuple
+
+from sdrshare._messages import Burst
+
+_KEPT_BURSTS = 4096
+
+
+class Exposure(NamedTuple):
+    """Our transmissions during a span."""
+
+    sent_slots: int
+    mean_mw: float  # over all the span's slots
+    least_mw: float  # over those sent
+    peak_mw: float
+    levels: frozenset[int]
+
+
+class Airtime:
+    def __init__(self, guard_slots: int) -> None:
+        self._guard_slots = guard_slots
+        self._bursts: OrderedDict[int, Burst] = OrderedDict()
+        self._acknowledged: set[int] = set()
+        # [start, end) of each run of slots that our bursts will drown, earliest first.
+        self._deaf_spans: list[tuple[int, int]] = []
+        self.last_burst_end = -1
+
+    def add(self, burst: Burst) -> None:
+        self._bursts[burst.id] = burst
+        if len(self._bursts) > _KEPT_BURSTS:
+            self._acknowledged.discard(self._bursts.popitem(last=False)[0])
+        self.last_burst_end = burst.start_slot + burst.slots
+        self._deaf_spans.append(
+            (burst.start_slot - self._guard_slots, self.last_burst_end + self._guard_slots)
+        )
+
+    def withdraw(self, burst: Burst) -> None:
+        """The burst never went out. Its slots stay deaf, in case part of it did."""
+        self._bursts.pop(burst.id, None)
+
+    def is_deaf(self, slot: int) -> bool:
+        """Whether our own signal may be in this slot. Slots must be asked in order."""
+        spans = self._deaf_spans
+        while spans and spans[0][1] <= slot:
+            del spans[0]
+        return bool(spans) and spans[0][0] <= slot
+
+    def awaiting_ack(self, burst_id: int) -> Burst | None:
+        return None if burst_id in self._acknowledged else self._bursts.get(burst_id)
+
+    def mark_acknowledged(self, burst: Burst) -> None:
+        self._acknowledged.add(burst.id)
+
+    def during(self, start_slot: int, end_slot: int, *, leave_out_level: int | None = None) -> Exposure:
+        sent_slots, total_mw, powers_mw, levels = 0, 0.0, [], []
+        for burst in reversed(self._bursts.values()):
+            burst_end = burst.start_slot + burst.slots
+            if burst_end <= start_slot:
+                break
+            if burst.start_slot < end_slot and burst.level != leave_out_level:
+                overlap = min(burst_end, end_slot) - max(burst.start_slot, start_slot)
+                power_mw = 10 ** (burst.power_dbm / 10)
+                sent_slots += overlap
+                total_mw += overlap * power_mw
+                powers_mw.append(power_mw)
+                levels.append(burst.level)
+        if not powers_mw:
+            return _SILENCE
+        mean_mw = total_mw / (end_slot - start_slot)
+        return Exposure(sent_slots, mean_mw, min(powers_mw), max(powers_mw), frozenset(levels))
+
+
+_SILENCE = Exposure(0, 0.0, 0.0, 0.0, frozenset())

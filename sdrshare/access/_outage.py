@@ -1,0 +1,38 @@
+"""The outage that the reports show, held against the user's budget."""
+
+import math
+
+_MEMORY_SLOTS = 5000
+# Slots of outage beyond the budget that make the policy e times as wary of overpower.
+_DEBT_PER_E_FOLD_SLOTS = 25.0
+_MOST_CREDIT_SLOTS = 25.0
+_SILENT_ABOVE_DEBT_SLOTS = 100.0
+
+
+class OutageWatch:
+    """A leaky bucket: outage fills it, and the budget drains it as the primary's active slots go by."""
+
+    def __init__(self, budget: float) -> None:
+        self._budget = budget
+        self._debt_slots = 0.0
+        self._active_slots = 0.0
+        self._missed_slots = 0.0
+
+    def record(self, active_slots: int, missed_slots: int) -> None:
+        debt_slots = self._debt_slots + missed_slots - self._budget * active_slots
+        # Capped, so that one bad spell is not paid for without end.
+        self._debt_slots = min(max(debt_slots, -_MOST_CREDIT_SLOTS), 1.1 * _SILENT_ABOVE_DEBT_SLOTS)
+        kept = _MEMORY_SLOTS / (_MEMORY_SLOTS + active_slots)
+        self._active_slots = kept * (self._active_slots + active_slots)
+        self._missed_slots = kept * (self._missed_slots + missed_slots)
+
+    @property
+    def outage(self) -> float:
+        return self._missed_slots / self._active_slots if self._active_slots else 0.0
+
+    @property
+    def caution(self) -> float:
+        """The factor on the cost of overpower: 1 within the budget, and infinite far beyond it."""
+        if self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS:
+            return math.inf
+        return math.exp(max(self._debt_slots, 0.0) / _DEBT_PER_E_FOLD_SLOTS)

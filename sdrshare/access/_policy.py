@@ -1,0 +1,25 @@
+"""What the engine asks of an access policy."""
+
+from typing import NamedTuple, Protocol
+
+from sdrshare._messages import Burst
+
+
+class Choice(NamedTuple):
+    """Send now for this many slots, at the power of the level with this index."""
+
+    level: int
+    slots: int
+
+
+class Policy(Protocol):
+    def sensed(self, slot: int, energy: float) -> None:
+        """A slot clear of our own bursts was heard."""
+
+    def acknowledged(self, burst: Burst, ok: bool) -> None: ...
+
+    def decide(self, slot: int, last_burst_end: int, caution: float) -> Choice | None:
+        """Called after each slot at which a new burst could be placed. None leaves the next slot free.
+
+        ``caution`` is 1, or more while the primary suffers more outage than its budget.
+        """

@@ -1,0 +1,179 @@
+"""One primary receiver: which level each of its reports is about, and what follows for our powers."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrshare._arrays import Floats
+from sdrshare.access._airtime import Airtime, Exposure
+from sdrshare.access._belief import Occupancy
+from sdrshare.access._level_link import LevelLink, ReportNoise, Verdict
+from sdrshare.access._outage import OutageWatch
+from sdrshare.access._report_evidence import report_likelihoods
+from sdrshare.learning._model import Model
+from sdrshare.settings._engine import PowerSettings
+
+_CERTAIN = 0.9
+# A report that mixes levels, or sending with listening, is used only where no better ones come.
+_INDIRECT_AFTER_REPORTS = 8
+_UNEXPLAINED_MISSES = 4.0
+
+
+class Report(NamedTuple):
+    """A SINR report placed in time, with what we sent meanwhile."""
+
+    receiver: str | None
+    sinr_db: float | None
+    start_slot: int
+    end_slot: int
+    exposure: Exposure
+
+
+class Receiver:
+    def __init__(self, settings: PowerSettings) -> None:
+        self._settings = settings
+        self._noise = ReportNoise()
+        self.watch = OutageWatch(settings.outage_budget)
+        self.last_sinr_db: float | None = None
+        self.links: list[LevelLink] = []
+        self._ids: list[int] = []
+        self._above_lowest = np.zeros(0)
+        self._shortest_dwell_slots = 0.0
+        self._link_table = np.zeros((0, 3))
+        self._unexplained_misses = 0.0
+
+    def set_levels(self, model: Model, start_dbm: Mapping[int, float]) -> None:
+        """Levels that keep their ids keep their links."""
+        known = dict(zip(self._ids, self.links, strict=True))
+        self._ids = [level.id for level in model.levels]
+        self.links = [
+            known.get(id_) or LevelLink(self._settings, self._noise, start_dbm[id_]) for id_ in self._ids
+        ]
+        self._above_lowest = np.array([level.power - model.levels[0].power for level in model.levels])
+        self._shortest_dwell_slots = min(level.dwell_slots for level in model.levels)
+        self._link_table = np.empty((len(self.links), 3))
+        self._tabulate_all()
+
+    def forget_levels(self) -> None:
+        self._ids, self.links = [], []
+
+    def is_miss(self, report: Report) -> bool:
+        """Whether we were sending and the SINR was below target by more than noise explains."""
+        limit_db = self._settings.target_sinr_db - 2 * self._noise.sigma_db
+        return report.sinr_db is not None and report.sinr_db < limit_db and report.exposure.sent_slots > 0
+
+    def note(self, report: Report) -> None:
+        """What needs no knowledge of the level."""
+        self.last_sinr_db = report.sinr_db
+        if report.sinr_db is not None:
+            missed_slots = report.exposure.sent_slots if self.is_miss(report) else 0
+            self.watch.record(report.end_slot - report.start_slot, missed_slots)
+
+    def likelihoods(self, report: Report, level_odds: Floats) -> Floats:
+        exposure = report.exposure
+        return report_likelihoods(
+            self._link_table,
+            level_odds,
+            math.nan if report.sinr_db is None else report.sinr_db,
+            self._noise.sigma_db,
+            exposure.sent_slots / (report.end_slot - report.start_slot),
+            exposure.least_mw,
+            exposure.peak_mw,
+        )
+
+    def steer(self, report: Report, occupancy: Occupancy | None, airtime: Airtime) -> None:
+        """Use a report once hindsight has told where the primary was."""
+        if not self.is_miss(report) and report.exposure.sent_slots:
+            self._unexplained_misses = 0.0
+        if occupancy is None or occupancy.certainty < _CERTAIN:
+            self._count_unexplained(report, 1.0)
+            if occupancy is not None and report.sinr_db is not None:
+                self._steer_mixed(report, report.sinr_db, occupancy.shares, airtime)
+            return
+        link = self.links[occupancy.level]
+        if report.sinr_db is None:
+            link.saw_idle()
+        else:
+            link.saw_active()
+            if report.exposure.levels <= {self._ids[occupancy.level]}:
+                self._steer_one(link, report, report.sinr_db)
+            else:  # we had the level wrong, which says nothing about either level's power
+                self._count_unexplained(report, 0.25)
+        self._tabulate(occupancy.level)
+
+    def _steer_one(self, link: LevelLink, report: Report, sinr_db: float) -> None:
+        exposure, before_dbm = report.exposure, link.power_dbm
+        verdict = Verdict.AS_EXPECTED
+        if exposure.sent_slots == 0:
+            link.saw_quiet(sinr_db)
+        elif exposure.sent_slots == report.end_slot - report.start_slot:
+            link.indirect_run = 0
+            verdict = link.saw_exposed(sinr_db, exposure.mean_mw, direct=True)
+        else:
+            link.indirect_run += 1
+            if link.indirect_run > _INDIRECT_AFTER_REPORTS:
+                verdict = link.saw_exposed(sinr_db, exposure.mean_mw, direct=False)
+            elif self.is_miss(report) and link.measured:
+                link.cut_for(sinr_db, exposure.peak_mw)
+                verdict = Verdict.MUCH_WORSE
+        if verdict is Verdict.MUCH_WORSE:
+            # Our path to the receiver is the same at every level, so the others need not find out for themselves.
+            self._cut_active(before_dbm - link.power_dbm, spare=link)
+
+    def _steer_mixed(self, report: Report, sinr_db: float, shares: Floats, airtime: Airtime) -> None:
+        """Split an average over levels by their received energies above the lowest level's.
+
+        If the lowest level is not idle, the levels are more alike than this takes them to be, so the
+        weak ones, which an average hides, are on the safe side.
+        """
+        slots = report.end_slot - report.start_slot
+        active_share = 1 - shares[0]
+        if active_share < 0.5:
+            return
+        for link, share in zip(self.links, shares, strict=True):
+            link.indirect_run += int(share > 0.25)
+        starved = [
+            k
+            for k in range(1, len(shares))
+            if not self.links[k].idle
+            and (
+                slots > self._shortest_dwell_slots or self.links[k].indirect_run > 3 * _INDIRECT_AFTER_REPORTS
+            )
+        ]
+        if not starved:
+            return
+        mean_mw = airtime.during(report.start_slot, report.end_slot, leave_out_level=self._ids[0]).mean_mw
+        mean_energy = shares @ self._above_lowest / active_share
+        for k in starved:
+            link = self.links[k]
+            level_sinr_db = sinr_db + 10 * math.log10(max(self._above_lowest[k] / mean_energy, 1e-9))
+            if mean_mw == 0 or not link.measured:  # if we were sending, this errs low
+                link.saw_quiet(level_sinr_db)
+            else:
+                link.saw_exposed(level_sinr_db, mean_mw / active_share, direct=False)
+            self._tabulate(k)
+
+    def _count_unexplained(self, report: Report, weight: float) -> None:
+        """Misses in a row lower every power, even if no level can be blamed."""
+        if report.sinr_db is not None and self.is_miss(report):
+            self._unexplained_misses += weight
+            if self._unexplained_misses >= _UNEXPLAINED_MISSES:
+                self._unexplained_misses = 0.0
+                self._cut_active(min(self._settings.target_sinr_db - report.sinr_db, 10.0))
+
+    def _cut_active(self, by_db: float, spare: LevelLink | None = None) -> None:
+        for link in self.links:
+            if link is not spare and not link.idle:
+                link.cut(by_db)
+        self._tabulate_all()
+
+    def _tabulate_all(self) -> None:
+        for k in range(len(self.links)):
+            self._tabulate(k)
+
+    def _tabulate(self, k: int) -> None:
+        link = self.links[k]
+        quiet_db = math.inf if link.idle else link.quiet_db
+        self._link_table[k] = quiet_db, link.coupling_per_mw, link.coupling_error_per_mw

@@ -1,0 +1,183 @@
+"""The two stages as one object: slot energies and feedback in, bursts out."""
+
+import math
+
+from sdrshare._errors import InputError
+from sdrshare._messages import Ack, Burst, Sinr, State
+from sdrshare.access._airtime import Airtime
+from sdrshare.access._follower import Follower
+from sdrshare.access._guard import Guard
+from sdrshare.access._power import PowerControl
+from sdrshare.access._timing import Timing
+from sdrshare.engine import _inbox, _models
+from sdrshare.engine._explain import explain
+from sdrshare.engine._freshness import Freshness
+from sdrshare.engine._inbox import Inbox
+from sdrshare.engine._models import ModelKeeper
+from sdrshare.engine._worker import InlineWorker
+from sdrshare.learning._model import Model
+from sdrshare.settings._config import Config
+
+_REVIEW_EVERY_SLOTS = 10
+_ATTEND_EVERY_SLOTS = 20
+# No model is trusted for longer than this without a look at the air, unless looks are very costly.
+_LONGEST_BLIND_SLOTS = 64
+_BLIND_SLOTS_PER_LISTENING_SLOT = 16
+_ACK_MEMORY = 200
+_COUNTERS = (
+    "bursts",
+    "bursts_refused",
+    "bursts_withdrawn",
+    "slots_invalid",
+    *_inbox.COUNTERS,
+    *_models.COUNTERS,
+)
+
+
+class Engine:
+    """Learns a primary's power levels, follows them, and says when to send and at what power.
+
+    It has no thread, socket or clock: time is the number of calls to `step`. The same calls always give
+    the same bursts. Learning happens inside `step`, so an occasional call takes some tens of milliseconds.
+
+    Args:
+        config: The settings; the defaults if None.
+        model: A model to start from, in place of Stage I.
+    """
+
+    def __init__(self, config: Config | None = None, model: Model | None = None) -> None:
+        config = Config() if config is None else config
+        if not isinstance(config, Config):
+            raise InputError(f"config must be a Config, as from Config.from_dict(...), got {config!r}")
+        if not isinstance(model, Model | None):
+            raise InputError(f"model must be a Model, as from learn(...) or Model.load(...), got {model!r}")
+        self._config = config
+        self._timing = timing = Timing.of(config.access)
+        self._blind_slots = max(
+            _LONGEST_BLIND_SLOTS, _BLIND_SLOTS_PER_LISTENING_SLOT * timing.stop_and_listen_slots
+        )
+        self._counters = dict.fromkeys(_COUNTERS, 0)
+        self._airtime = Airtime(timing.guard_slots)
+        self._guard = Guard(config.power, timing)
+        self._power = PowerControl(config.power)
+        self._freshness = Freshness()
+        self._inbox = Inbox(timing, config.power.sinr_timeout_slots, self._airtime, self._counters)
+        self._keeper = ModelKeeper(config, InlineWorker(), self._power, self._airtime, self._counters)
+        self._next_slot = 0
+        self._ack_rate: float | None = None
+        if model is not None:
+            self._keeper.start_from(model, {}, check=False)
+
+    @property
+    def model(self) -> Model | None:
+        """The latest model, at the receiver's present gain; None until Stage I ends."""
+        return self._keeper.shown
+
+    @property
+    def state(self) -> State:
+        """``learning``, ``sharing``, ``holding``, ``no_samples`` or ``paused``."""
+        return self._explain()[0]
+
+    @property
+    def reason(self) -> str:
+        """Why the engine sends nothing, or little, in words; empty when all is well."""
+        return self._explain()[1]
+
+    def stop(self) -> None:
+        """Return no burst ever again."""
+        self._guard.stopped = True
+
+    def step(self, energy: float, fresh: bool = True) -> Burst | None:
+        """Take the next slot, and return a burst to send, if any. Call it for every slot, in order.
+
+        Args:
+            energy: The slot's mean power, linear, on any scale. Anything but a positive finite number
+                marks an invalid slot. Slots under our own bursts are ignored, whatever they hold.
+            fresh: False for a slot that arrived too late to act on. It is still learned from.
+        """
+        try:
+            energy = float(energy)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"energy must be one number, or NaN for an invalid slot, got {energy!r}"
+            ) from None
+        slot, keeper = self._next_slot, self._keeper
+        self._next_slot += 1
+        if keeper.job_out:
+            keeper.collect(slot)
+        valid, deaf = 0 < energy < math.inf, self._airtime.is_deaf(slot)
+        if not valid:
+            self._counters["slots_invalid"] += 1
+        elif not deaf:
+            keeper.sense(slot, energy)
+        if self._freshness.sound(valid, deaf) and fresh:
+            self._guard.fresh_slot = slot
+        if keeper.follower is not None and slot % _REVIEW_EVERY_SLOTS == 0:
+            keeper.follower.review(slot)
+        if keeper.follower is None or slot % _ATTEND_EVERY_SLOTS == 0:
+            keeper.attend(slot)
+        start_slot = slot + 1 + self._timing.lead_slots
+        if keeper.follower is None or start_slot < self._airtime.last_burst_end:
+            return None
+        return self._decide(keeper.follower, slot, start_slot)
+
+    def feedback(self, message: Ack | Sinr) -> bool:
+        """Take an ACK or a SINR report, at any time and in any order.
+
+        Returns False if it was ignored: repeated, stale, from the future, malformed or about no burst of ours.
+        """
+        if isinstance(message, Sinr):
+            return self._take_report(message)
+        if isinstance(message, Ack):
+            return self._take_ack(message)
+        raise InputError(f"feedback must be an Ack or a Sinr, got {message!r}")
+
+    def _decide(self, follower: Follower, slot: int, start_slot: int) -> Burst | None:
+        keeper = self._keeper
+        if (
+            keeper.novelty.doubt
+            or keeper.slots_to_check
+            or slot - follower.last_sensed_slot >= self._blind_slots
+        ):
+            return None
+        choice = follower.policy.decide(slot, self._airtime.last_burst_end, self._power.caution)
+        if choice is None or keeper.shown is None:
+            return None
+        power_dbm = self._power.power_dbm(choice.level)
+        if power_dbm is None:
+            return None
+        level = keeper.shown.levels[choice.level]
+        burst = Burst(self._counters["bursts"], start_slot, choice.slots, level.id, level.power, power_dbm)
+        if not self._guard.admits(burst, slot, keeper.shown):
+            self._counters["bursts_refused"] += 1
+            return None
+        self._counters["bursts"] += 1
+        self._airtime.add(burst)
+        return burst
+
+    def _take_ack(self, ack: Ack) -> bool:
+        burst = self._inbox.admit_ack(ack, self._next_slot)
+        if burst is None:
+            return False
+        ok = bool(ack.ok)
+        rate = self._ack_rate or 0.0
+        answers = self._counters["acks"] + self._counters["nacks"]
+        self._ack_rate = rate + (ok - rate) / min(answers, _ACK_MEMORY)
+        follower = self._keeper.follower
+        if follower is not None and (passing := follower.take_ack(burst, ok)) is not None:
+            self._keeper.agenda.window.hint_ack(burst.start_slot, burst.start_slot + burst.slots, passing, ok)
+        return True
+
+    def _take_report(self, sinr: Sinr) -> bool:
+        report = self._inbox.admit_report(sinr, self._next_slot)
+        if report is None:
+            return False
+        self._guard.heard_report(report.receiver, min(report.end_slot, self._next_slot))
+        self._power.receiver(report.receiver).note(report)
+        follower, timed = self._keeper.follower, sinr.start_slot is not None
+        if follower is not None and (likelihoods := follower.take_report(report, timed)) is not None:
+            self._keeper.agenda.window.hint_report(report.start_slot, report.end_slot, likelihoods)
+        return True
+
+    def _explain(self) -> tuple[State, str]:
+        return explain(self._config, self._keeper, self._guard, self._power, self._freshness, self._next_slot)

@@ -1,0 +1,141 @@
+"""The engine with the controls and gauges that the daemon, the simulator and replay need."""
+
+import msgspec
+
+from sdrshare._messages import Ack, Burst, Sinr, State
+from sdrshare.access._belief_policy import compile_look_up
+from sdrshare.access._strategy import Experience, build_strategy
+from sdrshare.engine._engine import Engine
+from sdrshare.engine._worker import Worker
+from sdrshare.learning import _learn
+from sdrshare.learning._dwell import geometric_dwell
+from sdrshare.learning._model import Level, Model
+from sdrshare.settings._config import Config
+
+
+class Snapshot(msgspec.Struct, frozen=True):
+    """What is worth keeping over a restart: the model, and the power for each level id."""
+
+    model: Model
+    powers_dbm: dict[int, float]
+
+
+class Status(msgspec.Struct, frozen=True):
+    state: State
+    reason: str
+    slot: int
+    # By level id; None where we are silent.
+    powers_dbm: dict[int, float | None]
+    # The latest report of the receiver that is worst off.
+    sinr_db: float | None
+    outage: float
+    ack_rate: float | None
+    gain_db: float
+    counters: dict[str, int]
+
+
+class HostedEngine(Engine):
+    """It can be pickled, if its worker can."""
+
+    def __init__(
+        self,
+        config: Config,
+        model: Model | None = None,
+        *,
+        worker: Worker | None = None,
+        snapshot: Snapshot | None = None,
+    ) -> None:
+        super().__init__(config, model)
+        if worker is not None:
+            self._keeper.worker = worker
+        if snapshot is not None:
+            self._keeper.start_from(snapshot.model, snapshot.powers_dbm, check=True)
+
+    @property
+    def slot(self) -> int:
+        return self._next_slot
+
+    @property
+    def model_serial(self) -> int:
+        return self._keeper.serial
+
+    @property
+    def believed_level(self) -> int | None:
+        """The id of the likeliest level when the belief was last needed."""
+        follower = self._keeper.follower
+        if follower is None or self._keeper.novelty.at_unknown_level:
+            return None
+        return follower.ids[follower.belief.level_odds.argmax()]
+
+    def pause(self) -> None:
+        self._guard.paused = True
+
+    def resume(self) -> None:
+        self._guard.paused = False
+
+    def relearn(self) -> None:
+        """Forget the levels, the powers and which receivers there are."""
+        self._keeper.start_again(self._next_slot, "")
+        self._power.receivers.clear()
+        self._guard.forget_receivers()
+        self._inbox.forget_receivers()
+
+    def withdraw(self, burst: Burst) -> None:
+        """The burst was not sent, so a good SINR over its slots must not raise its power."""
+        self._airtime.withdraw(burst)
+        self._counters["bursts_withdrawn"] += 1
+
+    def status(self) -> Status:
+        receivers = self._power.receivers.values()
+        return Status(
+            *self._explain(),
+            slot=self._next_slot,
+            powers_dbm=self._powers_dbm(),
+            sinr_db=min(
+                (each.last_sinr_db for each in receivers if each.last_sinr_db is not None), default=None
+            ),
+            outage=max((each.watch.outage for each in receivers), default=0.0),
+            ack_rate=self._ack_rate,
+            gain_db=self._keeper.gain.gain_db,
+            counters=dict(self._counters),
+        )
+
+    def snapshot(self) -> Snapshot | None:
+        """None unless a model is in use and has passed its check."""
+        keeper = self._keeper
+        if keeper.follower is None or keeper.shown is None or keeper.slots_to_check:
+            return None
+        # An idle level's power is not kept: the next run must be shown that it is idle.
+        powers_dbm = {
+            id_: power_dbm
+            for k, (id_, power_dbm) in enumerate(self._powers_dbm().items())
+            if power_dbm is not None and self._power.shown_active(k)
+        }
+        return Snapshot(keeper.shown, powers_dbm)
+
+    def _powers_dbm(self) -> dict[int, float | None]:
+        follower = self._keeper.follower
+        return {id_: self._power.power_dbm(k) for k, id_ in enumerate(follower.ids if follower else ())}
+
+
+def warm_up(config: Config) -> None:
+    """Compile the slot loop's kernels, so that none is compiled in mid-run. The worker's are left alone."""
+    engine = Engine(Config.from_dict({"access": {"policy": "periodic"}}), _toy_model())
+    for slot in range(60):
+        engine.feedback(Sinr(20.0, slot - 1, 1))
+        if burst := engine.step(1.0):
+            engine.feedback(Ack(burst.id - 1, ok=True))
+    if config.access.policy == "belief":
+        compile_look_up()
+
+
+def warm_up_jobs(config: Config) -> None:
+    _learn.warm_up(config.learning.method)
+    build_strategy(_toy_model(), Experience(), config.access)
+
+
+def _toy_model() -> Model:
+    levels = tuple(
+        Level(k, 10.0**k, 0.5, 20.0, 10.0 * k, 1.0, 10.0, 0.1, geometric_dwell(20)) for k in (0, 1)
+    )
+    return Model("hsmm", levels, ((0.0, 1.0), (1.0, 0.0)), ((1.0, 0.0), (0.0, 1.0)))

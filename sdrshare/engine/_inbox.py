@@ -1,0 +1,101 @@
+"""Feedback is checked here before anything acts on it."""
+
+import math
+from collections import OrderedDict
+from numbers import Integral, Real
+
+from sdrshare._messages import Ack, Burst, Sinr
+from sdrshare.access._airtime import Airtime
+from sdrshare.access._belief import HINDSIGHT_SLOTS
+from sdrshare.access._power import MOST_RECEIVERS
+from sdrshare.access._receiver import Report
+from sdrshare.access._timing import Timing
+
+_REMEMBERED_REPORTS = 4096
+_LARGEST_SINR_DB = 300.0
+# An untimed report is of unknown age, so it is held against all that we did in at least this many slots.
+_LEAST_UNTIMED_SLOTS = 5
+# The monitor's clock and ours may differ by this much.
+_CLOCK_SLACK_SLOTS = 2
+
+COUNTERS = (
+    "acks",
+    "nacks",
+    "acks_unexpected",
+    "reports",
+    "reports_malformed",
+    "reports_future",
+    "reports_stale",
+    "reports_repeated",
+    "reports_too_many_receivers",
+)
+
+
+class Inbox:
+    def __init__(
+        self, timing: Timing, timeout_slots: int, airtime: Airtime, counters: dict[str, int]
+    ) -> None:
+        # The engine runs behind the air by up to the lead, so news of a slot can overtake the slot itself.
+        self._reach_slots = 1 + timing.lead_slots + _CLOCK_SLACK_SLOTS
+        self._timeout_slots = timeout_slots
+        self._airtime = airtime
+        self._counters = counters
+        self._seen: OrderedDict[tuple[object, ...], None] = OrderedDict()
+        self._receivers: set[str | None] = set()
+
+    def forget_receivers(self) -> None:
+        self._receivers.clear()
+
+    def admit_ack(self, ack: Ack, next_slot: int) -> Burst | None:
+        """The burst that the ACK is about, unless that is unknown, not yet sent or already answered."""
+        burst = self._airtime.awaiting_ack(ack.burst)
+        if burst is None or burst.start_slot + burst.slots > next_slot + self._reach_slots:
+            self._counters["acks_unexpected"] += 1
+            return None
+        self._airtime.mark_acknowledged(burst)
+        self._counters["acks" if ack.ok else "nacks"] += 1
+        return burst
+
+    def admit_report(self, sinr: Sinr, next_slot: int) -> Report | None:
+        if not _well_formed(sinr):
+            self._counters["reports_malformed"] += 1
+            return None
+        if sinr.start_slot is None:
+            start_slot, end_slot = next_slot - max(int(sinr.slots), _LEAST_UNTIMED_SLOTS), next_slot
+        else:
+            start_slot, end_slot = int(sinr.start_slot), int(sinr.start_slot) + int(sinr.slots)
+        start_slot = max(start_slot, end_slot - HINDSIGHT_SLOTS // 2)
+        key = (sinr.receiver, start_slot, end_slot, sinr.sinr_db)
+        if fault := self._fault(key, sinr.receiver, next_slot - end_slot):
+            self._counters[fault] += 1
+            return None
+        self._receivers.add(sinr.receiver)
+        self._seen[key] = None
+        if len(self._seen) > _REMEMBERED_REPORTS:
+            self._seen.popitem(last=False)
+        self._counters["reports"] += 1
+        sinr_db = None if sinr.sinr_db is None else float(sinr.sinr_db)
+        return Report(
+            sinr.receiver, sinr_db, start_slot, end_slot, self._airtime.during(start_slot, end_slot)
+        )
+
+    def _fault(self, key: tuple[object, ...], receiver: str | None, age_slots: int) -> str | None:
+        if age_slots < -self._reach_slots:
+            return "reports_future"
+        if age_slots > self._timeout_slots:
+            return "reports_stale"
+        if key in self._seen:
+            return "reports_repeated"
+        if receiver not in self._receivers and len(self._receivers) >= MOST_RECEIVERS:
+            return "reports_too_many_receivers"
+        return None
+
+
+def _well_formed(sinr: Sinr) -> bool:
+    value = sinr.sinr_db
+    return (
+        (value is None or (isinstance(value, (float, Real)) and math.fabs(value) <= _LARGEST_SINR_DB))
+        and (sinr.start_slot is None or isinstance(sinr.start_slot, (int, Integral)))
+        and isinstance(sinr.slots, (int, Integral))
+        and sinr.slots >= 1
+    )

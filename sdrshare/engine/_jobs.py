@@ -1,0 +1,50 @@
+"""The slow work: learning a model, and solving the policy for it. Each job is pure and picklable."""
+
+from dataclasses import dataclass
+
+from sdrshare._arrays import Floats
+from sdrshare.access._strategy import Experience, Strategy, build_strategy
+from sdrshare.learning._learn import learn
+from sdrshare.learning._model import Model
+from sdrshare.learning._online import Window, carry_ids, update_model
+from sdrshare.settings._config import Config
+
+
+@dataclass(frozen=True)
+class Learn:
+    """Stage I, from nothing. Levels that match those of ``previous`` take their ids."""
+
+    config: Config
+    energies: Floats
+    previous: Model | None
+
+    def __call__(self) -> Strategy:
+        model = learn(self.energies, self.config.learning.method, self.config.learning.seed)
+        if self.previous is not None:
+            model = carry_ids(self.previous, model)
+        return build_strategy(model, Experience(), self.config.access)
+
+
+@dataclass(frozen=True)
+class Update:
+    config: Config
+    previous: Model
+    window: Window
+    experience: Experience
+    seed: int
+
+    def __call__(self) -> Strategy:
+        model = update_model(self.previous, self.window, self.seed)
+        return build_strategy(model, self.experience, self.config.access)
+
+
+@dataclass(frozen=True)
+class Solve:
+    """A table for a model that was given, or whose levels have been ranked anew."""
+
+    config: Config
+    model: Model
+    experience: Experience
+
+    def __call__(self) -> Strategy:
+        return build_strategy(self.model, self.experience, self.config.access)
