@@ -46,19 +46,23 @@ class Outcome:
 
     @property
     def recovered(self) -> bool:
-        learned = [level.power for level in self.model.levels] if self.model else []
-        return is_recovered(learned, [from_db(level.power_dbfs) for level in self.levels])
+        return self._are_true([level.power for level in self.model.levels] if self.model else [])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, announced_model: dict[str, Any] | None = None) -> dict[str, Any]:
+        """``announced_model`` is a live daemon's ``model`` event, which stands in for its engine's model."""
+        model = self.model.to_dict() if self.model else announced_model
         return {
             "seed": self.seed,
             "slots": self.slots,
             "steady_from_slot": self.steady_from_slot,
             **asdict(self.scores),
-            "recovered": self.recovered,
+            "recovered": self._are_true([level["power"] for level in model["levels"]] if model else []),
             "true_levels": [asdict(level) for level in self.levels],
-            "model": self.model.to_dict() if self.model else None,
+            "model": model,
             "state": self.state,
             "reason": self.reason,
             "counters": self.counters,
         }
+
+    def _are_true(self, learned_powers: list[float]) -> bool:
+        return is_recovered(learned_powers, [from_db(level.power_dbfs) for level in self.levels])

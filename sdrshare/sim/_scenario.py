@@ -22,6 +22,7 @@ _Dwell = Annotated[float, Meta(ge=1, le=1e9)]
 _Level = Annotated[float, Meta(ge=0, le=1e9)]
 _Db = Annotated[float, Meta(ge=-150, le=100, extra={"unit": "dB"})]
 _MOST_LEVELS = 64
+MOST_SLOT_SAMPLES = 10**7
 
 
 def _check_levels(key: str, levels: tuple[float, ...]) -> None:
@@ -73,7 +74,7 @@ class SensorSettings(Section, frozen=True):
     """Our own receiver."""
 
     samples: Literal["energies", "iq"] = "energies"
-    slot_samples: Annotated[int, Meta(ge=2, le=10**7)] = 10_000
+    slot_samples: Annotated[int, Meta(ge=2, le=MOST_SLOT_SAMPLES)] = 10_000
     noise_dbfs: Annotated[float, Meta(ge=-150, le=100, extra={"unit": "dBFS"})] = -40.0
     format: Literal["cf32", "cu8"] = "cf32"
     # Our own burst at 0 dBm, and an impulse's energy in its slot, both over the noise.

@@ -53,12 +53,8 @@ def simulate(
         loop.run_until(min(world.slot + _PROGRESS_SLOTS, slots))
         if progress:
             progress(world.slot, slots)
-    outcome = Outcome(
-        seed,
-        slots,
-        steady_from_slot,
-        world.scores(),
-        world.level_scores(),
+    outcome = replace(
+        world.outcome(),
         model=getattr(player, "model", None),
         state=getattr(player, "state", None),
         reason=getattr(player, "reason", None),

@@ -1,6 +1,8 @@
 """The primary in noise, as IQ samples."""
 
 import math
+from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 
@@ -35,6 +37,7 @@ class Waveform:
         self._interference_random = generator(seed, Stream.INTERFERENCE)
         self._plan: Arrivals = self._channel.take(_PLANNED_SLOTS)
         self._row = 0
+        _normal_quantiles()  # now, and not within a live stream's first slot
 
     def next_slot(self, leakage: float = 0.0) -> Iq:
         """complex64, or interleaved cu8. ``leakage`` is our own burst's power over the noise."""
@@ -78,8 +81,16 @@ def _scale(samples: Iq, power_gain: float) -> None:
     values *= np.float32(math.sqrt(power_gain))
 
 
+@cache
+def _normal_quantiles() -> Iq:
+    quantiles = np.array([NormalDist().inv_cdf((index + 0.5) / 2**16) for index in range(2**16)])
+    return np.asarray(quantiles / quantiles.std(), dtype=np.float32)
+
+
 def _gaussian(random: np.random.Generator, count: int) -> Iq:
-    return random.standard_normal(2 * count, dtype=np.float32).view(np.complex64)
+    """16 random bits and a look-up for each value: several times cheaper than numpy's, and good to 4.3 σ."""
+    indices = random.bit_generator.random_raw(count // 2 + 1).view(np.uint16)[: 2 * count]
+    return _normal_quantiles().take(indices, mode="wrap").view(np.complex64)
 
 
 def _qpsk(random: np.random.Generator, count: int, power: float) -> Iq:

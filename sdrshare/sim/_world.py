@@ -8,7 +8,8 @@ from sdrshare.settings._config import Config
 from sdrshare.sim._courier import Courier, Feedback, Mailbox
 from sdrshare.sim._links import Links
 from sdrshare.sim._monitor import Monitor
-from sdrshare.sim._scorer import LevelScore, Scorer, Scores, Verdict
+from sdrshare.sim._outcome import Outcome
+from sdrshare.sim._scorer import Scorer, Verdict
 from sdrshare.sim._streams import Stream, scalar_generator
 from sdrshare.sim._tape import PAGE_SLOTS, Tape
 from sdrshare.sim._timeline import LevelStream
@@ -25,13 +26,15 @@ class World:
         self, truth: Truth, config: Config, levels: LevelStream, seed: int, steady_from_slot: int = 0
     ) -> None:
         scenario = truth.scenario
+        self._seed = seed
         self.truth = truth
         self.links = Links(truth, config.power.target_sinr_db)
         self.tape = Tape(truth, self.links, levels)
         self.on_verdict: Callable[[Burst, Verdict], None] | None = None
         # The next slot to begin.
         self.slot = 0
-        self._scorer = Scorer(truth, self.links, self.tape, config.power.max_dbm, steady_from_slot)
+        self._max_dbm = config.power.max_dbm
+        self.score_from(steady_from_slot)
         self._monitor = Monitor(scenario.reports, self.tape, seed)
         self._mailbox: Mailbox = defaultdict(list)
         self._acks = Courier(scenario.acks, self._mailbox, scalar_generator(seed, Stream.ACK_DELIVERY))
@@ -41,6 +44,11 @@ class World:
         self._acks_are_physical = (scenario.acks.model or config.access.ack_model) == "physical"
         self._report_slots = scenario.reports.period_slots
         self._bursts_ending: defaultdict[int, list[Burst]] = defaultdict(list)
+
+    def score_from(self, steady_from_slot: int) -> None:
+        """Start the scores afresh. The slot must not be in the past."""
+        self.steady_from_slot = steady_from_slot
+        self._scorer = Scorer(self.truth, self.links, self.tape, self._max_dbm, steady_from_slot)
 
     def begin_slot(self) -> Sequence[Feedback]:
         """The feedback that arrives before this slot's energy does."""
@@ -71,13 +79,12 @@ class World:
             self.slot = min(self.slot + PAGE_SLOTS, slot)
             self._forget(self.slot)
 
-    def scores(self) -> Scores:
+    def outcome(self) -> Outcome:
+        """The scores so far."""
         self._scorer.count_slots_before(self.slot)
-        return self._scorer.scores()
-
-    def level_scores(self) -> list[LevelScore]:
-        self._scorer.count_slots_before(self.slot)
-        return self._scorer.level_scores()
+        return Outcome(
+            self._seed, self.slot, self.steady_from_slot, self._scorer.scores(), self._scorer.level_scores()
+        )
 
     def _acknowledge(self, burst: Burst, slot: int) -> None:
         verdict = self._scorer.judge(burst)

@@ -1,0 +1,80 @@
+"""``sdrshare demo``: the real daemon, in real time, against a simulated primary."""
+
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from sdrshare.cli import _sim_output as output
+from sdrshare.cli._options import JsonOption, ReportOption, quantity_option
+from sdrshare.cli._output import check_outputs, print_json
+
+if TYPE_CHECKING:
+    from sdrshare.sim._demo import Demo
+
+_DURATION_S = 20.0
+# Beyond this share of slots too late to act on, the scores say more about the machine than the method.
+_BUSY_SHARE = 0.1
+
+_DurationOption = Annotated[
+    float | None, quantity_option("--duration", "s", "TIME", "How long to run [default: 20s].")
+]
+
+
+def demo(
+    duration_s: _DurationOption = None,
+    seed: output.SeedOption = 0,
+    report: ReportOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Watch the daemon learn a simulated primary and share its band. Needs no radio.
+
+    The real daemon runs in real time on simulated IQ, and gets its feedback over ZeroMQ.
+    """
+    from sdrshare.cli._demo_display import demo_display
+    from sdrshare.sim._demo import running_demo
+
+    check_outputs([report])
+    duration_s = duration_s or _DURATION_S
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)  # so that the daemon is stopped on the way out
+    with running_demo(seed, duration_s) as running:
+        with demo_display(running.live, duration_s) as show:
+            while running.live.elapsed_s < duration_s:
+                running.serve()
+                show()
+        result = running.live.result()
+        running.stop_daemon()
+        if report is not None:
+            _write_report(report, running, seed)
+    if as_json:
+        print_json(result)
+    else:
+        _print_ending(result, report)
+
+
+def _write_report(path: Path, running: "Demo", seed: int) -> None:
+    from sdrshare.daemon._log_replay import replay_log
+    from sdrshare.view._report import write_report
+
+    logged, outcome = replay_log(running.state_folder), running.live.world.outcome()
+    trace = logged.trace
+    trace.scores = outcome.scores.to_dict()
+    trace.true_levels_dbfs = [level.power_dbfs for level in outcome.levels]
+    title = f"sdrshare demo, seed {seed}"
+    write_report(
+        path, title=title, model=logged.model, energies=trace.energies, slot_s=trace.slot_s, trace=trace
+    )
+
+
+def _print_ending(result: dict[str, Any], report: Path | None) -> None:
+    print()
+    output.print_result(result)
+    counters = result["counters"]
+    late_share = (counters.get("late_slots", 0) + counters.get("invalid_slots", 0)) / max(result["slots"], 1)
+    if late_share > _BUSY_SHARE:
+        print(
+            f"\nThis machine was busy: {late_share:.0%} of slots came too late to act on, which lowers NPLA."
+        )
+    if report is not None:
+        print(f"\nThe report is in {report}")
+    print("\nNext: `sdrshare learn FILE` on a recording, or `sdrshare simulate --references`.")

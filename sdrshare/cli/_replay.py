@@ -1,0 +1,123 @@
+"""``sdrshare replay``: what the engine would have done with a recording, or did in a logged run."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdrshare._errors import InputError
+from sdrshare.cli import _options as options
+from sdrshare.cli._output import check_outputs, print_inferred, progress_bar
+from sdrshare.cli._sim_output import SeedOption
+
+_FileArgument = Annotated[
+    Path,
+    typer.Argument(metavar="FILE", help="Anything that `learn` reads, or a run log: its file or its folder."),
+]
+_ConfigOption = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="The engine's settings, as for `run`.")
+]
+_FeedbackOption = Annotated[
+    str | None,
+    typer.Option(
+        "--feedback",
+        metavar="KIND",
+        help="simulated, none, or a run log to take it from [default: simulated].",
+    ),
+]
+_ScenarioOption = Annotated[
+    Path | None, typer.Option("--scenario", metavar="FILE", help="The links and reports to simulate.")
+]
+_ModelOption = Annotated[
+    Path | None, typer.Option("--model", metavar="MODEL", help="Start from what `learn --out` saved.")
+]
+_RealTimeOption = Annotated[
+    bool, typer.Option("--real-time", help="Keep the recording's pace, and tell what happens as it does.")
+]
+_AnnotateOption = Annotated[
+    Path | None, typer.Option("--annotate", metavar="NAME", help="Write the levels as SigMF annotations.")
+]
+_FOR_ANY_INPUT = ("file", "report", "as_json")
+
+
+def replay(
+    context: typer.Context,
+    file: _FileArgument,
+    feedback: _FeedbackOption = None,
+    scenario_path: _ScenarioOption = None,
+    seed: SeedOption = 0,
+    config_path: _ConfigOption = None,
+    profile: options.ProfileOption = None,
+    overrides: options.SetOption = None,
+    model_path: _ModelOption = None,
+    real_time: _RealTimeOption = False,
+    format: options.FormatOption = None,
+    rate: options.RateOption = None,
+    frequency: options.FrequencyOption = None,
+    slot: options.SlotOption = None,
+    slot_samples: options.SlotSamplesOption = None,
+    start: options.StartOption = None,
+    duration: options.DurationOption = None,
+    channel: options.ChannelOption = 0,
+    bandwidth: options.BandwidthOption = None,
+    offset: options.OffsetOption = None,
+    remove_dc: options.RemoveDcOption = False,
+    combine_slots: options.CombineOption = None,
+    column: options.ColumnOption = None,
+    decibels: options.DecibelsOption = None,
+    annotate: _AnnotateOption = None,
+    report: options.ReportOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Show what the engine would have done with a recording. Nothing is sent or published.
+
+    Given a run log, put it through the engine again; the status is 1 if any decision differs.
+    """
+    from sdrshare.cli._replay_log import reproduce_log
+    from sdrshare.cli._replay_recording import Plan, replay_series
+    from sdrshare.daemon._log_reader import is_run_log
+    from sdrshare.recordings._series import read_series
+    from sdrshare.settings._load import load_config
+
+    check_outputs([report], inputs=[file, config_path, scenario_path, model_path])
+    if is_run_log(file):
+        _refuse_recording_flags(context, file)
+        reproduce_log(file, report, as_json)
+        return
+    config = load_config(config_path, profile, overrides or ())
+    plan = Plan.from_flags(config, feedback, scenario_path, model_path, seed, real_time)
+    sensing = options.sensing_from_flags(
+        config.sensing,
+        slot_s=slot,
+        slot_samples=slot_samples,
+        offset_hz=offset,
+        bandwidth_hz=bandwidth,
+        remove_dc=remove_dc,
+        combine_slots=combine_slots,
+    )
+    with progress_bar("reading") as progress:
+        series = read_series(
+            file,
+            sensing,
+            format=format,
+            sample_rate_hz=rate,
+            frequency_hz=frequency,
+            slot_samples=slot_samples,
+            channel=channel,
+            start_s=start,
+            duration_s=duration,
+            column=column,
+            decibels=decibels,
+            progress=progress,
+        )
+    print_inferred(series.inferred)
+    replay_series(file, series, plan, annotate=annotate, report=report, as_json=as_json)
+
+
+def _refuse_recording_flags(context: typer.Context, file: Path) -> None:
+    for parameter in context.command.params:
+        source = context.get_parameter_source(parameter.name or "")
+        if parameter.name not in _FOR_ANY_INPUT and source is not None and source.name == "COMMANDLINE":
+            raise InputError(
+                f"{file} is a run log, with settings and feedback of its own; leave out {parameter.opts[0]}"
+            )

@@ -1,0 +1,32 @@
+"""``sdrshare replay`` on a run log."""
+
+from pathlib import Path
+
+from sdrshare._errors import RunError
+from sdrshare.cli._output import print_json, progress_bar
+from sdrshare.cli._replay_output import describe_run, print_bursts, write_run_report
+
+
+def reproduce_log(path: Path, report: Path | None, as_json: bool) -> None:
+    from sdrshare.daemon._log_replay import replay_log
+
+    with progress_bar("replaying") as progress:
+        logged = replay_log(path, progress)
+    trace = logged.trace
+    if report is not None:
+        write_run_report(report, f"Run log {path.resolve().name}", logged.model, trace, logged.warnings)
+    if as_json:
+        print_json(
+            describe_run(logged.model, trace, logged.warnings, logged.first_slot)
+            | {"reproduced": not logged.mismatches, "mismatches": logged.mismatches}
+        )
+    else:
+        print(f"{len(trace.energies):,} slots from slot {logged.first_slot:,}")
+        print_bursts(trace)
+        for warning in logged.warnings:
+            print(f"warning: {warning}")
+        print("\n".join(logged.mismatches) or "Every decision came out as the log has it.")
+    if logged.mismatches:
+        raise RunError(
+            f"the replay of {path} decided otherwise than the log says, first at {logged.mismatches[0]}"
+        )

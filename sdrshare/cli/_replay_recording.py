@@ -1,0 +1,180 @@
+"""``sdrshare replay`` on a recording."""
+
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from sdrshare._errors import InputError
+from sdrshare._messages import Burst
+from sdrshare.cli._output import print_json, print_levels, progress_bar
+from sdrshare.cli._replay_output import describe_run, print_bursts, write_run_report
+from sdrshare.cli._sim_output import print_scores
+from sdrshare.daemon._log_reader import is_run_log
+from sdrshare.daemon._log_replay import logged_feedback
+from sdrshare.learning._learn import learn
+from sdrshare.learning._model import Model
+from sdrshare.recordings._annotations import write_annotations
+from sdrshare.recordings._series import Series
+from sdrshare.settings._config import Config
+from sdrshare.sim._replay import LoggedFeedback, Replayed, StateChange, recorded_world, replay_energies
+from sdrshare.sim._scenario import Scenario, load_scenario
+from sdrshare.sim._truth import to_db
+from sdrshare.sim._world import World
+
+_SHOWN_STATES = 8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to replay. Made before the recording is read, so that a mistake in a flag does not wait."""
+
+    config: Config
+    feedback: Literal["simulated", "none", "logged"]
+    scenario: Scenario
+    logged: LoggedFeedback
+    model: Model | None
+    seed: int
+    real_time: bool
+
+    @classmethod
+    def from_flags(
+        cls,
+        config: Config,
+        feedback: str | None,
+        scenario_path: Path | None,
+        model_path: Path | None,
+        seed: int,
+        real_time: bool,
+    ) -> "Plan":
+        kind = _feedback_kind(feedback or "simulated")
+        if scenario_path is not None and kind != "simulated":
+            raise InputError("--scenario describes simulated feedback; leave it out, or leave out --feedback")
+        logged = LoggedFeedback(logged_feedback(Path(feedback)) if feedback and kind == "logged" else ())
+        model = Model.load(model_path) if model_path else None
+        return cls(config, kind, load_scenario(scenario_path)[0], logged, model, seed, real_time)
+
+    @property
+    def learning_slots(self) -> int:
+        return 0 if self.model else self.config.learning.slots
+
+
+def replay_series(
+    file: Path, series: Series, plan: Plan, *, annotate: Path | None, report: Path | None, as_json: bool
+) -> None:
+    if plan.real_time and series.slot_s is None:
+        raise InputError(f"--real-time needs the sample rate of {file}; give --rate")
+    model = _learn_from_all(file, series, plan.config)
+    if annotate is not None:
+        print(f"annotations: {write_annotations(annotate, series, model)}", file=sys.stderr)
+    world = None
+    if plan.feedback == "simulated":
+        world = recorded_world(
+            series.energies, model, plan.scenario, plan.config, plan.seed, plan.learning_slots
+        )
+    replayed = _run(series, plan, world, as_json)
+    warnings = [*series.warnings, *_advice(series, plan, replayed)]
+    outcome = world.outcome() if world else None
+    if outcome:
+        replayed.trace.scores = outcome.scores.to_dict()
+    if report is not None:
+        write_run_report(report, f"Replay of {file.name}", model, replayed.trace, warnings)
+    if as_json:
+        scores = asdict(outcome.scores) if outcome else None
+        print_json(
+            describe_run(model, replayed.trace, warnings) | _describe(plan, replayed) | {"scores": scores}
+        )
+        return
+    print(f"The levels in all {len(series.energies):,} slots")
+    print_levels(model, slot_s=series.slot_s, warnings=warnings)
+    print(f"\nThe engine, with {'no' if plan.feedback == 'none' else plan.feedback} feedback")
+    _print_states(replayed.states)
+    print_bursts(replayed.trace)
+    if outcome and replayed.trace.bursts:
+        print("\nAgainst those levels and simulated receivers")
+        print_scores(outcome.to_dict())
+
+
+def _feedback_kind(feedback: str) -> Literal["simulated", "none", "logged"]:
+    if feedback.casefold() in ("simulated", "sim"):
+        return "simulated"
+    if feedback.casefold() == "none":
+        return "none"
+    if not is_run_log(Path(feedback)):
+        raise InputError(
+            f"--feedback is {feedback!r}, but must be simulated, none, or a run log or its folder"
+        )
+    return "logged"
+
+
+def _learn_from_all(file: Path, series: Series, config: Config) -> Model:
+    try:
+        with progress_bar("learning") as progress:
+            return learn(series.energies, config.learning.method, config.learning.seed, progress=progress)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _run(series: Series, plan: Plan, world: World | None, as_json: bool) -> Replayed:
+    slot_s = series.slot_s or plan.config.sensing.slot
+    arguments = (series.energies, slot_s, plan.config, world or plan.logged)
+    if plan.real_time:
+        narrator = _Narrator(slot_s, as_json)
+        return replay_energies(*arguments, model=plan.model, real_time=True, narrate=narrator.tell)
+    with progress_bar("replaying") as progress:
+        return replay_energies(*arguments, model=plan.model, progress=progress)
+
+
+class _Narrator:
+    """A line for each change of state, and for each burst meant for another level than the last."""
+
+    def __init__(self, slot_s: float, keeps_stdout_clear: bool) -> None:
+        self._slot_s = slot_s
+        self._file = sys.stderr if keeps_stdout_clear else sys.stdout
+        self._level: int | None = None
+
+    def tell(self, news: Burst | StateChange) -> None:
+        if isinstance(news, StateChange):
+            self._level = None
+            self._say(news.slot, f"{news.state}: {news.reason}")
+        elif news.level != self._level:
+            self._level = news.level
+            self._say(
+                news.start_slot,
+                f"primary at {to_db(news.level_power):.2f} dBFS: send {news.power_dbm:z.1f} dBm",
+            )
+
+    def _say(self, slot: int, text: str) -> None:
+        print(f"{slot * self._slot_s:9.3f} s  {text}", file=self._file, flush=True)
+
+
+def _advice(series: Series, plan: Plan, replayed: Replayed) -> list[str]:
+    if replayed.trace.bursts:
+        return []
+    if len(series.energies) <= plan.learning_slots:
+        return [
+            f"the engine learns for {plan.learning_slots:,} slots, which is all of this recording; give it "
+            "--model (from `learn --out`), a shorter --slot, or --set learning.slots=N"
+        ]
+    if plan.feedback == "none" and plan.config.power.require_sinr:
+        return ["the engine sends nothing without SINR reports; --set power.require_sinr=false lets it"]
+    return []
+
+
+def _describe(plan: Plan, replayed: Replayed) -> dict[str, Any]:
+    engine = replayed.engine
+    return {
+        "feedback": plan.feedback,
+        "state": engine.state,
+        "reason": engine.reason,
+        "states": [asdict(change) for change in replayed.states],
+        "model": engine.model.to_dict() if engine.model else None,
+        "counters": engine.status().counters,
+    }
+
+
+def _print_states(states: list[StateChange]) -> None:
+    for change in states[:_SHOWN_STATES]:
+        print(f"  from slot {change.slot:<9,} {change.state}: {change.reason}")
+    if len(states) > _SHOWN_STATES:
+        print(f"  and {len(states) - _SHOWN_STATES:,} more changes of state, which --json lists")

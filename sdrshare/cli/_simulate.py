@@ -1,0 +1,110 @@
+"""``sdrshare simulate``: the engine against a simulated primary, in virtual time."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sdrshare._errors import InputError
+from sdrshare.cli import _sim_output as output
+from sdrshare.cli._options import JsonOption, ReportOption, quantity_option
+from sdrshare.cli._output import check_outputs, print_json, progress_bar
+
+if TYPE_CHECKING:
+    from sdrshare.settings._config import Config
+    from sdrshare.sim._outcome import Outcome
+    from sdrshare.sim._scenario import Scenario
+
+_STEADY_SLOTS = 20_000
+_MOST_REPORTED_SLOTS = 5_000_000
+
+_SlotsOption = Annotated[
+    int | None,
+    typer.Option("--slots", min=1, metavar="N", help="How many slots [default: 20,000 after learning]."),
+]
+_DurationOption = Annotated[
+    float | None, quantity_option("--duration", "s", "TIME", "How much virtual time, as in 60s or 1h.")
+]
+_ReferencesOption = Annotated[
+    bool,
+    typer.Option(
+        "--references", help="Also run listen-before-talk, one fixed power and the all-knowing bound."
+    ),
+]
+
+
+def simulate(
+    scenario_path: output.ScenarioArgument = None,
+    overrides: output.ScenarioSetOption = None,
+    seed: output.SeedOption = 0,
+    slots: _SlotsOption = None,
+    duration_s: _DurationOption = None,
+    references: _ReferencesOption = False,
+    report: ReportOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the engine against a simulated primary in virtual time, and score it.
+
+    The same scenario and seed give the same result.
+    """
+    from sdrshare.sim._scenario import load_scenario
+
+    scenario, config = load_scenario(scenario_path, overrides or ())
+    slots = _slot_count(config, slots, duration_s, keeps_trace=report is not None)
+    check_outputs([report], inputs=[scenario_path])
+    from sdrshare.sim._simulate import simulate as run
+
+    with progress_bar("simulating") as progress:
+        outcome = run(scenario, config, seed=seed, slots=slots, keep_trace=bool(report), progress=progress)
+    result = outcome.to_dict()
+    if references:
+        result["references"] = _reference_scores(scenario, config, seed, slots)
+    if report is not None:
+        _write_report(report, scenario_path, outcome)
+    if as_json:
+        print_json(result)
+        return
+    print(f"{slots:,} slots of {scenario_path or 'the default scenario'}, seed {seed}\n")
+    output.print_result(result)
+    if references:
+        print()
+        output.print_comparison({f"sdrshare ({config.access.policy})": result, **result["references"]})
+
+
+def _slot_count(config: "Config", slots: int | None, duration_s: float | None, keeps_trace: bool) -> int:
+    if slots is not None and duration_s is not None:
+        raise InputError("--slots and --duration both set the length of the run; give only one")
+    if duration_s is not None:
+        slots = max(round(duration_s / (config.sensing.slot * config.sensing.combine_slots)), 1)
+    slots = slots or config.learning.slots + _STEADY_SLOTS
+    if keeps_trace and slots > _MOST_REPORTED_SLOTS:
+        raise InputError(
+            f"--report holds every slot in memory, so at most {_MOST_REPORTED_SLOTS:,}, not {slots:,}; "
+            "shorten the run or leave it out"
+        )
+    return slots
+
+
+def _reference_scores(scenario: "Scenario", config: "Config", seed: int, slots: int) -> dict[str, Any]:
+    from sdrshare.sim._references import REFERENCE_NAMES
+    from sdrshare.sim._simulate import simulate as run
+
+    scores = {}
+    for name in REFERENCE_NAMES:
+        with progress_bar(name.replace("_", " ")) as progress:
+            outcome = run(scenario, config, seed=seed, slots=slots, reference=name, progress=progress)
+        scores[name] = asdict(outcome.scores)
+    return scores
+
+
+def _write_report(path: Path, scenario_path: Path | None, outcome: "Outcome") -> None:
+    from sdrshare.view._report import write_report
+
+    trace = outcome.trace
+    assert trace is not None
+    name = scenario_path.name if scenario_path else "the default scenario"
+    title = f"Simulation of {name}, seed {outcome.seed}"
+    write_report(
+        path, title=title, model=outcome.model, energies=trace.energies, slot_s=trace.slot_s, trace=trace
+    )
