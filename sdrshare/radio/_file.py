@@ -31,9 +31,9 @@ class FileSource:
             frequency_hz=settings.frequency,
             channel=settings.channel,
         )
-        rate_hz = self._recording.sample_rate_hz
-        if rate_hz is None:
-            raise InputError(f"{path} does not say its sample rate; set source.sample_rate, such as 2.4M")
+        rate_hz = self._recording.require_rate()
+        for fact, origin in self._recording.inferred.items():
+            _log.info("%s: %s", fact, origin)
         for warning in self._recording.warnings:
             _log.warning("%s: %s", path, warning)
         self._info = StreamInfo(

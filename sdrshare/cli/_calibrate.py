@@ -1,0 +1,53 @@
+"""``sdrshare calibrate``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdrshare._errors import InputError
+from sdrshare.cli._options import ConfigArgument, JsonOption, ProfileOption, SetOption, quantity_option
+from sdrshare.cli._output import print_json
+
+_WEAKEST_DBM, _STRONGEST_DBM = -200, 100
+
+
+def calibrate(
+    config_file: ConfigArgument = None,
+    *,
+    input_dbm: Annotated[
+        float,
+        quantity_option("--input-dbm", "dBm", "DBM", "The power at the receiver's connector.", sign="any"),
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="Where to store the calibration.")],
+    profile: ProfileOption = None,
+    overrides: SetOption = None,
+    duration_s: Annotated[float, quantity_option("--duration", "s", "TIME", "How long to measure.")] = 2.0,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure a steady input of known power, so that levels can be shown in dBm.
+
+    The result holds for this receiver at this gain, frequency and rate. Name it in source.calibration.
+    """
+    import msgspec
+
+    from sdrshare.radio._calibrate import calibration_from, calibration_warnings
+    from sdrshare.radio._factory import make_source
+    from sdrshare.radio._survey import survey_source
+    from sdrshare.settings._load import load_config
+
+    if not _WEAKEST_DBM <= input_dbm <= _STRONGEST_DBM:
+        raise InputError(f"--input-dbm is {input_dbm:g}, but must be from {_WEAKEST_DBM} to {_STRONGEST_DBM}")
+    config = load_config(config_file, profile, overrides or ())
+    survey = survey_source(make_source(config), config.sensing, duration_s)
+    calibration = calibration_from(survey, input_dbm)
+    calibration.save(out)
+    warnings = calibration_warnings(survey)
+    if as_json:
+        print_json({**msgspec.to_builtins(calibration), "warnings": warnings})
+        return
+    offset_db = calibration.offset_db
+    print(f"{input_dbm:g} dBm reads {input_dbm - offset_db:.2f} dBFS, so 0 dBFS is {offset_db:.2f} dBm.")
+    print(f'To use it, set source.calibration = "{out.resolve()}"')
+    for warning in warnings:
+        print(f"warning: {warning}")

@@ -1,0 +1,58 @@
+"""``sdrshare record``"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdrshare.cli._options import ConfigArgument, DurationOption, JsonOption, ProfileOption, SetOption
+from sdrshare.cli._output import print_json, progress_bar
+
+
+def record(
+    config_file: ConfigArgument = None,
+    *,
+    out: Annotated[Path, typer.Option("--out", metavar="NAME", help="Write NAME.sigmf-data and -meta.")],
+    profile: ProfileOption = None,
+    overrides: SetOption = None,
+    duration_s: DurationOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a recording of that name.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Record the configured receiver as SigMF, with its settings and gaps noted.
+
+    Without --duration it records until Ctrl-C. What was recorded is kept, even if the device fails.
+    """
+    import signal
+    import threading
+
+    import msgspec
+
+    from sdrshare._errors import RunError
+    from sdrshare.radio._factory import make_source
+    from sdrshare.radio._record import record_source
+    from sdrshare.settings._load import load_config
+
+    config = load_config(config_file, profile, overrides or ())
+    source = make_source(config)
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    with progress_bar("recording") as progress:
+        made = record_source(
+            source,
+            config,
+            out,
+            duration_s=duration_s,
+            replace=force,
+            should_stop=stop.is_set,
+            progress=progress,
+        )
+    if as_json:
+        print_json(msgspec.to_builtins(made))
+    else:
+        print(f"{made.path}: {made.duration_s:.3f} s, {made.gaps} gap(s), {made.lost_samples:,} samples lost")
+        for warning in made.warnings:
+            print(f"warning: {warning}")
+    if made.failure:
+        raise RunError(made.failure)

@@ -1,0 +1,50 @@
+"""From a power in dBm to a gain and an amplitude, and from a payload to a burst's samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrshare._arrays import Iq
+
+# The gain leaves this much room between the loudest peak and full scale, where converters distort.
+_BACK_OFF_DB = 3.0
+_LARGEST_PEAK = 0.95
+# Some converters hold their last sample, and filters need flushing.
+TRAILING_ZEROS = 16
+
+
+@dataclass(frozen=True)
+class PowerScale:
+    """A full-scale carrier comes out at ``full_scale_dbm`` when the gain is ``gain_db``, dB for dB."""
+
+    full_scale_dbm: float
+    gain_db: float
+
+    def at_gain(self, gain_db: float) -> "PowerScale":
+        return PowerScale(self.full_scale_dbm + gain_db - self.gain_db, gain_db)
+
+    def gain_for(self, max_dbm: float, crest_db: float, range_db: tuple[float, float]) -> float:
+        """The least gain that reaches ``max_dbm``: the carrier that leaks between bursts rises with it.
+
+        It is whole, because several drivers drop the fraction.
+        """
+        needed_db = math.ceil(self.gain_db + max_dbm + crest_db + _BACK_OFF_DB - self.full_scale_dbm)
+        return float(min(max(needed_db, range_db[0]), range_db[1]))
+
+    def amplitude(self, power_dbm: float) -> float:
+        return float(10 ** ((power_dbm - self.full_scale_dbm) / 20))
+
+
+def shape_burst(payload: Iq, amplitude: float, ramp_samples: int) -> tuple[Iq, bool]:
+    """Scale, ramp both ends and append zeros. Also says whether it had to be turned down not to clip."""
+    peak = float(np.abs(payload).max())
+    is_capped = amplitude * peak > _LARGEST_PEAK
+    samples = np.zeros(len(payload) + TRAILING_ZEROS, np.complex64)
+    body = samples[: len(payload)]
+    np.multiply(payload, np.float32(_LARGEST_PEAK / peak if is_capped else amplitude), out=body)
+    if count := min(ramp_samples, len(body) // 2):
+        ramp = np.sin(np.pi / 2 * np.arange(count) / count) ** 2
+        body[:count] *= ramp
+        body[-count:] *= ramp[::-1]
+    return samples, is_capped

@@ -1,0 +1,137 @@
+"""The real pyrtlsdr over a stand-in librtlsdr."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sdrshare._errors import InputError
+from sdrshare.radio import _rtlsdr
+from sdrshare.radio._protocols import SourceError, SourceStuckError
+from tests.radio.devices import dongle_indices, open_source, positions, read_samples, read_until
+from tests.support import need, wait_until
+
+
+def test_both_automatic_gains_are_off_and_the_settings_are_read_back(dongle):
+    settings = dongle.settings(sample_rate="2.4M", gain_db=30, ppm=-12, address="00000042")
+    with open_source(settings) as (_, info):
+        assert (info.sample_rate_hz, info.frequency_hz, info.gain_db) == (2.4e6, 433.92e6, 29.7)
+    last = {name: dongle.calls(name)[-1] for name in ("manual_gain", "digital_agc", "gain", "ppm", "rate")}
+    assert last == {"manual_gain": 1, "digital_agc": 0, "gain": 297, "ppm": -12, "rate": 2.4e6}
+    assert len(dongle.calls("close")) == 1
+
+
+def test_the_gain_is_manual_even_if_none_is_given(dongle):
+    with open_source(dongle.settings()) as (_, info):
+        assert dongle.calls("manual_gain")[-1] == 1
+        assert dongle.calls("gain")[-1] == round(info.gain_db * 10)
+
+
+@pytest.mark.parametrize(("rate", "slot", "transfer_bytes"), [("2.4M", "2ms", 9728), ("250k", "8ms", 4096)])
+def test_transfers_are_about_a_slot_long_and_the_latency_covers_one(dongle, rate, slot, transfer_bytes):
+    with open_source(dongle.settings(sample_rate=rate), sensing={"slot": slot}) as (_, info):
+        transfer_s = transfer_bytes / 2 / info.sample_rate_hz
+    assert dongle.calls("transfer_bytes") == [transfer_bytes]
+    assert dongle.calls("transfers")[0] * transfer_s >= 0.5
+    assert transfer_s < info.latency_s < transfer_s + 0.003
+
+
+def test_the_warm_up_is_discarded_and_the_rest_is_gapless(dongle):
+    dongle.start("count")
+    with open_source(dongle.settings(sample_rate="250k", warm_up=0)) as (source, _):
+        chunks = read_samples(source, 20_000)
+    indices = dongle_indices(chunks)
+    assert indices[0] > 0
+    assert np.array_equal(indices, (indices[0] + positions(chunks)) % 2**16)
+
+
+def test_samples_that_nobody_read_in_time_are_counted_exactly(dongle, monkeypatch):
+    monkeypatch.setattr(_rtlsdr, "_QUEUE_SLACK_S", 0.05)
+    dongle.start("count")
+    with open_source(dongle.settings()) as (source, _):
+        chunks = read_samples(source, 1)
+        lost_before = source.counters["lost_samples"]
+        wait_until(lambda: source.counters["lost_samples"] > lost_before)
+        chunks += read_until(source, lambda chunks: chunks and chunks[-1].lost_samples)
+    indices = dongle_indices(chunks)
+    assert source.counters["overflows"] >= 1
+    assert np.array_equal(
+        indices - positions(chunks) & 0xFFFF,
+        np.full(len(indices), indices[0] - chunks[0].lost_samples & 0xFFFF),
+    )
+
+
+def test_a_pause_longer_than_the_usb_buffers_breaks_the_stream(dongle):
+    with open_source(dongle.settings()) as (source, _):
+        dongle.start("stall")
+        wait_until(lambda: source.read(0.6) is None)
+        dongle.end("stall")
+        with pytest.raises(SourceError, match="overran"):
+            read_until(source, lambda _: False)
+    assert source.counters["overflows"] == 1
+
+
+def test_an_unplugged_dongle_is_noticed_and_opens_again_once_back(dongle):
+    with open_source(dongle.settings()) as (source, _):
+        dongle.start("unplugged")
+        with pytest.raises(SourceError, match="stopped streaming"):
+            read_until(source, lambda _: False)
+        source.close()
+        with pytest.raises(SourceError, match="plugged in"):
+            source.open()
+        dongle.end("unplugged")
+        source.open()
+        assert read_samples(source, 1)
+    assert source.counters["disconnects"] == 1
+    assert len(dongle.calls("open")) == len(dongle.calls("close")) == 2
+
+
+def test_a_close_that_hangs_is_given_up(dongle, monkeypatch):
+    monkeypatch.setattr(_rtlsdr, "CLOSE_DEADLINE_S", 0.2)
+    with pytest.raises(SourceStuckError, match="closing the RTL-SDR"), open_source(dongle.settings()):
+        dongle.start("hang_in_close")
+    dongle.end("hang_in_close")
+    wait_until(lambda: dongle.calls("close"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "mend"), [("denied", "plugdev"), ("busy", "dvb_usb_rtl28xxu"), ("stall", "no samples")]
+)
+def test_a_dongle_that_will_not_start_says_why_and_is_left_closed(dongle, monkeypatch, fault, mend):
+    monkeypatch.setattr(_rtlsdr, "_PATIENCE_S", 0.1)
+    dongle.start(fault)
+    with pytest.raises(SourceError, match=mend), open_source(dongle.settings()):
+        pass
+    assert len(dongle.calls("open")) == len(dongle.calls("close"))
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "words"),
+    [
+        ({"sample_rate": "500k"}, InputError, "900.001k to 3.2M"),
+        ({"frequency": None}, InputError, "source.frequency is not set"),
+        ({"frequency": "5.8G"}, InputError, "at most 4.29G"),
+        ({"gain_db": 80}, InputError, "0 to 49.6 dB"),
+        ({"frequency": "2.4G"}, SourceError, "source.frequency"),
+        ({"address": "1"}, SourceError, "source.address"),
+        ({"address": "00000001"}, SourceError, "source.address"),
+    ],
+)
+def test_settings_that_the_dongle_cannot_take_are_named(dongle, change, error, words):
+    with pytest.raises(error, match=words), open_source(dongle.settings(**change)):
+        pass
+    assert len(dongle.calls("open")) == len(dongle.calls("close"))
+
+
+def test_the_distributions_library_gives_a_message_and_not_an_attribute_error(dongle, monkeypatch):
+    need(list(Path("/usr/lib").glob("*/librtlsdr.so.*")), "librtlsdr is not installed")
+    monkeypatch.delenv("LD_LIBRARY_PATH")
+    script = (
+        "import sys; from sdrshare.radio._rtl_library import load_pyrtlsdr\n"
+        "sys.modules['pyrtlsdrlib'] = None; load_pyrtlsdr()"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "InputError" in result.stderr
+    assert "pip install 'sdrshare[rtlsdr]'" in result.stderr
