@@ -1,10 +1,11 @@
 """The demo's chart. It sweeps like an oscilloscope, since at 500 slots a second a scrolling one is a blur."""
 
+import operator
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import groupby
-from statistics import mode
+from statistics import median_low, mode
 
 from rich.text import Text
 
@@ -20,7 +21,7 @@ _CURSOR_COLUMNS = 2
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _PRIMARY_ROWS, _POWER_ROWS = 3, 5
 _LOWEST_DBM, _HIGHEST_DBM = -30.0, 0.0
-_LEVEL_COLOURS = ("bright_black", "cyan", "blue", "magenta")
+_LEVEL_COLOURS = ("bright_black", "cyan", "yellow", "magenta")
 
 # A character and its style.
 _Cell = tuple[str, str]
@@ -64,13 +65,13 @@ class Chart:
             *(line(label, _primary_cells(row)) for row, label in enumerate(primary_labels)),
             line("level we believe", _belief_cell),
             *(line(label, _power_cells(row)) for row, label in enumerate(power_labels)),
-            line("its receiver", _receiver_cell),
+            line("primary's SINR", _receiver_cell),
             Text.assemble(
                 " " * LABEL_WIDTH,
                 ("─", "green"),
-                (" at or above its target   ", "dim"),
+                (" on target   ", "dim"),
                 ("×", "bold red"),
-                (" outage", "dim"),
+                (" below it for a slot or more", "dim"),
             ),
         ]
 
@@ -80,33 +81,33 @@ class Chart:
         while len(self._believed_ids) >= _SLOTS_PER_COLUMN:
             start_slot = end_slot - len(self._believed_ids)
             if start_slot >= self._live.world.tape.first_slot:
-                self._columns.append(self._column(start_slot, mode(self._believed_ids[:_SLOTS_PER_COLUMN])))
+                self._columns.append(self._column(start_slot, self._believed_ids))
                 self._column_count += 1
             del self._believed_ids[:_SLOTS_PER_COLUMN]
 
-    def _column(self, start_slot: int, believed_id: int | None) -> _Column:
+    def _column(self, start_slot: int, believed_ids: list[int | None]) -> _Column:
+        """Where the level changes within a column, the longer part is shown; an outage always is."""
         world = self._live.world
-        tape, levels = world.tape, world.truth.stage_at(start_slot).levels
-        span = tape.span(start_slot, _SLOTS_PER_COLUMN)
-        level = mode(tape.levels[span])
-        sent_mw = [
-            sent
-            for sent, at in zip(tape.sent_mw[span], tape.levels[span], strict=True)
-            if sent and at == level
-        ]
-        learned = {each["id"]: each["power"] for each in (self._live.model or {}).get("levels", ())}
-        believed = (
-            world.truth.nearest_level(learned[believed_id], start_slot) if believed_id in learned else None
-        )
+        levels = world.truth.stage_at(start_slot).levels
+        span = world.tape.span(start_slot, _SLOTS_PER_COLUMN)
+        true_levels, sent_mw = world.tape.levels[span], world.tape.sent_mw[span]
+        level = mode(true_levels)
+        shown = [index for index, each in enumerate(true_levels) if each == level]
+        shown_mw = [sent_mw[index] for index in shown if sent_mw[index]]
+        believed = self._true_level_of(mode(believed_ids[index] for index in shown), start_slot)
         return _Column(
             true_level=levels.index(level),
             height=level / levels[-1],
             believed_level=None if believed is None else levels.index(believed),
-            power_dbm=to_db(sent_mw[len(sent_mw) // 2]) if sent_mw else None,
-            is_harmed=any(
-                sent > most for sent, most in zip(tape.sent_mw[span], tape.tolerated_mw[span], strict=True)
-            ),
+            power_dbm=to_db(median_low(shown_mw)) if shown_mw else None,
+            is_harmed=any(map(operator.gt, sent_mw, world.tape.tolerated_mw[span])),
         )
+
+    def _true_level_of(self, level_id: int | None, slot: int) -> float | None:
+        for level in self._live.model["levels"] if self._live.model else ():
+            if level["id"] == level_id:
+                return self._live.world.truth.nearest_level(level["power"], slot)
+        return None
 
 
 def _bar(height: float, row: int, rows: int) -> str:

@@ -20,10 +20,10 @@ _LEAST_ROWS = 22
 _CELL_WIDTH = 13
 _BAR_WIDTH = 20
 _INTRODUCTION = (
-    "A simulated primary hops between power levels, all below the noise. The daemon is told none of them. "
-    "It learns them, follows them, and sends as much as the primary's receiver tolerates at each."
+    "A simulated primary hops between power levels that lie below the noise. "
+    "The daemon learns them, and at each sends as much as the primary can bear."
 )
-_STARTING = "Starting the daemon. The first run also compiles its kernels, which may take a minute."
+_STARTING = "Starting the daemon; a first run also compiles, for up to a minute."
 _STATE_COLOURS = {"learning": "yellow", "sharing": "green"}
 
 
@@ -57,7 +57,7 @@ class _Lines:
         if status.state == self._told_state and live.elapsed_s < self._told_s + _LINE_INTERVAL_S:
             return
         self._told_s, self._told_state = live.elapsed_s, status.state
-        detail = _scores(live) if status.state == "sharing" else status.reason
+        detail = _scores(live) if status.state == "sharing" else _doing(live)
         self._console.print(f"{live.elapsed_s:5.1f} s  {status.state:<9} {detail}", soft_wrap=True)
 
 
@@ -99,7 +99,7 @@ class _Screen:
             ("━" * done, "bold"),
             ("─" * (_BAR_WIDTH - done), "dim"),
             f" {live.elapsed_s:2.0f} s of {self._duration_s:g}  ",
-            (status.reason if status and state != "sharing" else "", "dim"),
+            (_doing(live), "dim"),
         )
 
     def _numbers(self) -> list[Text]:
@@ -108,6 +108,12 @@ class _Screen:
             lines.append(Text(_row((f"■ {row[0]}", *row[1:]))))
             lines[-1].stylize(level_colour(index), 0, 1)
         return [*lines, Text(), Text(_scores(self._live), "bold")]
+
+
+def _doing(live: FollowingWorld) -> str:
+    if live.status is None or live.status.state == "learning":
+        return "only listening, for now"
+    return live.status.reason
 
 
 def _row(cells: tuple[str, ...]) -> str:

@@ -1,7 +1,7 @@
 """``sdrshare replay`` on a recording."""
 
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -67,13 +67,20 @@ def replay_series(
     model = _learn_from_all(file, series, plan.config)
     if annotate is not None:
         print(f"annotations: {write_annotations(annotate, series, model)}", file=sys.stderr)
+    warnings = list(series.warnings)
+    if len(series.energies) <= plan.learning_slots:
+        warnings.append(
+            f"learning would take all of this recording ({plan.learning_slots:,} slots), so the engine was "
+            "given these levels at the start; --set learning.slots=N lets it learn them itself"
+        )
+        plan = replace(plan, model=model)
     world = None
     if plan.feedback == "simulated":
         world = recorded_world(
             series.energies, model, plan.scenario, plan.config, plan.seed, plan.learning_slots
         )
     replayed = _run(series, plan, world, as_json)
-    warnings = [*series.warnings, *_advice(series, plan, replayed)]
+    warnings += _advice(plan, replayed)
     outcome = world.outcome() if world else None
     if outcome:
         replayed.trace.scores = outcome.scores.to_dict()
@@ -136,7 +143,7 @@ class _Narrator:
     def tell(self, news: Burst | StateChange) -> None:
         if isinstance(news, StateChange):
             self._level = None
-            self._say(news.slot, f"{news.state}: {news.reason}")
+            self._say(news.slot, str(news))
         elif news.level != self._level:
             self._level = news.level
             self._say(
@@ -148,15 +155,8 @@ class _Narrator:
         print(f"{slot * self._slot_s:9.3f} s  {text}", file=self._file, flush=True)
 
 
-def _advice(series: Series, plan: Plan, replayed: Replayed) -> list[str]:
-    if replayed.trace.bursts:
-        return []
-    if len(series.energies) <= plan.learning_slots:
-        return [
-            f"the engine learns for {plan.learning_slots:,} slots, which is all of this recording; give it "
-            "--model (from `learn --out`), a shorter --slot, or --set learning.slots=N"
-        ]
-    if plan.feedback == "none" and plan.config.power.require_sinr:
+def _advice(plan: Plan, replayed: Replayed) -> list[str]:
+    if plan.feedback == "none" and plan.config.power.require_sinr and not replayed.trace.bursts:
         return ["the engine sends nothing without SINR reports; --set power.require_sinr=false lets it"]
     return []
 
@@ -175,6 +175,6 @@ def _describe(plan: Plan, replayed: Replayed) -> dict[str, Any]:
 
 def _print_states(states: list[StateChange]) -> None:
     for change in states[:_SHOWN_STATES]:
-        print(f"  from slot {change.slot:<9,} {change.state}: {change.reason}")
+        print(f"  from slot {change.slot:<9,} {change}")
     if len(states) > _SHOWN_STATES:
         print(f"  and {len(states) - _SHOWN_STATES:,} more changes of state, which --json lists")

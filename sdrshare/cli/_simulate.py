@@ -90,7 +90,7 @@ def _reference_scores(scenario: "Scenario", config: "Config", seed: int, slots: 
     from sdrshare.sim._references import REFERENCE_NAMES
     from sdrshare.sim._simulate import simulate as run
 
-    scores = {}
+    scores: dict[str, Any] = {}
     for name in REFERENCE_NAMES:
         with progress_bar(name.replace("_", " ")) as progress:
             outcome = run(scenario, config, seed=seed, slots=slots, reference=name, progress=progress)

@@ -40,7 +40,8 @@ class Channel:
         impulses = (self._impulse_random.random(shape) < sensor.impulse_share) * from_db(sensor.impulse_db)
         noise = self._truth.noise * self._truth.gains(np.arange(self._slot, self._slot + slots))
         self._slot += slots
-        return Arrivals(levels, noise, self._truth.snr_per_level * levels[:, None] * fades, impulses)
+        snrs = self._truth.snr_per_level * levels[:, None] * fades
+        return Arrivals(levels, noise, snrs, np.asarray(impulses, dtype=np.float64))
 
     def _fades(self, first: int, count: int) -> Floats:
         """|h|², of mean 1, constant within a block."""
@@ -53,4 +54,4 @@ class Channel:
         fresh = ((scattered[:, 0] + math.sqrt(k_factor)) ** 2 + scattered[:, 1] ** 2) / (k_factor + 1)
         blocks = np.append(self._latest_fade, fresh)
         self._latest_fade = float(blocks[-1])
-        return blocks[np.cumsum(opens_block)]
+        return np.asarray(blocks[np.cumsum(opens_block)])

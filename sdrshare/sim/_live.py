@@ -51,7 +51,9 @@ class LiveWorld:
         """As from ``simulate --json``."""
         result = self.world.outcome().to_dict(self.model)
         if self.status:
-            result |= {name: getattr(self.status, name) for name in ("state", "reason", "counters")}
+            result |= {
+                name: getattr(self.status, name) for name in ("state", "reason", "counters", "lead_slots")
+            }
         return result
 
     def _new_world(self) -> World:
@@ -73,7 +75,7 @@ class LiveWorld:
         elif event.topic == "model":
             self.model = {key: value for key, value in event.fields.items() if key != "v"}
         elif event.topic == "status":
-            status = msgspec.convert(event.fields, StatusEvent)
+            status = msgspec.convert(event.fields, StatusEvent, str_keys=True)
             if self.status and status.run != self.status.run:
                 self.has_daemon, self.model = False, None
             self.status = status

@@ -82,6 +82,9 @@ class StateChange:
     state: str
     reason: str
 
+    def __str__(self) -> str:
+        return f"{self.state}: {self.reason}" if self.reason else self.state
+
 
 @dataclass
 class Replayed:
