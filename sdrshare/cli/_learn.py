@@ -132,7 +132,7 @@ def _offset_db(calibration: "Calibration | None", series: "Series") -> float | N
     )
     if mismatch:
         raise InputError(
-            f"the calibration does not fit this recording: {mismatch}; calibrate at its settings"
+            f"{mismatch}; calibrate at the settings of this recording, or leave out --calibration"
         )
     return calibration.offset_db
 

@@ -123,8 +123,16 @@ class _Table:
         if is_units and len(rows[0]) == len(names) and len(rows) == 2:
             names = [f"{name} {unit}".strip() for name, unit in zip(*rows, strict=True)]
         # R leaves out the heading of its first column; a separator at the end of each line adds a last one.
-        blank = [""] * (self._width - len(names))
-        return names + blank if not self.rows[0][-1].strip() else blank + names[: self._width]
+        if len(names) >= self._width or not self.rows[0][-1].strip():
+            return [*names, ""][: self._width]
+        if (
+            not lines_above[-1].startswith('"')
+            and all(map(_is_number, self.rows[0]))
+            and self._separator == ","
+        ):
+            self._width = len(names)  # a comma within a number has split it, which `cells` will refuse
+            return names
+        return ["", *names]
 
     def choose(self, wanted: str | None) -> int:
         names = [_plain(heading) for heading in self._headings]

@@ -14,6 +14,7 @@ WINDOW_BYTES = 1536
 
 _CANDIDATES = [parse_format(name) for name in ("cu8", "cs8", "cs16", "cf32", "cf64", "cs16_be", "cf32_be")]
 _CLEAR_LEAD_BITS = 1.0
+_HOPELESS_BITS = 1e3
 # A clipped burst looks like another format, so a few windows of clean noise are enough to acquit.
 _ACQUITTING_SHARE = 0.1
 _CONVICTING_SHARE = 0.2
@@ -26,14 +27,14 @@ def likelier_format(raw: Iq, stated: SampleFormat) -> SampleFormat | None:
     windows = _lively_windows(raw)
     if not len(windows):
         return None
-    stated_bits = _bits_per_byte(windows, stated)
-    leads = {candidate: stated_bits - _bits_per_byte(windows, candidate) for candidate in _CANDIDATES}
-    convincing = [
-        candidate
-        for candidate, lead in leads.items()
-        if np.mean(lead > _CLEAR_LEAD_BITS) >= _CONVICTING_SHARE
-        and np.mean(lead < -_CLEAR_LEAD_BITS) < _ACQUITTING_SHARE
-    ]
+    stated_bits = _bits_per_byte(windows, stated, is_stated=True)
+    leads = {
+        candidate: _sign_lead(windows, stated, candidate)
+        if stated.bits == candidate.bits == 8
+        else stated_bits - _bits_per_byte(windows, candidate)
+        for candidate in _CANDIDATES
+    }
+    convincing = [candidate for candidate, lead in leads.items() if _is_convincing(lead)]
     return max(convincing, key=lambda candidate: float(leads[candidate].mean()), default=None)
 
 
@@ -50,6 +51,11 @@ def content_warnings(raw: Iq, stated: SampleFormat) -> list[str]:
     return []
 
 
+def _is_convincing(lead_bits: Floats) -> bool:
+    against, in_favour = np.quantile(lead_bits, [_ACQUITTING_SHARE, 1 - _CONVICTING_SHARE])
+    return bool(in_favour > _CLEAR_LEAD_BITS and -against < in_favour / 2)
+
+
 def _lively_windows(raw: Iq) -> Iq:
     """Windows that repeat one sample say nothing."""
     windows = raw[: len(raw) - len(raw) % WINDOW_BYTES].reshape(-1, WINDOW_BYTES)
@@ -57,34 +63,52 @@ def _lively_windows(raw: Iq) -> Iq:
     return lively
 
 
-def _bits_per_byte(windows: Iq, sample_format: SampleFormat) -> Floats:
+def _sign_lead(windows: Iq, stated: SampleFormat, candidate: SampleFormat) -> Floats:
+    """cu8 and cs8 differ only in where zero is, so only the distance from zero tells them apart."""
+    sizes = [np.abs(_centred(each.values(windows), each)).mean(axis=1) + 0.5 for each in (stated, candidate)]
+    lead: Floats = np.log2(sizes[0] / sizes[1])
+    return lead
+
+
+def _centred(stored: Iq, sample_format: SampleFormat) -> Floats:
+    zero = 2 ** (sample_format.bits - 1) - 0.5 if sample_format.kind == "u" else 0
+    return stored.astype(np.float64) - zero
+
+
+def _bits_per_byte(windows: Iq, sample_format: SampleFormat, is_stated: bool = False) -> Floats:
+    """One figure for each window. The stated format gets the benefit of each doubt."""
     stored = sample_format.values(windows.reshape(-1)).reshape(len(windows), -1)
+    value_bits = _float_bits if sample_format.kind == "f" else _integer_bits
     with np.errstate(all="ignore"):
-        bits = _float_bits(stored) if sample_format.kind == "f" else _integer_bits(stored, sample_format)
-    return np.nan_to_num(bits / (sample_format.bits / 8), nan=1e3, posinf=1e3)
+        bits = value_bits(stored, sample_format, is_stated)
+    return np.nan_to_num(bits / (sample_format.bits / 8), nan=_HOPELESS_BITS, posinf=_HOPELESS_BITS)
 
 
-def _integer_bits(stored: Iq, sample_format: SampleFormat) -> Floats:
-    integers = stored.astype(np.int64)
-    # Low bits that are always zero, as where 12 bits are shifted up into 16, cost nothing.
-    used_bits = np.bitwise_or.reduce(integers, axis=1)
-    step = np.maximum(used_bits & -used_bits, 1)
-    values = integers - (2 ** (sample_format.bits - 1) - 0.5 if sample_format.kind == "u" else 0.0)
+def _integer_bits(stored: Iq, sample_format: SampleFormat, is_stated: bool) -> Floats:
+    values = _centred(stored, sample_format)
     size = _typical_size(values)
-    if sample_format.bits > 8:  # clean PSK keeps one magnitude; in bytes, so does noise of the other sign
+    if is_stated:  # clean PSK keeps one magnitude
         magnitudes = np.abs(values)
         size = np.minimum(size, 2 * np.abs(magnitudes - magnitudes.mean(axis=1, keepdims=True)).mean(axis=1))
-    bits: Floats = np.log2(size / step + 0.5) + _LAPLACE_BITS
+    bits: Floats = np.log2(size / _lowest_used_bit(stored) + 0.5) + _LAPLACE_BITS
     return bits
 
 
-def _float_bits(stored: Iq) -> Floats:
-    ordinary = np.isfinite(stored) & (stored != 0)
-    values = np.where(ordinary, stored, 0).astype(np.float64)
-    step = np.abs(values) * np.finfo(stored.dtype).eps
-    each = np.log2(_typical_size(values)[:, None] / step + 0.5) + _LAPLACE_BITS
-    bits: Floats = np.where(ordinary, each, 0).mean(axis=1)
+def _float_bits(stored: Iq, sample_format: SampleFormat, is_stated: bool) -> Floats:
+    is_finite = np.isfinite(stored)
+    values = np.where(is_finite, stored, 0).astype(np.float64)
+    step = np.abs(values) * np.finfo(stored.dtype).eps * _lowest_used_bit(stored)[:, None]
+    each = np.where(values == 0, 0, np.log2(_typical_size(values)[:, None] / step + 0.5) + _LAPLACE_BITS)
+    bits: Floats = np.where(is_finite | is_stated, each, _HOPELESS_BITS).mean(axis=1)
     return bits
+
+
+def _lowest_used_bit(stored: Iq) -> Floats:
+    """Low bits that are always zero, as where 12 bits are shifted up into 16, cost nothing."""
+    patterns = stored.view(f"{stored.dtype.str[0]}i{stored.itemsize}").astype(np.int64)
+    used = np.bitwise_or.reduce(patterns, axis=1)
+    lowest: Floats = np.maximum(used & -used, 1.0)
+    return lowest
 
 
 def _typical_size(values: Floats) -> Floats:

@@ -25,7 +25,7 @@ Progress = Callable[[float, float | None], None]
 # The series is held in memory, and a learner needs several times as much again.
 MOST_SLOTS = 20_000_000
 # Small enough to be still in the processor's cache when the kernel sums what was just read.
-_READ_BYTES = 2**21
+_READ_BYTES = 2**22
 
 
 @dataclass

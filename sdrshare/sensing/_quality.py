@@ -26,12 +26,15 @@ _FEWEST_SAMPLES_FOR_DC = 16
 _DC_SLOT_SHARE_TO_WARN = 0.1
 # An offset keeps its phase, while a carrier near 0 Hz turns.
 _DC_PHASE_STEADINESS = 0.7
+# A carrier locked at 0 Hz keeps its phase too, but its size follows the transmitter's level.
+_LOCKED_PHASE_STEADINESS = 0.95
+_KEYED_CARRIER_SPREAD_DB = 3.0
 _LARGEST_DC_RATIO = 1e12
 
 # Places in the array of running totals. Counts are weighted by the slots that each surveyed slot stands for.
 _VALUES, _NEAR_FULL_SCALE, _HIGHEST, _AT_HIGHEST, _LOWEST, _AT_LOWEST = range(6)
-_SLOTS, _DC_SLOTS, _DC_COSINE, _DC_SINE, _DC_LOG_RATIO = range(6, 11)
-_TOTALS = 11
+_SLOTS, _DC_SLOTS, _DC_COSINE, _DC_SINE, _DC_RATIO_DB, _DC_DB, _DC_DB_SQUARED = range(6, 13)
+_TOTALS = 13
 
 
 class QualitySurvey:
@@ -64,13 +67,11 @@ class QualitySurvey:
     def dc_warning(self) -> str | None:
         totals = self._totals
         dc_slots = totals[_DC_SLOTS]
-        if dc_slots <= _DC_SLOT_SHARE_TO_WARN * totals[_SLOTS]:
-            return None
-        if math.hypot(totals[_DC_COSINE], totals[_DC_SINE]) < _DC_PHASE_STEADINESS * dc_slots:
+        if dc_slots <= _DC_SLOT_SHARE_TO_WARN * totals[_SLOTS] or _is_carrier(totals / dc_slots):
             return None
         return (
             f"DC offset dominates {dc_slots / totals[_SLOTS]:.0%} of the slots, at about "
-            f"{10 * totals[_DC_LOG_RATIO] / dc_slots:.0f} dB above the rest of their energy, and hides weak "
+            f"{totals[_DC_RATIO_DB] / dc_slots:.0f} dB above the rest of their energy, and hides weak "
             "levels; unless it is the primary's carrier, use --remove-dc (sensing.remove_dc)"
         )
 
@@ -88,6 +89,13 @@ class QualitySurvey:
                 low = totals[_AT_LOWEST] if totals[_LOWEST] <= -inner else 0
                 return float(high + low)
         return 0.0
+
+
+def _is_carrier(means: Floats) -> bool:
+    """Whether the DC is a signal, judged from the means over the slots that it dominates."""
+    steadiness = math.hypot(means[_DC_COSINE], means[_DC_SINE])
+    is_keyed = means[_DC_DB_SQUARED] - means[_DC_DB] ** 2 > _KEYED_CARRIER_SPREAD_DB**2
+    return steadiness < _DC_PHASE_STEADINESS or bool(is_keyed and steadiness > _LOCKED_PHASE_STEADINESS)
 
 
 @kernel()
@@ -145,4 +153,7 @@ def _count_dc(block: Iq, zero: float, weight: int, totals: Floats) -> None:
         totals[_DC_SLOTS] += weight
         totals[_DC_COSINE] += weight * sum_i / length
         totals[_DC_SINE] += weight * sum_q / length
-        totals[_DC_LOG_RATIO] += weight * math.log10(dc / rest)
+        totals[_DC_RATIO_DB] += weight * 10 * math.log10(dc / rest)
+        dc_db = 10 * math.log10(dc)
+        totals[_DC_DB] += weight * dc_db
+        totals[_DC_DB_SQUARED] += weight * dc_db * dc_db

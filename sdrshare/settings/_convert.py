@@ -1,17 +1,16 @@
 """From the tables that users write to checked sections, with errors that name file, key, value and rule."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
 from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect as types
 
 from sdrshare._errors import InputError
+from sdrshare.settings._keys import UnknownKey, bare, join, type_of
 from sdrshare.settings._values import BrokenRule, read_scalar
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
@@ -34,7 +33,10 @@ def convert(data: object, section_type: type[_Struct], origin: str = "") -> _Str
 def check_layer(data: object, section_type: type[msgspec.Struct], origin: str = "") -> dict[str, Any]:
     """Check each key and value of one layer by itself. Rules between keys wait for ``convert``."""
     with _blaming(origin):
-        layer: dict[str, Any] = _read(data, _type_of(section_type), "")
+        try:
+            layer: dict[str, Any] = _read(data, type_of(section_type), "")
+        except UnknownKey as unknown:
+            raise InputError(unknown.explain(section_type)) from None
     return layer
 
 
@@ -61,11 +63,6 @@ def parse_overrides(items: Sequence[str], section_type: type[msgspec.Struct]) ->
     return layer
 
 
-def dotted_keys(section_type: type[msgspec.Struct]) -> list[str]:
-    """Every key of ``section_type`` and of the sections in it, as ``section.key``."""
-    return list(_leaf_keys(_type_of(section_type), ""))
-
-
 class _Typed(str):
     """Text from the command line, where the key's type must supply what TOML's quotes and brackets would."""
 
@@ -86,11 +83,6 @@ class _Typed(str):
             return [parsed]
         inner = self[1:-1] if self.startswith("[") and self.endswith("]") else self
         return [_Typed(item.strip()) for item in inner.split(",") if item.strip()]
-
-
-@cache
-def _type_of(section_type: type[msgspec.Struct]) -> types.Type:
-    return types.type_info(section_type)
 
 
 @contextmanager
@@ -134,7 +126,7 @@ def _read_as(value: object, kind: types.Type, key: str, unit: str) -> object:
         return _read_section(_as_table(value), kind, key)
     if isinstance(kind, types.DictType):
         table = _as_table(value)
-        return {name: _read(item, kind.value_type, _join(key, name)) for name, item in table.items()}
+        return {name: _read(item, kind.value_type, join(key, name)) for name, item in table.items()}
     if isinstance(value, _Typed):
         value = value.as_toml() if isinstance(kind, types.AnyType) else value.unquoted()
     return read_scalar(value, kind, unit)
@@ -145,7 +137,7 @@ def _read_union(value: object, kind: types.UnionType, key: str, unit: str) -> ob
     if kind.includes_none and _means_unset(value, members):
         return None
     # "One item serves for a list" must not capture a value that a plain member takes.
-    members.sort(key=lambda member: isinstance(_bare(member), _Sequence))
+    members.sort(key=lambda member: isinstance(bare(member), _Sequence))
     rules = []
     for member in members:
         try:
@@ -160,7 +152,7 @@ def _means_unset(value: object, members: list[types.Type]) -> bool:
     if not isinstance(value, str):
         return value is None
     word = value.casefold()
-    for member in map(_bare, members):
+    for member in map(bare, members):
         if isinstance(member, types.LiteralType) and word in member.values:
             return False
         if isinstance(member, types.StrType) and not isinstance(value, _Typed):
@@ -210,48 +202,7 @@ def _read_section(table: Mapping[Any, object], kind: types.StructType, key: str)
         fields[kind.tag_field] = types.AnyType()
     for name, value in table.items():
         if name not in fields:
-            raise InputError(_unknown_key(str(name), value, kind, key))
-        section[name] = _read(value, fields[name], _join(key, name))
+            inner = str(*value) if isinstance(value, Mapping) and len(value) == 1 else None
+            raise UnknownKey(key, str(name), list(fields), inner)
+        section[name] = _read(value, fields[name], join(key, name))
     return section
-
-
-def _unknown_key(name: str, value: object, kind: types.StructType, parent: str) -> str:
-    names = [field.encode_name for field in kind.fields]
-    key = _join(parent, name)
-    if isinstance(value, Mapping) and len(value) == 1:
-        key = _join(key, next(iter(value)))
-    nearest = _nearest(name, names)
-    if nearest is None or "." in name:
-        # The key may be right and its section header missing.
-        deeper = {leaf.rpartition(".")[2]: leaf for leaf in reversed(list(_leaf_keys(kind, "")))}
-        nearest = deeper.get(_nearest(name.rpartition(".")[2], list(deeper)) or "", nearest)
-    if nearest == name:
-        return f"unknown key {key!r}; write it as a table within a table, without a dot in the name"
-    if nearest is not None:
-        return f"unknown key {key!r}; did you mean {_join(parent, nearest) + key.partition(name)[2]!r}?"
-    return f"unknown key {key!r}; {f'[{parent}]' if parent else 'the top level'} takes: {', '.join(names)}"
-
-
-def _nearest(name: str, names: list[str]) -> str | None:
-    spelling = name.strip().casefold().replace("-", "_")
-    close = difflib.get_close_matches(spelling, names, n=1, cutoff=0.7)
-    # "rate" for "sample_rate" and "gain" for "gain_db" are no near spellings, but are what people type.
-    partial = [known for known in names if spelling in known.split("_") or known.startswith(spelling)]
-    return next(iter(close + partial + difflib.get_close_matches(spelling, names, n=1)), None)
-
-
-def _leaf_keys(kind: types.Type, key: str) -> Iterator[str]:
-    kind = _bare(kind)
-    if not isinstance(kind, types.StructType):
-        yield key
-        return
-    for field in kind.fields:
-        yield from _leaf_keys(field.type, _join(key, field.encode_name))
-
-
-def _bare(kind: types.Type) -> types.Type:
-    return kind.type if isinstance(kind, types.Metadata) else kind
-
-
-def _join(parent: str, name: object) -> str:
-    return f"{parent}.{name}" if parent else str(name)
