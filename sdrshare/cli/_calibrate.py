@@ -7,7 +7,7 @@ import typer
 
 from sdrshare._errors import InputError
 from sdrshare.cli._options import ConfigArgument, JsonOption, ProfileOption, SetOption, quantity_option
-from sdrshare.cli._output import print_json
+from sdrshare.cli._output import check_outputs, print_json
 
 _WEAKEST_DBM, _STRONGEST_DBM = -200, 100
 
@@ -38,6 +38,7 @@ def calibrate(
 
     if not _WEAKEST_DBM <= input_dbm <= _STRONGEST_DBM:
         raise InputError(f"--input-dbm is {input_dbm:g}, but must be from {_WEAKEST_DBM} to {_STRONGEST_DBM}")
+    check_outputs([out], inputs=[config_file])
     config = load_config(config_file, profile, overrides or ())
     survey = survey_source(make_source(config), config.sensing, duration_s)
     calibration = calibration_from(survey, input_dbm)

@@ -192,7 +192,7 @@ class _Reader:
             # Nothing says how many samples the dongle dropped, so only a fresh start keeps time true.
             self._counters["overflows"] += 1
             self._queue.put(
-                SourceError("the RTL-SDR's USB buffers overran; lighten the load on this machine")
+                SourceError("the RTL-SDR's buffers overran; check its cable and this machine's load")
             )
         self._last_transfer_s = now_s
         sample_count = len(transfer) // 2

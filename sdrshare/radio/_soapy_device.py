@@ -85,7 +85,8 @@ class Channel:
 
     def __init__(self, device: Any, direction: int, index: int, section: str) -> None:
         count = device.getNumChannels(direction)
-        if index >= max(count, direction == RX):  # simple receive-only drivers do not count their channels
+        # A driver that counts no channel in either direction just does not count them.
+        if index >= count and (index or device.getNumChannels(RX) or device.getNumChannels(TX)):
             kind = "receive" if direction == RX else "transmit"
             raise InputError(
                 f"{section}.channel is {index}, but {device.getDriverKey()} has {count} {kind} channel(s); "

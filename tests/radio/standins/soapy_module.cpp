@@ -179,6 +179,7 @@ class StandIn : public SoapySDR::Device {
         std::ofstream(path("bursts.jsonl"), std::ios::app)
             << "{\"start_ns\": " << (stamp_count ? start_ns : arrival_ns) << ", \"arrival_ns\": " << arrival_ns
             << ", \"stamp_count\": " << stamp_count << ", \"sample_count\": " << burst.size()
+            << ", \"middle_power\": " << std::norm(burst[burst.size() / 2])
             << ", \"gain_db\": " << gain_db[SOAPY_SDR_TX] << "}\n";
         burst.clear();
         stamp_count = 0;
