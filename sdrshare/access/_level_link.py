@@ -17,12 +17,13 @@ _IDLE_RISE_PER_REPORT_DB = 3.0
 # Reports are late: never run further than this ahead of a power whose effect has been seen.
 _RISE_BEYOND_TESTED_DB = 4.0
 _LEAST_MARGIN_DB = 0.4
-_INDIRECT_MARGIN_DB = 1.0
+_MIXED_MARGIN_DB = 1.0
 _FLOOR_BELOW_START_DB = 40.0
-_COUPLING_MEMORY = 0.94
+_COUPLING_MEMORY = 0.96
 _QUIET_MEMORY_REPORTS = 20
 _SURPRISE_DEVIATIONS = 4.0
 _MISSES_IN_A_ROW = 4
+_NEAR_SATURATION = 0.4
 _IDLE_REPORTS_NEEDED = 3
 _MOST_ACTIVE_VOTES = 20
 
@@ -59,8 +60,9 @@ class LevelLink:
         self.coupling_per_mw = 0.0
         self._coupling_information = 0.0
         self._misses = 0
-        # Reports on this level since the last that covered it alone, at one power throughout.
-        self.indirect_run = 0
+        # Reports since the last that our bursts filled, and since the last that covered this level alone.
+        self.partial_run = 0
+        self.mixed_run = 0
 
     @property
     def idle(self) -> bool:
@@ -81,6 +83,9 @@ class LevelLink:
     @property
     def coupling_error_per_mw(self) -> float:
         return self._coupling_information**-0.5 if self._coupling_information else math.inf
+
+    def expected_sinr_db(self, power_mw: float) -> float:
+        return self.quiet_db - 10 * math.log10(1 + max(self.coupling_per_mw, 0.0) * power_mw)
 
     def saw_idle(self) -> None:
         self.idle_votes = min(self.idle_votes + 1, _IDLE_REPORTS_NEEDED)
@@ -107,30 +112,46 @@ class LevelLink:
             sinr_db if self._quiet_reports == 1 else self.quiet_db + error_db / self._quiet_reports
         )
 
-    def saw_exposed(self, sinr_db: float, power_mw: float, *, direct: bool) -> Verdict:
-        """A report taken while we sent at ``power_mw``; if not ``direct``, at that power on average."""
+    def saw_exposed(self, sinr_db: float, power_mw: float, sent_share: float, mixed: bool = False) -> Verdict:
+        """A report on a span in which we sent at ``power_mw`` for ``sent_share`` of the slots.
+
+        ``mixed``: the SINR was inferred from an average over several levels.
+        """
         target_db, sigma_db = self._settings.target_sinr_db, self._noise.sigma_db
         if not self.measured:
             if self._settings.require_sinr:
                 return Verdict.AS_EXPECTED  # from before a cut; a quiet report will follow
             self.saw_quiet(sinr_db)
+        mean_mw = power_mw * sent_share
         loss = 10 ** ((self.quiet_db - sinr_db) / 10)
-        expected_loss = 1 + max(self.coupling_per_mw, 0.0) * power_mw if self._coupling_information else loss
+        expected_loss = 1 + max(self.coupling_per_mw, 0.0) * mean_mw if self._coupling_information else loss
         error_db = 10 * math.log10(expected_loss / loss)
-        if self.coupling_error_per_mw * power_mw < _RELATIVE_PER_DB * sigma_db * expected_loss:
+        settled = self.coupling_error_per_mw * mean_mw < _RELATIVE_PER_DB * sigma_db * expected_loss
+        if settled and sent_share == 1:
             self._noise.update(error_db)
         self._misses = self._misses + 1 if sinr_db < target_db else 0
         far_below = min(error_db, sinr_db - target_db + sigma_db) < -_SURPRISE_DEVIATIONS * sigma_db
         if self._misses and (far_below or self._misses >= _MISSES_IN_A_ROW):
             self.cut_for(sinr_db, power_mw)
             return Verdict.MUCH_WORSE
-        weight = (power_mw / (_RELATIVE_PER_DB * sigma_db * max(expected_loss, 1.0))) ** 2
+        coupling = self._coupling_shown(loss, power_mw, sent_share)
+        weight = (mean_mw / (_RELATIVE_PER_DB * sigma_db * max(expected_loss, 1.0))) ** 2
         self._coupling_information = _COUPLING_MEMORY * self._coupling_information + weight
-        self.coupling_per_mw += (
-            weight / self._coupling_information * ((loss - 1) / power_mw - self.coupling_per_mw)
-        )
-        self._steer(10 * math.log10(power_mw), 0.0 if direct else _INDIRECT_MARGIN_DB)
+        self.coupling_per_mw += weight / self._coupling_information * (coupling - self.coupling_per_mw)
+        self._steer(10 * math.log10(power_mw), _MIXED_MARGIN_DB if mixed else 0.0)
         return Verdict.AS_EXPECTED
+
+    def _coupling_shown(self, loss: float, power_mw: float, sent_share: float) -> float:
+        """Monitors differ in how they average a span that we filled only in part.
+
+        One that averages the linear SINR cannot show a loss beyond 1 / (the share of silent slots), however
+        loud we are. A report anywhere near that bound may therefore raise the coupling, but not lower it.
+        """
+        coupling = (loss - 1) / (power_mw * sent_share)
+        if loss * (1 - sent_share) <= _NEAR_SATURATION or not self._coupling_information:
+            return coupling
+        # Noise alone must not ratchet the estimate up.
+        return max(coupling * 10 ** (-self._noise.sigma_db / 10), self.coupling_per_mw)
 
     def cut_for(self, sinr_db: float, power_mw: float) -> None:
         """Fall at once to what would have met the target, and fall silent to see if the fault is ours."""

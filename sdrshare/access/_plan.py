@@ -22,6 +22,8 @@ _MOST_AGES = 200
 _RUN_OUT_AGES = 48
 # Where a sensed energy is cut into outcomes, as fractions of the way to each neighbouring level.
 _CUTS = np.array([0.3, 0.6, 1.2])
+# The cost of leaving a level in error. Results hardly depend on it, while it is well below the top odds.
+_FALSE_ALARM_SLOTS = 8.0
 _NO_NEWS = np.ones((1, 3))
 
 
@@ -51,7 +53,7 @@ def solve_plan(
     horizons = np.array([age_of_survival(level.dwell, 0.01) for level in model.levels])
     ages = int(min(horizons.max(), _MOST_AGES)) + 1
     slots_per_age = np.maximum(horizons / _MOST_AGES, 1.0)
-    allowance = np.empty((len(idle), ages, 2, len(options), len(ODDS), len(ODDS)))
+    allowance = np.zeros((len(idle), ages, 2, len(options), len(ODDS), len(ODDS)))
     schedule = _schedule(timing, options)
     solved_ages = ages + _RUN_OUT_AGES + 2 * timing.block_slots
     reach = solved_ages + timing.stop_and_listen_slots + timing.peek_slots + timing.block_slots
@@ -66,7 +68,8 @@ def solve_plan(
             schedule,
             *_outcomes(options, classes, passing[k], by_energy),
             _action_losses(log_survival, solved_ages, leaving, timing, options, settings.overpower_weight),
-            4 * _slots_to_identify(dynamics.emission, k),
+            kernels.FIRST_OPTION + sum(option.gap_slots == 0 for option in options),
+            _FALSE_ALARM_SLOTS,
             allowance[k],
         )
     losses = np.array([_state_losses(dynamics, too_much, timing.lead_slots, option) for option in options])
@@ -151,12 +154,6 @@ def _action_losses(
         losses[:, action, OVER] = gap + slots * (1 + weight)
         losses[:, action, UNDER] = gap + slots
     return losses
-
-
-def _slots_to_identify(emission: Floats, k: int) -> float:
-    """Roughly how long it takes to tell level k from its nearest neighbour."""
-    distances = np.abs(np.delete(emission[:, 0], k) - emission[k, 0]) / emission[k, 1]
-    return float(1 + 6 / max(distances.min(initial=np.inf), 0.3) ** 2)
 
 
 def _state_losses(dynamics: Dynamics, too_much: Floats, lead_slots: int, option: Option) -> Floats:

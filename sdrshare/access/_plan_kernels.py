@@ -24,33 +24,48 @@ FIRST_OPTION = 2
 
 @kernel()
 def _locate(odds: float) -> tuple[int, float]:
-    """The grid cell and the position within it, which exceeds 1 beyond the last point."""
+    """The grid cell and the position within it."""
     cell = 0 if odds < ODDS[1] else min(math.frexp(odds / ODDS[1])[1], len(ODDS) - 2)
-    return cell, (odds - ODDS[cell]) / (ODDS[cell + 1] - ODDS[cell])
+    return cell, min((odds - ODDS[cell]) / (ODDS[cell + 1] - ODDS[cell]), 1.0)
 
 
 @kernel(fastmath=True)
 def _add_outcome(
-    later: Floats, masses: Floats, cells: Ints, offsets: Floats, row: Floats, out: Floats
+    later: Floats, slope: float, masses: Floats, cells: Ints, offsets: Floats, work: Floats, out: Floats
 ) -> None:
-    """``masses``: the match mass after the outcome, then slope and intercept of each of the other two."""
-    size = len(ODDS)
+    """``masses``: the match mass after the outcome, then the factor and the offset of each of the other two.
+
+    Beyond the grid the loss grows by ``slope`` for each unit of mass.
+    """
+    size, row, beyond = len(ODDS), work[0], work[1]
     for y in range(size):
-        cells[y], offsets[y] = _locate((masses[3] * ODDS[y] + masses[4]) / masses[0])
+        under = masses[3] * ODDS[y] + masses[4]
+        cells[y], offsets[y] = _locate(under / masses[0])
+        beyond[y] = slope * max(under - ODDS[-1] * masses[0], 0.0)
     for x in range(size):
-        cell, offset = _locate((masses[1] * ODDS[x] + masses[2]) / masses[0])
+        over = masses[1] * ODDS[x] + masses[2]
+        cell, offset = _locate(over / masses[0])
+        over_beyond = slope * max(over - ODDS[-1] * masses[0], 0.0)
         for y in range(size):
-            row[y] = masses[0] * (later[cell, y] + offset * (later[cell + 1, y] - later[cell, y]))
+            row[y] = (
+                masses[0] * (later[cell, y] + offset * (later[cell + 1, y] - later[cell, y])) + over_beyond
+            )
         for y in range(size):
-            out[x, y] += row[cells[y]] + offsets[y] * (row[cells[y] + 1] - row[cells[y]])
+            out[x, y] += row[cells[y]] + offsets[y] * (row[cells[y] + 1] - row[cells[y]]) + beyond[y]
 
 
 @kernel(fastmath=True)
 def _continuation(
-    later: Floats, survival: Floats, leaving: Floats, by_ack: Floats, by_energy: Floats, out: Floats
+    later: Floats,
+    slope: float,
+    survival: Floats,
+    leaving: Floats,
+    by_ack: Floats,
+    by_energy: Floats,
+    out: Floats,
 ) -> None:
     """The expected ``later`` over an action's outcomes. ``survival``: at its ACK, its energy and its end."""
-    cells, offsets, row = np.empty(len(ODDS), np.int64), np.empty(len(ODDS)), np.empty(len(ODDS))
+    cells, offsets, work = np.empty(len(ODDS), np.int64), np.empty(len(ODDS)), np.empty((2, len(ODDS)))
     masses = np.empty(5)
     out[:] = 0.0
     for i in range(len(by_ack)):
@@ -65,7 +80,7 @@ def _continuation(
                     + (survival[0] - survival[1]) * by_ack[i, MATCH] * by_energy[j, side]
                     + (survival[1] - survival[2]) * if_matched
                 )
-            _add_outcome(later, masses, cells, offsets, row, out)
+            _add_outcome(later, slope, masses, cells, offsets, work, out)
 
 
 @kernel(fastmath=True)
@@ -77,6 +92,7 @@ def solve_level(
     by_energy: Floats,
     outcomes: Ints,
     action_loss: Floats,
+    direct_actions: int,
     false_alarm_loss: float,
     allowance: Floats,
 ) -> None:
@@ -84,6 +100,7 @@ def solve_level(
 
     ``action_loss[age, action]`` holds the loss of an action for a unit mass in each of the three classes.
     ``outcomes[action]`` counts the rows of ``by_ack[action]`` and ``by_energy[action]`` in use.
+    Actions from ``direct_actions`` on begin with a gap, and are open only while sending.
     """
     ages, actions, size = len(action_loss), len(timing), len(ODDS)
     value = np.zeros((ages + 1, 2, size, size))
@@ -95,14 +112,16 @@ def solve_level(
                 survival[stage] = math.exp(log_survival[age + timing[action, stage]] - log_survival[age])
             later = value[min(age + timing[action, LASTS], ages), timing[action, NEXT_MODE]]
             acks, energies = by_ack[action, : outcomes[action, 0]], by_energy[action, : outcomes[action, 1]]
-            _continuation(later, survival, leaving, acks, energies, ahead[action])
+            # Once sure of a change, all that is left to pay is the gap in which to hear the new level.
+            slope = float(timing[SENDING, LASTS]) if timing[action, NEXT_MODE] == SENDING else 0.0
+            _continuation(later, slope, survival, leaving, acks, energies, ahead[action])
         loss = action_loss[age]
         for mode in (LISTENING, SENDING):
             for x in range(size):
                 for y in range(size):
                     listen = ahead[mode, x, y] + timing[mode, LASTS] * (1 + ODDS[x] + ODDS[y])
                     best = listen
-                    for action in range(FIRST_OPTION, actions):
+                    for action in range(FIRST_OPTION, actions if mode == SENDING else direct_actions):
                         now = (
                             loss[action, MATCH] + loss[action, OVER] * ODDS[x] + loss[action, UNDER] * ODDS[y]
                         )

@@ -17,8 +17,9 @@ from sdrshare.settings._engine import PowerSettings
 
 _CERTAIN = 0.9
 # A report that mixes levels, or sending with listening, is used only where no better ones come.
-_INDIRECT_AFTER_REPORTS = 8
-_UNEXPLAINED_MISSES = 4.0
+_POOR_REPORTS_PATIENCE = 8
+_UNEXPLAINED_MISSES = 3
+_LARGEST_BLIND_CUT_DB = 10.0
 
 
 class Report(NamedTuple):
@@ -40,9 +41,9 @@ class Receiver:
         self.links: list[LevelLink] = []
         self._ids: list[int] = []
         self._above_lowest = np.zeros(0)
-        self._shortest_dwell_slots = 0.0
+        self._mean_dwell_slots = 0.0
         self._link_table = np.zeros((0, 3))
-        self._unexplained_misses = 0.0
+        self._unexplained_misses = 0
 
     def set_levels(self, model: Model, start_dbm: Mapping[int, float]) -> None:
         """Levels that keep their ids keep their links."""
@@ -52,7 +53,7 @@ class Receiver:
             known.get(id_) or LevelLink(self._settings, self._noise, start_dbm[id_]) for id_ in self._ids
         ]
         self._above_lowest = np.array([level.power - model.levels[0].power for level in model.levels])
-        self._shortest_dwell_slots = min(level.dwell_slots for level in model.levels)
+        self._mean_dwell_slots = sum(level.share * level.dwell_slots for level in model.levels)
         self._link_table = np.empty((len(self.links), 3))
         self._tabulate_all()
 
@@ -86,13 +87,14 @@ class Receiver:
     def steer(self, report: Report, occupancy: Occupancy | None, airtime: Airtime) -> None:
         """Use a report once hindsight has told where the primary was."""
         if not self.is_miss(report) and report.exposure.sent_slots:
-            self._unexplained_misses = 0.0
+            self._unexplained_misses = 0
         if occupancy is None or occupancy.certainty < _CERTAIN:
-            self._count_unexplained(report, 1.0)
+            self._count_unexplained(report)
             if occupancy is not None and report.sinr_db is not None:
                 self._steer_mixed(report, report.sinr_db, occupancy.shares, airtime)
             return
         link = self.links[occupancy.level]
+        link.mixed_run = 0
         if report.sinr_db is None:
             link.saw_idle()
         else:
@@ -100,24 +102,19 @@ class Receiver:
             if report.exposure.levels <= {self._ids[occupancy.level]}:
                 self._steer_one(link, report, report.sinr_db)
             else:  # we had the level wrong, which says nothing about either level's power
-                self._count_unexplained(report, 0.25)
+                self._count_unexplained(report)
         self._tabulate(occupancy.level)
 
     def _steer_one(self, link: LevelLink, report: Report, sinr_db: float) -> None:
         exposure, before_dbm = report.exposure, link.power_dbm
-        verdict = Verdict.AS_EXPECTED
         if exposure.sent_slots == 0:
             link.saw_quiet(sinr_db)
-        elif exposure.sent_slots == report.end_slot - report.start_slot:
-            link.indirect_run = 0
-            verdict = link.saw_exposed(sinr_db, exposure.mean_mw, direct=True)
-        else:
-            link.indirect_run += 1
-            if link.indirect_run > _INDIRECT_AFTER_REPORTS:
-                verdict = link.saw_exposed(sinr_db, exposure.mean_mw, direct=False)
-            elif self.is_miss(report) and link.measured:
-                link.cut_for(sinr_db, exposure.peak_mw)
-                verdict = Verdict.MUCH_WORSE
+            return
+        sent_share = exposure.sent_slots / (report.end_slot - report.start_slot)
+        link.partial_run = 0 if sent_share == 1 else link.partial_run + 1
+        if 0 < link.partial_run <= _POOR_REPORTS_PATIENCE and not self.is_miss(report):
+            return
+        verdict = link.saw_exposed(sinr_db, exposure.mean_mw / sent_share, sent_share)
         if verdict is Verdict.MUCH_WORSE:
             # Our path to the receiver is the same at every level, so the others need not find out for themselves.
             self._cut_active(before_dbm - link.power_dbm, spare=link)
@@ -130,38 +127,46 @@ class Receiver:
         """
         slots = report.end_slot - report.start_slot
         active_share = 1 - shares[0]
-        if active_share < 0.5:
+        if active_share < 0.5 or slots < self._mean_dwell_slots / 2:
             return
         for link, share in zip(self.links, shares, strict=True):
-            link.indirect_run += int(share > 0.25)
+            link.mixed_run += int(share > 0.1)
         starved = [
             k
-            for k in range(1, len(shares))
-            if not self.links[k].idle
-            and (
-                slots > self._shortest_dwell_slots or self.links[k].indirect_run > 3 * _INDIRECT_AFTER_REPORTS
-            )
+            for k, link in enumerate(self.links)
+            if k > 0 and not link.idle and (link.mixed_run > _POOR_REPORTS_PATIENCE or not link.measured)
         ]
         if not starved:
             return
-        mean_mw = airtime.during(report.start_slot, report.end_slot, leave_out_level=self._ids[0]).mean_mw
+        exposure = airtime.during(report.start_slot, report.end_slot, leave_out_level=self._ids[0])
+        sent_share = min(exposure.sent_slots / (slots * active_share), 1.0)
         mean_energy = shares @ self._above_lowest / active_share
         for k in starved:
             link = self.links[k]
             level_sinr_db = sinr_db + 10 * math.log10(max(self._above_lowest[k] / mean_energy, 1e-9))
-            if mean_mw == 0 or not link.measured:  # if we were sending, this errs low
+            if sent_share == 0 or not link.measured:  # if we were sending, this errs low
                 link.saw_quiet(level_sinr_db)
             else:
-                link.saw_exposed(level_sinr_db, mean_mw / active_share, direct=False)
+                power_mw = exposure.mean_mw * slots / exposure.sent_slots
+                link.saw_exposed(level_sinr_db, power_mw, sent_share, mixed=True)
             self._tabulate(k)
 
-    def _count_unexplained(self, report: Report, weight: float) -> None:
-        """Misses in a row lower every power, even if no level can be blamed."""
-        if report.sinr_db is not None and self.is_miss(report):
-            self._unexplained_misses += weight
+    def _count_unexplained(self, report: Report) -> None:
+        """Misses that no mistake about the level would explain lower every power, if they come in a row."""
+        if report.sinr_db is None or not self.is_miss(report):
+            return
+        expected_db = [link.expected_sinr_db(report.exposure.peak_mw) for link in self.links if link.measured]
+        shortfall_db = min([*expected_db, self._settings.target_sinr_db]) - report.sinr_db
+        if shortfall_db > 3 * self._noise.sigma_db and not self._sent_as_idle(report.exposure):
+            self._unexplained_misses += 1
             if self._unexplained_misses >= _UNEXPLAINED_MISSES:
-                self._unexplained_misses = 0.0
-                self._cut_active(min(self._settings.target_sinr_db - report.sinr_db, 10.0))
+                self._unexplained_misses = 0
+                self._cut_active(min(shortfall_db, _LARGEST_BLIND_CUT_DB))
+
+    def _sent_as_idle(self, exposure: Exposure) -> bool:
+        return any(
+            link.idle and id_ in exposure.levels for id_, link in zip(self._ids, self.links, strict=True)
+        )
 
     def _cut_active(self, by_db: float, spare: LevelLink | None = None) -> None:
         for link in self.links:

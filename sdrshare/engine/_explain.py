@@ -28,7 +28,7 @@ def explain(
     if freshness.no_samples:
         return "no_samples", "the slots are invalid"
     if keeper.slots_to_check:
-        return "learning", "checking the saved model against fresh slots"
+        return "holding", "checking the saved model against fresh slots"
     follower = keeper.follower
     if follower is None:
         wanted = config.learning.slots
