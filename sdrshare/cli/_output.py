@@ -82,7 +82,7 @@ def print_levels(
     if slot_s is not None:
         columns["dwell ms"] = [f"{level.dwell_slots * slot_s * 1e3:.5g}" for level in model.levels]
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in columns:
         table.add_column(heading, justify="right", overflow="fold")
     for row in zip(*columns.values(), strict=True):

@@ -88,7 +88,7 @@ def _describe(recording: FileRecording) -> dict[str, Any]:
     end = 0
     for extent in layout.extents:
         capture = {
-            "core:sample_start": extent.index,
+            "core:sample_start": extent.stored_index,
             "core:frequency": recording.frequency_hz,
             "core:header_bytes": extent.byte_offset - end or None,
         }
@@ -128,7 +128,7 @@ def _stays(series: Series, recording: FileRecording, model: "Model") -> list[dic
 def _stored_indices(times: Ints, recording: FileRecording) -> Ints:
     """SigMF's index of the samples that come ``times`` samples after the first one read."""
     starts = np.array([extent.start - recording.extents[0].start for extent in recording.extents])
-    indices = np.array([extent.index for extent in recording.extents])
+    indices = np.array([extent.stored_index for extent in recording.extents])
     place = np.searchsorted(starts, times, side="right") - 1
     stored: Ints = indices[place] + times - starts[place]
     return stored

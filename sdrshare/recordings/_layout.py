@@ -26,13 +26,13 @@ class DataFile:
 class Extent(NamedTuple):
     """Samples that follow one another both on disk and in time.
 
-    ``start`` counts time in samples, lost ones included. ``index`` counts only stored samples, as SigMF does.
+    ``start`` counts time in samples, lost ones included. ``stored_index`` leaves them out, as SigMF does.
     """
 
     byte_offset: int
     samples: int
     start: int
-    index: int
+    stored_index: int
     frequency_hz: float | None = None
 
     @property
@@ -59,16 +59,21 @@ class Layout:
         return self.channels * self.format.sample_bytes
 
     def add_bytes(
-        self, offset: int, size: int, lost_before: int = 0, frequency_hz: float | None = None
+        self,
+        offset: int,
+        size: int,
+        lost_before: int = 0,
+        frequency_hz: float | None = None,
+        stored_index: int | None = None,
     ) -> None:
         """Append the whole samples in ``size`` bytes at ``offset``."""
         samples, spare_bytes = divmod(size, self.frame_bytes)
         if spare_bytes:
             self.warn(cut_sample_warning(spare_bytes))
         last = self.extents[-1] if self.extents else Extent(0, 0, 0, 0)
-        self.extents.append(
-            Extent(offset, samples, last.stop + lost_before, last.index + last.samples, frequency_hz)
-        )
+        if stored_index is None:
+            stored_index = last.stored_index + last.samples
+        self.extents.append(Extent(offset, samples, last.stop + lost_before, stored_index, frequency_hz))
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:

@@ -39,7 +39,7 @@ def open_recording(
     start_s: float | None = None,
     duration_s: float | None = None,
 ) -> Recording:
-    """Open SigMF, WAV, .npy or raw IQ; ``"-"`` is standard input. Raises InputError, and never guesses silently."""
+    """Open SigMF, WAV, .npy or raw IQ; ``"-"`` is standard input."""
     path = Path(path)
     try:
         container, found = identify(path, format)
@@ -159,9 +159,8 @@ def _settle_rate(recording: FileRecording, asked_hz: float | None, hints: NameHi
     if asked_hz is None and rate_hz is not None:
         _note(recording, "sample_rate", show_hertz(rate_hz, "S/s"), header if stated_hz else _FROM_NAME)
     elif asked_hz and stated_hz and not math.isclose(asked_hz, stated_hz, rel_tol=1e-3):
-        recording.warnings.append(
-            f"read at {show_hertz(asked_hz, 'S/s')}, as asked, though {header} says {show_hertz(stated_hz, 'S/s')}"
-        )
+        asked, stated = show_hertz(asked_hz, "S/s"), show_hertz(stated_hz, "S/s")
+        recording.warnings.append(f"read at {asked}, as asked, though {header} says {stated}")
 
 
 def _settle_frequency(

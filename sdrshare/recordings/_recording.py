@@ -118,15 +118,14 @@ class FileRecording(Recording):
         chosen = [
             self._cut(each, first, stop) for each in stored if max(each.start, first) < min(each.stop, stop)
         ]
+        length_s = stored[-1].stop / (self.sample_rate_hz or 1)
         if not chosen:
             raise InputError(
                 f"{self.name} has no samples in the stretch that --start and --duration ask for; "
-                f"it lasts {stored[-1].stop / self.require_rate():.6g} s"
+                f"it lasts {length_s:.6g} s"
             )
         if stop > stored[-1].stop:
-            self.warnings.append(
-                f"the recording ends at {stored[-1].stop / self.require_rate():.6g} s, before --duration is up"
-            )
+            self.warnings.append(f"the recording ends at {length_s:.6g} s, before --duration is up")
         return chosen
 
     def _cut(self, extent: Extent, first: int, stop: int) -> Extent:
@@ -135,7 +134,7 @@ class FileRecording(Recording):
             byte_offset=extent.byte_offset + skipped * self.layout.frame_bytes,
             samples=min(extent.stop, stop) - extent.start - skipped,
             start=extent.start + skipped,
-            index=extent.index + skipped,
+            stored_index=extent.stored_index + skipped,
         )
 
     def _at_one_tuning(self, extents: list[Extent], wanted_hz: float | None) -> list[Extent]:

@@ -178,6 +178,7 @@ def _cut_and_combine(
 def _with_invalid_warning(series: Series) -> Series:
     if invalid := int(np.isnan(series.energies).sum()):
         series.warnings.append(
-            f"{invalid:,} of {len(series.energies):,} slots are invalid (lost, NaN or infinite) and were left out"
+            f"{invalid:,} of {len(series.energies):,} slots are invalid (lost, NaN or infinite) "
+            "and were left out"
         )
     return series

@@ -1,7 +1,6 @@
 """SigMF metadata. Byte ranges are worked out here because the sigmf library misplaces ``header_bytes``."""
 
 import json
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +15,8 @@ from sdrshare.settings._text import read_text
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 METADATA_LIMIT_BYTES = 16 * 2**20
+# A description in an old code page is no reason to refuse the samples.
+KEEP_STRAY_BYTES = "surrogateescape"
 
 _Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 _Rate = Annotated[float, Meta(gt=0, le=1e12)]
@@ -42,6 +43,10 @@ class _Capture(_Core):
     frequency: Annotated[float, Meta(ge=-1e12, le=1e12)] | None = None
     # Not in the standard, but some writers put the rate here.
     sample_rate: _Rate | None = None
+
+    @property
+    def skew(self) -> int | None:
+        return None if self.global_index is None else self.global_index - self.sample_start
 
 
 class _Fields(msgspec.Struct):
@@ -124,41 +129,39 @@ class Metadata:
         return rates.pop() if rates else None
 
     def _add_captures(self, layout: Layout) -> None:
-        first = self._captures[0]
-        # Indices should include core:offset, but many writers count from the start of the file.
-        first_index = self._common.offset if first.sample_start >= self._common.offset else 0
-        frequency_hz = next((each.frequency for each in self._captures if each.frequency is not None), None)
-        captures = self._captures
-        if first.sample_start > first_index:
-            captures = [_Capture(sample_start=first_index), *captures]
+        captures = self._covering_captures()
+        frequency_hz = next((each.frequency for each in captures if each.frequency is not None), None)
         end = layout.data.size_bytes - self._common.trailing_bytes
         position = 0
-        skew = 0 if first.global_index is None else first.global_index - first.sample_start
-        for capture, following in pairwise([*captures, None]):
-            assert capture is not None
+        # How far the receiver's own count is ahead of the file's: it grows by the samples lost.
+        skew = self._captures[0].skew or 0
+        next_starts = [*(each.sample_start for each in captures[1:]), None]
+        for capture, next_start in zip(captures, next_starts, strict=True):
             position += capture.header_bytes
             size = end - position
-            if size < 0:
+            if size <= 0:
                 layout.warn("the data file ends before the last capture that the metadata lists")
                 break
-            if following is not None:
-                size = min(size, (following.sample_start - capture.sample_start) * layout.frame_bytes)
-            last_skew = skew
-            if capture.global_index is not None:
-                skew = capture.global_index - capture.sample_start
-            if skew < last_skew:
+            if next_start is not None:
+                size = min(size, (next_start - capture.sample_start) * layout.frame_bytes)
+            lost = 0 if capture.skew is None else capture.skew - skew
+            if lost < 0:
                 layout.warn("core:global_index runs backwards; the captures there were read as if gapless")
             frequency_hz = frequency_hz if capture.frequency is None else capture.frequency
-            layout.add_bytes(position, size, max(0, skew - last_skew), frequency_hz)
+            layout.add_bytes(position, size, max(0, lost), frequency_hz, capture.sample_start)
             position += size
-            if following is not None and position == end:
-                layout.warn("the data file ends before the last capture that the metadata lists")
-                break
-        layout.extents = [extent._replace(index=extent.index + first_index) for extent in layout.extents]
+            skew += lost
+
+    def _covering_captures(self) -> list[_Capture]:
+        """The captures, with one more in front if the first does not start with the file."""
+        first_start = self._captures[0].sample_start
+        # Indices should include core:offset, but many writers count from the start of the file.
+        file_start = self._common.offset if first_start >= self._common.offset else 0
+        return self._captures if first_start == file_start else [_Capture(file_start), *self._captures]
 
 
 def read_metadata(path: Path) -> Metadata:
-    return Metadata(read_text(path, METADATA_LIMIT_BYTES), str(path))
+    return Metadata(read_text(path, METADATA_LIMIT_BYTES, KEEP_STRAY_BYTES), str(path))
 
 
 def read_sigmf_layout(meta_path: Path, format_override: SampleFormat | None) -> Layout:

@@ -65,9 +65,9 @@ def _check_channel(slot_samples: int, sample_rate_hz: float, offset_hz: float, b
         )
     if bandwidth_hz * slot_samples / sample_rate_hz < _FEWEST_BINS * (1 - 1e-6):
         raise InputError(
-            f"a slot of {slot_samples / sample_rate_hz:.4g} s cannot resolve a channel {bandwidth_hz:.10g} Hz "
-            f"wide; make --slot (sensing.slot) at least {_FEWEST_BINS / bandwidth_hz:.4g}s, "
-            "or widen --bandwidth (sensing.channel_bandwidth)"
+            f"a slot of {slot_samples / sample_rate_hz:.4g} s cannot resolve a channel "
+            f"{bandwidth_hz:.10g} Hz wide; make --slot (sensing.slot) at least "
+            f"{_FEWEST_BINS / bandwidth_hz:.4g}s, or widen --bandwidth (sensing.channel_bandwidth)"
         )
 
 
@@ -79,7 +79,7 @@ def _tukey(length: int) -> Floats:
 
 
 def _bins_between(low: float, width: float) -> tuple[Floats, Floats]:
-    """The bins that [low, low + width] touches, and how much of each, so that the noise bandwidth is exact."""
+    """The bins that [low, low + width] touches, and how much of each, for an exact noise bandwidth."""
     high = low + width
     bins = np.arange(np.floor(low + 0.5), np.ceil(high - 0.5) + 1)
     return bins, np.minimum(bins + 0.5, high) - np.maximum(bins - 0.5, low)

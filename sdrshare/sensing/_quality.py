@@ -120,7 +120,7 @@ def _count_extremes(block: Iq, zero: float, full_scale: float, weight: int, tota
     near = 0
     for index in range(len(block)):
         value = np.float64(block[index]) - zero
-        near += abs(value) >= near_full_scale
+        near += 1 if abs(value) >= near_full_scale else 0
         if highest <= value < np.inf:
             at_highest = at_highest + weight if value == highest else weight
             highest = value

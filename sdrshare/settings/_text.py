@@ -25,18 +25,18 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def decode_text(raw: bytes, origin: str) -> str:
-    """``raw`` as text with LF line ends."""
+def decode_text(raw: bytes, origin: str, errors: str = "strict") -> str:
+    """``raw`` as text with LF line ends. ``errors`` is as for ``bytes.decode``."""
     encoding = detect_encoding(raw)
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{origin}: line {line} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
+def read_text(path: Path, limit_bytes: int, errors: str = "strict") -> str:
     """The text of ``path``. No more than the limit is ever read, so a pipe or a device is safe to name."""
     try:
         with path.open("rb") as file:
@@ -45,7 +45,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
         raise unreadable(path, error) from None
     if len(raw) > limit_bytes:
         raise too_large(str(path), limit_bytes)
-    return decode_text(raw, str(path))
+    return decode_text(raw, str(path), errors)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

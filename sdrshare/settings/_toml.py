@@ -12,6 +12,7 @@ TOML_LIMIT_BYTES = 2**20
 
 _ERROR_LINE = re.compile(r"at line (\d+)")
 _ASSIGNMENT = re.compile(r"(\s*[\w.-]+\s*=\s*)([^\s\"'\[{#][^\"#]*?)\s*(?:#.*)?")
+_UNDECODED = "\ufffd"
 _SHOWN_CHARACTERS = 80
 _MOST_MENDED_LINES = 200
 _BARE_QUANTITY = re.compile(r"[+-]?[\d._]+(?:[eE][+-]?\d+)?\s*[a-zA-Zµμ%][a-zA-Z/]*")
@@ -19,31 +20,45 @@ _BARE_QUANTITY = re.compile(r"[+-]?[\d._]+(?:[eE][+-]?\d+)?\s*[a-zA-Zµμ%][a-zA
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of ``path``. A value such as ``2.4M`` or ``2ms`` may go without its quotes."""
-    lines = read_text(Path(path), TOML_LIMIT_BYTES).split("\n")
+    lines = read_text(Path(path), TOML_LIMIT_BYTES, errors="replace").split("\n")
+    tables = _parse(lines, path)
+    # A comment in an old code page does no harm, but a value in one would be a guess.
+    if _UNDECODED in repr(tables):
+        number = next((n for n, line in enumerate(lines, 1) if _UNDECODED in line.partition("#")[0]), "?")
+        raise InputError(f"{path}: line {number} is not UTF-8 or UTF-16 text; save the file as UTF-8")
+    return tables
+
+
+def _parse(lines: list[str], path: Path) -> dict[str, Any]:
     for _ in range(_MOST_MENDED_LINES):
         try:
             return tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
-            _quote_quantity_or_fail(lines, error, path)
+            _mend_line_or_fail(lines, error, path)
         except (RecursionError, ValueError):
             raise InputError(f"{path} is not valid TOML: a value is too long or nested too deeply") from None
     raise InputError(f'{path} is not valid TOML: put quotes round values with units, as in slot = "2ms"')
 
 
-def _quote_quantity_or_fail(lines: list[str], error: tomllib.TOMLDecodeError, path: Path) -> None:
+def _mend_line_or_fail(lines: list[str], error: tomllib.TOMLDecodeError, path: Path) -> None:
     """Mend only a line that TOML refused, so that no valid file changes its meaning."""
     place = _ERROR_LINE.search(str(error))
     index = int(place[1]) - 1 if place else len(lines) - 1
     line = lines[index]
+    if "\u00a0" in line:  # pasted from a web page
+        lines[index] = line.replace("\u00a0", " ")
+        return
     assignment = _ASSIGNMENT.fullmatch(line) if len(line) < 1000 else None
     if assignment and _BARE_QUANTITY.fullmatch(assignment[2]):
         lines[index] = f'{assignment[1]}"{assignment[2]}"'
         return
     shown = f": {line.strip()[:_SHOWN_CHARACTERS]!r}" if line.strip() else ""
-    raise InputError(f"{path} is not valid TOML: {error}{shown}; {_mend(line, str(error))}") from None
+    raise InputError(f"{path} is not valid TOML: {error}{shown}; {_advice(line, str(error))}") from None
 
 
-def _mend(line: str, problem: str) -> str:
+def _advice(line: str, problem: str) -> str:
+    if _UNDECODED in line or "\0" in line:
+        return "check that it is the right file, and save it as UTF-8"
     if "overwrite" in problem or "twice" in problem:
         return "give each key and each [section] once"
     if "\\" in line:

@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from typing import Any
+from typing import Any, cast
 
 from msgspec import inspect as types
 
@@ -54,7 +54,7 @@ def _read_number(value: object, unit: str) -> float:
         return number
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise BrokenRule(f"must be {describe_unit(unit)}")
-    if not abs(value) < 1e300:
+    if not -1e300 < cast(float, value) < 1e300:
         raise BrokenRule("must be a finite number")
     return float(value)
 

@@ -80,7 +80,8 @@ def test_reading_flags(tmp_path, learned, flags, expected):
 
 
 def test_method_and_seed(tmp_path, learned):
-    path = save_sigmf(tmp_path)
+    overlapping = 1 + 0.03 * forms.LEVEL_OF_SLOT + np.random.default_rng(5).normal(0, 0.01, len(ENERGIES))
+    path = save(tmp_path / "a.csv", "\n".join(map(str, overlapping)))
     first, again, other = (learned(path, "--method", "dpgmm", "--seed", seed) for seed in (1, 1, 2))
     assert first["method"] == "dpgmm"
     assert first == again != other

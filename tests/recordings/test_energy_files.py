@@ -70,7 +70,7 @@ def test_whole_numbers_after_an_index_are_no_decimal_fractions(tmp_path):
 
 
 def test_missing_values_are_invalid_slots_that_keep_their_place(tmp_path):
-    path = save(tmp_path / "a.csv", "n,db\n0,\n1,-10\n2,NaN\n3,-inf\n4,inf\n5,#N/A\n6,-20\n")
+    path = save(tmp_path / "a.csv", "n,db\n0,#DIV/0!\n1,-10\n2,\n3,-inf\n4,inf\n5,#N/A\n6,-20\n")
     np.testing.assert_allclose(read_series(path).energies, [np.nan, 0.1, np.nan, 0, np.nan, np.nan, 0.01])
 
 
@@ -94,6 +94,10 @@ def test_positive_values_that_could_be_decibels_draw_a_warning_until_a_flag_says
         (table("{n},{e}") + "300\n", "line 301 has 1 field"),
         (table("{n},{d}", "slot,db\n", mark=","), "line 2 has 3 field"),
         (table("{e}") + "-0.001\n", "negative"),
+        (table("{t},({e})", "time_s,power_db\n"), "line 2 has '\\("),
+        (table("{t}", "time_s\n"), "no column that looks like energies"),
+        (table("{n}"), "no column that looks like energies"),
+        (table("{e}", "energy\nabout 0.5\n"), "line 2 has 'about 0.5'"),
         ("power_db\n5000\n6000\n", "too large for dB"),
         ("\1\2\0\0" * 100, "not a line of text"),
     ],

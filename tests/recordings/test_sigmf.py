@@ -97,9 +97,9 @@ def test_a_chosen_channel(tmp_path, datatype):
         read_series(path, channel=2)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_metadata_with_a_byte_order_mark(tmp_path, encoding):
-    path = save(save_sigmf(tmp_path), sigmf_text().encode(encoding))
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_metadata_with_a_byte_order_mark_or_in_a_code_page(tmp_path, encoding):
+    path = save(save_sigmf(tmp_path), sigmf_text(author="?").replace("?", "Zoë").encode(encoding))
     assert_same_energies(read_series(path).energies)
 
 

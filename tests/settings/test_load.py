@@ -25,6 +25,11 @@ def test_any_editor_gives_the_same_settings(tmp_path, encoding, line_end):
     assert load_config(profile=str(path)) == EXPECTED
 
 
+def test_a_comment_in_a_code_page_and_a_pasted_space_do_no_harm(tmp_path):
+    assert load_config(saved(tmp_path, SETTINGS.replace("µ", "u").encode("cp1252"))) == EXPECTED
+    assert load_config(saved(tmp_path, SETTINGS.replace("= ", "=\u00a0"))) == EXPECTED
+
+
 def test_quantities_may_go_without_quotes(tmp_path):
     assert load_config(saved(tmp_path, SETTINGS.replace('"', "").rstrip() + "  # short")) == EXPECTED
 
