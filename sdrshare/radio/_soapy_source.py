@@ -55,7 +55,8 @@ class SoapySource:
         self._counters = dict.fromkeys(("overflows", "lost_samples", "clock_steps", "disconnects"), 0)
         self._cleanup = ExitStack()
         self._stream: Any = None
-        self._chunk_samples = 1
+        self._chunk_samples = self._packet_samples = 1
+        self._after_gap: Chunk | None = None
         # These four are for a transmitter on the same device, and hold while the source is open.
         self.device: Any = None
         self.sample_rate_hz = settings.sample_rate or _DEFAULT_RATE_HZ
@@ -66,25 +67,32 @@ class SoapySource:
     def counters(self) -> Mapping[str, int]:
         return self._counters
 
+    @property
+    def _has_small_packets(self) -> bool:
+        return self._packet_samples < self._chunk_samples
+
     def open(self) -> StreamInfo:
         return call_with_deadline(self._open, soapy.OPEN_DEADLINE_S, "opening the SoapySDR receiver")
 
     def read(self, timeout_s: float) -> Chunk | None:
-        read = self._read(timeout_s)
-        if read is soapy.Code.OVERFLOW:
-            self.timeline.note_overflow()
-            if not self.has_timestamps:
-                self._catch_up(timeout_s)
-        if not isinstance(read, _Read):
-            return None
-        stamp_ns = read.stamp_ns if self.has_timestamps else None
-        return Chunk(read.samples, self.timeline.advance(read.sample_count, stamp_ns, time.monotonic()))
+        """A driver's small packets are joined, since every chunk costs the slot loop a wake-up."""
+        first, self._after_gap = self._after_gap or self._read_piece(timeout_s, self._chunk_samples), None
+        if first is None or first.sample_count == self._chunk_samples or not self._has_small_packets:
+            return first
+        pieces, missing = [first.samples], self._chunk_samples - first.sample_count
+        while missing and (piece := self._read_piece(timeout_s, missing)):
+            if piece.lost_samples:
+                self._after_gap = piece
+                break
+            pieces.append(piece.samples)
+            missing -= piece.sample_count
+        return Chunk(np.concatenate(pieces), first.lost_samples)
 
     def close(self) -> None:
         call_with_deadline(self._release, CLOSE_DEADLINE_S, "closing the SoapySDR receiver")
 
     def _release(self) -> None:
-        self.device = self._stream = None
+        self.device = self._stream = self._after_gap = None
         with suppress(SourceError), soapy.driver_errors("closing"):  # an unplugged device cannot be stopped
             self._cleanup.close()
 
@@ -116,7 +124,9 @@ class SoapySource:
         # SoapyRTLSDR's stamps are a software count, which in some versions runs at twice the true speed.
         self.has_timestamps = self._warm_up() and not is_rtlsdr
         self.timeline = Timeline(self.sample_rate_hz, self._counters)
-        buffered_s = max(self.device.getStreamMTU(self._stream), self._chunk_samples) / self.sample_rate_hz
+        self._packet_samples = int(self.device.getStreamMTU(self._stream))
+        joined_samples = self._chunk_samples if self._has_small_packets else 0
+        buffered_s = (self._packet_samples + joined_samples) / self.sample_rate_hz
         return StreamInfo(
             sample_rate_hz=self.sample_rate_hz,
             frequency_hz=frequency_hz,
@@ -150,7 +160,7 @@ class SoapySource:
         stamps: list[tuple[int, int | None]] = []
 
         def read_and_note(timeout_s: float) -> _Read | None:
-            read = self._read(timeout_s)
+            read = self._read(timeout_s, self._chunk_samples)
             if not isinstance(read, _Read):
                 return None
             stamps.append((read.sample_count, read.stamp_ns))
@@ -166,13 +176,22 @@ class SoapySource:
         ]
         return sum(in_step) > len(in_step) / 2
 
-    def _read(self, timeout_s: float) -> _Read | soapy.Code:
+    def _read_piece(self, timeout_s: float, most_samples: int) -> Chunk | None:
+        read = self._read(timeout_s, most_samples)
+        if read is soapy.Code.OVERFLOW:
+            self.timeline.note_overflow()
+            if not self.has_timestamps:
+                self._catch_up(timeout_s)
+        if not isinstance(read, _Read):
+            return None
+        stamp_ns = read.stamp_ns if self.has_timestamps else None
+        return Chunk(read.samples, self.timeline.advance(read.sample_count, stamp_ns, time.monotonic()))
+
+    def _read(self, timeout_s: float, most_samples: int) -> _Read | soapy.Code:
         items_per_sample = 1 if self._format == "CF32" else 2
-        buffer: Iq = np.empty(self._chunk_samples * items_per_sample, _DTYPES[self._format])
+        buffer: Iq = np.empty(most_samples * items_per_sample, _DTYPES[self._format])
         try:
-            result = self.device.readStream(
-                self._stream, [buffer], self._chunk_samples, 0, int(timeout_s * 1e6)
-            )
+            result = self.device.readStream(self._stream, [buffer], most_samples, 0, int(timeout_s * 1e6))
         except RuntimeError as error:
             raise self._broken(str(error)) from None
         count = result.ret
@@ -193,9 +212,12 @@ class SoapySource:
         """Drop what the driver still holds. The host's clock can date only a sample that we waited for."""
         give_up_s = time.monotonic() + _LONGEST_CATCH_UP_S
         while (began_s := time.monotonic()) < give_up_s:
-            read = self._read(timeout_s)
+            read = self._read(timeout_s, self._chunk_samples)
             if read is soapy.Code.TIMEOUT:
                 return
             waited_samples = (time.monotonic() - began_s) * self.sample_rate_hz
-            if isinstance(read, _Read) and waited_samples > self._chunk_samples / 2:
+            if (
+                isinstance(read, _Read)
+                and waited_samples > min(self._packet_samples, self._chunk_samples) / 2
+            ):
                 return

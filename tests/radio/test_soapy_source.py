@@ -36,6 +36,15 @@ def test_the_warm_up_is_discarded(radio):
     assert first_s > began_s + 0.2
 
 
+@pytest.mark.parametrize(("mtu", "latency_s"), [(300, 0.0046), (1500, 0.005)])
+def test_chunks_are_a_slot_long_whatever_the_drivers_packets(radio, mtu, latency_s):
+    with open_source(radio.settings({"count": 1, "mtu": mtu})) as (source, info):
+        chunks = read_samples(source, 20_000)
+    assert np.median([chunk.sample_count for chunk in chunks]) == 1000
+    assert len(set(soapy_indices(chunks) - positions(chunks))) == 1
+    assert info.latency_s == pytest.approx(latency_s)
+
+
 def test_shorts_give_the_same_levels_as_floats(radio):
     with open_source(radio.settings(format="cs16")) as (source, _):
         samples = np.concatenate([chunk.samples for chunk in read_samples(source, 50_000)])
