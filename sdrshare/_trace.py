@@ -18,3 +18,5 @@ class Trace:
     # Known only where the primary was simulated.
     scores: dict[str, float] = field(default_factory=dict)
     true_levels_dbfs: list[float] = field(default_factory=list)
+    # Slots on each side of a burst in which we still hear ourselves.
+    guard_slots: int = 0

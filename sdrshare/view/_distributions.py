@@ -7,7 +7,7 @@ from scipy.special import stdtr
 from sdrshare._arrays import Floats
 from sdrshare.learning._model import Level, Model
 from sdrshare.view._labelled import Labelled
-from sdrshare.view._style import FAINT, color
+from sdrshare.view._style import FAINT, INK, color
 
 _SIZE_IN = (4.7, 3.0)
 _MOST_STEPS = 400
@@ -25,10 +25,13 @@ def draw_histogram(series: Labelled) -> Figure:
         shares = np.histogram(seen_db, edges_db)[0] / seen_db.size
         axes.stairs(100 * shares, edges_db, fill=True, color=FAINT)
     peaks = []
+    level_shares = _level_shares(series, levels)
     for index, level in enumerate(levels):
         # Integrated over each bin, so that a level narrower than a bin is drawn at its true height.
         percent = (
-            100 * level.share * np.diff(stdtr(level.tail_dof, (edges_db - level.center_db) / level.spread_db))
+            100
+            * level_shares[index]
+            * np.diff(stdtr(level.tail_dof, (edges_db - level.center_db) / level.spread_db))
         )
         shown = np.where(percent > percent.max() * 1e-3, percent, np.nan)
         axes.plot((edges_db[:-1] + edges_db[1:]) / 2, shown, color=color(index), marker=".", markersize=2)
@@ -39,6 +42,13 @@ def draw_histogram(series: Labelled) -> Figure:
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="energy (dBFS)", ylabel="slots (%)")
     return figure
+
+
+def _level_shares(series: Labelled, levels: tuple[Level, ...]) -> Floats:
+    """A running engine listens more at some levels than at others, so its slots have shares of their own."""
+    if levels and series.sending.any() and (heard := series.labels[np.isfinite(series.heard_db)]).size:
+        return np.maximum(np.bincount(heard, minlength=len(levels)), 1) / heard.size
+    return np.array([level.share for level in levels])
 
 
 def _bin_edges(seen_db: Floats, levels: tuple[Level, ...]) -> Floats:
@@ -59,11 +69,12 @@ def draw_dwells(series: Labelled, model: Model) -> Figure:
     figure = Figure(figsize=_SIZE_IN)
     axes = figure.subplots()
     for index, level in enumerate(model.levels):
-        axes.plot(ages * scale, 100 * level.dwell.survival(ages), color=color(index))
+        is_pooled = sum(other.dwell == level.dwell for other in model.levels) > 1
+        axes.plot(ages * scale, 100 * level.dwell.survival(ages), color=INK if is_pooled else color(index))
         lengths = np.sort(stay_slots[stay_levels == index])
         if lengths.size:
             longer = 1 - np.searchsorted(lengths, ages, side="right") / lengths.size
-            axes.step(ages * scale, 100 * longer, where="post", color=color(index), linewidth=0.8, alpha=0.6)
+            axes.step(ages * scale, 100 * longer, where="post", color=color(index), linewidth=0.9)
     if max(means) > _PEAK_RATIO_FOR_LOG_SCALE * min(means):
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")

@@ -15,7 +15,7 @@ _CLOSE_UP_STAYS = 14
 
 @dataclass(frozen=True)
 class Labelled:
-    """``heard_db`` is NaN in invalid slots and under our own bursts; ``labels`` index the model's levels."""
+    """``heard_db`` is NaN in invalid slots and round our own bursts; ``labels`` index the model's levels."""
 
     model: Model | None
     trace: Trace | None
@@ -23,6 +23,7 @@ class Labelled:
     heard_db: Floats
     labels: Ints
     sending: Bools
+    invalid_slots: int
 
     @property
     def slots(self) -> int:
@@ -60,13 +61,13 @@ class Labelled:
 
 def label(energies: Floats, model: Model | None, slot_s: float | None, trace: Trace | None) -> Labelled:
     heard = as_energies(energies)
+    invalid_slots = int(np.isnan(heard).sum())
     sending = np.zeros(len(heard), dtype=bool)
+    guard_slots = trace.guard_slots if trace else 0
     for burst in trace.bursts if trace else ():
-        sending[burst.start_slot : burst.start_slot + burst.slots] = True
-    heard[sending] = np.nan
-    if model and np.isfinite(heard).any():
-        labels = model.segment(heard)
-    else:
-        labels = np.full(len(heard), UNLABELLED)
+        start, end = burst.start_slot, burst.start_slot + burst.slots
+        sending[max(start, 0) : max(end, 0)] = True
+        heard[max(start - guard_slots, 0) : max(end + guard_slots, 0)] = np.nan
+    labels = model.segment(heard) if model and np.isfinite(heard).any() else np.full(len(heard), UNLABELLED)
     heard_db = to_db(heard, zero_db=model.levels[0].center_db if model else None)
-    return Labelled(model, trace, slot_s, heard_db, labels, sending)
+    return Labelled(model, trace, slot_s, heard_db, labels, sending, invalid_slots)

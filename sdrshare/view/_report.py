@@ -97,7 +97,7 @@ def _laws(series: Labelled) -> Iterator[Html]:
         yield card("Histogram", " ".join(notes), figure)
     if model is None or len(model.levels) == 1:
         return
-    note = "Thick lines are the learned laws."
+    note = "Thick lines are the learned laws, black where levels share one."
     if heard:
         note += f" Thin steps are the stays heard{' before the first burst' if series.sending.any() else ''}."
     yield card("Dwell times", note, picture(to_svg(draw_dwells(series, model)), "Dwell time of each level"))

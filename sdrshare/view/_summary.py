@@ -11,8 +11,8 @@ from sdrshare.view._labelled import Labelled
 
 _MOST_LEVELS_NAMED = 6
 _SCORE_MEANINGS = {
-    "steady_npla": ("Matched (NPLA)", "of slots after learning lay in a burst at the primary's level"),
-    "overpower": ("Overpower", "of slots had us send above what the level allows"),
+    "npla": ("Matched (NPLA)", "of slots after learning lay in a burst at the primary's level"),
+    "overpower": ("Overpower", "of slots lay in a burst meant for a more tolerant level"),
     "outage": ("Outage", "of the primary's active slots fell below its target because of us"),
 }
 
@@ -76,8 +76,8 @@ def extent(series: Labelled) -> str:
         if series.slot_s:
             length += f" of {series.slot_s * 1e3:.4g} ms ({series.slots * series.slot_s:,.6g} s)"
         parts.append(length)
-        if invalid := int((np.isnan(series.heard_db) & ~series.sending).sum()):
-            parts.append(f"{invalid:,} invalid")
+        if series.invalid_slots:
+            parts.append(f"{series.invalid_slots:,} invalid")
     if series.model:
         parts.append(f"learned by {series.model.method} from {counted(series.model.slots, 'slot')}")
         parts.append(f"{series.model.stray_share:.1%} fit no level")
@@ -92,6 +92,8 @@ def scores(series: Labelled, trace: Trace) -> list[Score]:
         value = trace.scores.get(key)
         if value is not None and math.isfinite(value):
             found.append(Score(name, f"{value:.1%}", meaning))
+    if (throughput := trace.scores.get("throughput_bps_per_hz")) is not None:
+        found.append(Score("Throughput", f"{throughput:.2f}", "bit/s/Hz reached our own receiver"))
     measured_db = np.array([report.sinr_db for report in trace.reports if report.sinr_db is not None])
     if measured_db.size:
         meaning = f"of {counted(measured_db.size, 'SINR report')} reached {trace.target_sinr_db:g} dB"

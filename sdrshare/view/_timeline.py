@@ -14,6 +14,7 @@ from sdrshare.view._thin import thin
 
 _COLUMNS = 1200
 _MOST_SINGLE_BURSTS = 1500
+_MOST_LARGE_DOTS = 400
 
 
 def level_color(index: int) -> str:
@@ -93,11 +94,12 @@ def _draw_strokes(
     axes: Axes, series: Labelled, slots: Ints, values: Floats, groups: Ints, color_of: Callable[[int], str]
 ) -> None:
     strokes = thin(slots, values, groups, _COLUMNS)
+    size = 6 if len(strokes.slot) <= _MOST_LARGE_DOTS else 3.5
     for group in np.unique(strokes.group):
         own = strokes.group == group
         time, low, high = strokes.slot[own] * (series.slot_s or 1), strokes.low[own], strokes.high[own]
         shade = color_of(int(group))
         axes.vlines(time, low, high, color=shade, linewidth=0.8, alpha=0.7, rasterized=True)
         axes.plot(
-            time, low, ".", time, high, ".", color=shade, markersize=3.5, markeredgewidth=0, rasterized=True
+            time, low, ".", time, high, ".", color=shade, markersize=size, markeredgewidth=0, rasterized=True
         )

@@ -1,0 +1,95 @@
+"""Three ways to run jobs, which give the same results: here, on local cores, and on Dask."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Generator, Sequence
+from concurrent import futures
+from typing import Any
+
+from sdrshare._errors import InputError, RunError
+from sdrshare.study._job import Job, Result
+from sdrshare.study._measures import run_job
+
+Results = Generator[Result, None, None]
+
+_logger = logging.getLogger(__name__)
+_CONNECT_TIMEOUT_S = 10
+_RESUME = "run the same command again to resume"
+
+
+def execute(jobs: Sequence[Job], processes: int | None = None, scheduler: str | None = None) -> Results:
+    """Yield each job's result as it finishes. Closing the generator abandons the rest."""
+    if scheduler is not None and jobs:
+        return _on_dask(jobs, scheduler)
+    processes = min(processes or _usable_cores(), len(jobs))
+    return _on_cores(jobs, processes) if processes > 1 else (run_job(job) for job in jobs)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _on_cores(jobs: Sequence[Job], processes: int) -> Results:
+    others = set(multiprocessing.active_children())
+    pool = futures.ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _exit_with_parent)
+    try:
+        # Workers inherit the block, so Ctrl-C reaches us alone, even while they are still importing.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            pending = [pool.submit(run_job, job) for job in jobs[:processes]]
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        pending += [pool.submit(run_job, job) for job in jobs[processes:]]
+        for future in futures.as_completed(pending):
+            yield future.result()
+    except futures.BrokenExecutor:
+        raise RunError(f"a worker process died, perhaps for want of memory; {_RESUME}") from None
+    finally:
+        # A plain shutdown would wait for runs that nobody will collect.
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        pool.shutdown()
+
+
+def _exit_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_dask(jobs: Sequence[Job], scheduler: str) -> Results:
+    """The scheduler gives the jobs of a worker that dies to another."""
+    with _connect(scheduler) as client:
+        from distributed import as_completed
+
+        if not client.nthreads():
+            _logger.warning("%s has no workers yet; start some with `dask worker %s`", scheduler, scheduler)
+        pending = {client.submit(run_job, job, pure=False): job for job in jobs}
+        for future in as_completed(pending):
+            job = pending.pop(future)
+            try:
+                result = future.result()
+            except (futures.CancelledError, OSError):
+                raise RunError(f"lost the Dask scheduler at {scheduler}; {_RESUME}") from None
+            except Exception as error:  # such as a job that kills every worker that it is given to
+                result = Result(job.key, error=f"Dask could not run it: {error}")
+            yield result
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; run `pip install 'dask[distributed]'`") from None
+    try:
+        return Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (ValueError, TypeError, AssertionError):
+        raise InputError(f"--scheduler {scheduler!r} is not an address; write tcp://HOST:PORT") from None
+    except OSError:
+        raise RunError(f"no Dask scheduler answers at {scheduler}; start one with `dask scheduler`") from None

@@ -1,0 +1,40 @@
+"""One run of a sweep, and what it measured. Both cross process and machine borders."""
+
+import hashlib
+from typing import Any
+
+import msgspec
+
+from sdrshare._version import __version__
+
+
+class Job(msgspec.Struct, frozen=True):
+    """Everything that decides a run's result. ``stamp`` tells a recording from a later one of its name."""
+
+    settings: dict[str, Any]
+    seed: int
+    recording: bytes | None = None
+    stamp: tuple[int, ...] = ()
+    version: str = __version__
+
+    @property
+    def key(self) -> str:
+        return hashlib.sha256(msgspec.json.encode(self, order="sorted")).hexdigest()[:32]
+
+
+class Value(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
+    """One number. ``level`` counts from the weakest; ``slot`` is the time or age of a point on a curve."""
+
+    metric: str
+    value: bool | float
+    level: int | None = None
+    slot: int | None = None
+
+
+class Result(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What came of the job with this ``key``: values and warnings, or an error."""
+
+    key: str
+    values: list[Value] = []
+    warnings: list[str] = []
+    error: str | None = None

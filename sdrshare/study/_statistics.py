@@ -1,0 +1,35 @@
+"""Means and 95% confidence intervals over seeds."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scipy.special import ndtri, stdtrit
+
+_UPPER_QUANTILE = 0.975
+
+
+class Estimate(NamedTuple):
+    """``low`` and ``high`` are NaN for one run, which gives no interval."""
+
+    mean: float
+    low: float
+    high: float
+    runs: int
+
+
+def estimate(values: Sequence[bool | float]) -> Estimate:
+    """Student's interval; for yes or no, Wilson's, which does not shrink to nothing when all runs agree."""
+    runs, mean = len(values), statistics.fmean(values)
+    if runs == 1:
+        return Estimate(mean, math.nan, math.nan, runs)
+    if all(isinstance(value, bool) for value in values):
+        weight = float(ndtri(_UPPER_QUANTILE)) ** 2 / runs
+        middle = (mean + weight / 2) / (1 + weight)
+        half = math.sqrt(weight * mean * (1 - mean) + weight**2 / 4) / (1 + weight)
+        return Estimate(
+            mean, min(max(round(middle - half, 12), 0.0), mean), max(min(middle + half, 1.0), mean), runs
+        )
+    half = float(stdtrit(runs - 1, _UPPER_QUANTILE)) * statistics.stdev(values) / math.sqrt(runs)
+    return Estimate(mean, mean - half, mean + half, runs)

@@ -1,0 +1,120 @@
+"""Running sweeps to the end, and writing what came of one."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from sdrshare._errors import InputError
+from sdrshare._files import atomic_write
+from sdrshare.study._executors import execute
+from sdrshare.study._journal import open_journal
+from sdrshare.study._plots import draw_plot, usual_plots
+from sdrshare.study._sweep import Sweep
+from sdrshare.study._table import Table, label_columns, show, tabulate, write_tables
+from sdrshare.view import _html
+from sdrshare.view._html import Html, tag
+from sdrshare.view._page import card, picture, write_page
+from sdrshare.view._style import house_style, to_png, to_svg
+
+_logger = logging.getLogger(__name__)
+_MOST_ROWS_SHOWN = 300
+
+
+def run_sweeps(
+    sweeps: Sequence[Sweep],
+    folder: Path,
+    *,
+    processes: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    progress: Callable[[float, float | None], None] | None = None,
+) -> list[Table]:
+    """Do the runs that ``folder`` has no record of, and return a table for each sweep."""
+    if any(sweep.recordings == folder.resolve() for sweep in sweeps):
+        raise InputError(f"{folder} holds the recordings; give --out a folder of its own")
+    jobs = {job.key: job for sweep in sweeps for job in sweep.jobs}
+    with open_journal(folder, fresh) as journal:
+        left = [job for key, job in jobs.items() if key not in journal.results]
+        if earlier := len(jobs) - len(left):
+            _logger.info("%d of %d runs are already done (--fresh does them again)", earlier, len(jobs))
+        with closing(execute(left, processes, scheduler)) as results:
+            for done, result in enumerate(results, earlier + 1):
+                journal.add(result)
+                if progress:
+                    progress(done, len(jobs))
+        return [tabulate(sweep, journal.results) for sweep in sweeps]
+
+
+def write_figures(sweep: Sweep, table: Table, folder: Path, stem: str) -> list[Path]:
+    paths = []
+    with house_style():
+        for number, plot in enumerate(sweep.plots or usual_plots(table), 1):
+            if figure := draw_plot(table, plot):
+                paths.append(folder / f"{stem}-{number}.png")
+                with atomic_write(paths[-1]) as file:
+                    file.write(to_png(figure))
+    return paths
+
+
+def write_results(sweep: Sweep, table: Table, folder: Path) -> list[Path]:
+    """The CSV files, the figures, and a page that shows both. Returns the main ones."""
+    write_tables(table, folder)
+    figures = write_figures(sweep, table, folder, "plot")
+    extent = f"{len(sweep.jobs):,} runs at {len(sweep.points):,} points. {sweep.description}"
+    heading = tag(
+        "header", tag("p", "Sweep", class_="subject"), tag("h1", sweep.title), tag("p", extent, class_="note")
+    )
+    page = folder / "index.html"
+    write_page(
+        page, sweep.title, heading, *_problems(table), *_plot_cards(sweep, table), _results_card(table)
+    )
+    return [folder / "results.csv", *figures, page]
+
+
+def _problems(table: Table) -> list[Html]:
+    if not table.problems:
+        return []
+    items = dict.fromkeys(
+        f"{problem.kind} at {', '.join(map(show, problem.labels.values()))}: {problem.message}"
+        for problem in [*table.errors, *table.problems]
+    )
+    listed = tag("ul", *(tag("li", item) for item in list(items)[:_MOST_ROWS_SHOWN]))
+    tone = "bad" if table.errors else "doubt"
+    return [
+        tag(
+            "div",
+            tag("p", "Some runs had problems; problems.csv has them all."),
+            listed,
+            class_=f"verdict {tone}",
+        )
+    ]
+
+
+def _plot_cards(sweep: Sweep, table: Table) -> list[Html]:
+    cards = []
+    with house_style():
+        for plot in sweep.plots or usual_plots(table):
+            desktop, phone = draw_plot(table, plot), draw_plot(table, plot, across=1)
+            if desktop and phone:
+                heading = f"{', '.join(plot.y)} by {plot.x}"
+                figure = picture(to_svg(desktop), heading, to_svg(phone))
+                cards.append(card(heading, "Means over seeds, with 95% confidence intervals.", figure))
+    return cards
+
+
+def _results_card(table: Table) -> Html:
+    rows = [row for row in table.rows if "slot" not in row.labels][:_MOST_ROWS_SHOWN]
+    columns = label_columns(rows)
+    lines = [
+        [
+            *(show(row.labels.get(column, "")) for column in columns),
+            row.metric,
+            f"{row.estimate.mean:.4g}",
+            f"{row.estimate.low:.4g} to {row.estimate.high:.4g}" if row.estimate.runs > 1 else "–",
+            str(row.estimate.runs),
+        ]
+        for row in rows
+    ]
+    note = f"{len(rows):,} of the {len(table.rows):,} rows of results.csv."
+    return card("Results", note, _html.table([*columns, "metric", "mean", "95% interval", "runs"], lines))
