@@ -13,6 +13,7 @@ from sdrshare._wire import BurstEvent, SlotsEvent, StatusEvent
 from sdrshare.client import Event, Reporter, Subscriber
 from sdrshare.sensing._chunk import Chunk
 from sdrshare.settings._config import Config
+from sdrshare.sim._agreement import Agreement
 from sdrshare.sim._broadcast import Broadcast
 from sdrshare.sim._scenario import Scenario
 from sdrshare.sim._timeline import Timeline
@@ -110,9 +111,14 @@ class LiveWorld:
 class FollowingWorld(LiveWorld):
     """For a daemon that plays the same scenario and seed itself: its slot n is our slot n."""
 
-    _origin_s = 0.0
-    _slot_s = 0.0
-    _confirmed_slots = 0
+    def __init__(
+        self, scenario: Scenario, config: Config, seed: int, events: Subscriber, feedback: Reporter
+    ) -> None:
+        super().__init__(scenario, config, seed, events, feedback)
+        self._origin_s = 0.0
+        self._slot_s = 0.0
+        self._confirmed_slots = 0
+        self._agreement = Agreement()
 
     @property
     def elapsed_s(self) -> float:
@@ -133,10 +139,16 @@ class FollowingWorld(LiveWorld):
 
     def _follow(self, slots: SlotsEvent) -> None:
         if not self.has_daemon or slots.start_slot < self._confirmed_slots:
-            _log.debug("following a daemon from its slot %d", slots.start_slot)
             self.world = self._new_world()
             self.world.score_from(max(self._config.learning.slots, slots.start_slot))
             self.world.skip_to(slots.start_slot)
+            self._agreement = Agreement()
+        if self._agreement.is_refuted_by(slots, self.world):
+            _log.warning(
+                "the daemon hears another primary than ours, so feedback and scores mean nothing; "
+                "give both the same scenario and seed (source.scenario and source.seed; here seed %d)",
+                self._seed,
+            )
         self._slot_s = slots.slot_s
         self._confirmed_slots = slots.start_slot + len(slots.energies)
         self._origin_s = _monotonic_of(slots.time) - slots.start_slot * slots.slot_s

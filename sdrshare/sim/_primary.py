@@ -23,10 +23,9 @@ class Sensor(Protocol):
 
 
 def make_sensor(truth: Truth, sensing: SensingSettings, seed: int) -> Sensor:
-    """Quantising, DC removal and channel selection act on samples, so they take the slow way."""
+    """Quantising and DC removal act on samples, so they take the slow way."""
     sensor = truth.scenario.sensor
-    acts_on_samples = sensor.format != "cf32" or sensing.remove_dc or sensing.channel_bandwidth is not None
-    if sensor.samples == "iq" or acts_on_samples:
+    if sensor.samples == "iq" or sensor.format != "cf32" or sensing.remove_dc:
         return _MeasuredEnergies(truth, sensing, seed)
     return _DrawnEnergies(truth, sensing.combine_slots, seed)
 

@@ -106,7 +106,8 @@ def replay_energies(
 ) -> Replayed:
     """The decisions are the same at full speed and in real time."""
     engine = HostedEngine(config, model)
-    result = Replayed(Trace(energies, slot_s, config.power.target_sinr_db), engine)
+    trace = Trace(energies, slot_s, config.power.target_sinr_db, guard_slots=config.access.guard_slots or 0)
+    result = Replayed(trace, engine)
     started_s = time.monotonic()
     for slot, energy in enumerate(map(float, energies)):
         if real_time:

@@ -148,7 +148,7 @@ class ReportSettings(Delivery, frozen=True):
 class ListenBeforeTalkSettings(Section, frozen=True):
     listen_slots: Annotated[int, Meta(ge=1, le=10_000)] = 1
     # Where the threshold lies, from the idle energy (0) to that of the weakest active level (1).
-    threshold: Annotated[float, Meta(gt=0, le=1)] = 0.5
+    threshold: Annotated[float, Meta(gt=0, le=1)] = 0.25
 
 
 class Change(Section, frozen=True):
@@ -191,6 +191,14 @@ class ScenarioFile(Scenario, frozen=True):
     learning: LearningSettings = LearningSettings()
     access: AccessSettings = AccessSettings()
     power: PowerSettings = PowerSettings()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sensing.channel_bandwidth is not None:
+            raise InputError(
+                "sensing.channel_bandwidth is set, but a simulated primary fills the whole band; "
+                "leave it out, and lower sensor.slot_samples for a narrower one"
+            )
 
 
 def scenario_from_dict(settings: Mapping[str, Any], origin: str = "") -> tuple[Scenario, Config]:

@@ -91,6 +91,7 @@ class _Recorder:
             self.reports,
             outcome.scores.to_dict(),
             [level.power_dbfs for level in outcome.levels],
+            guard_slots=config.access.guard_slots or 0,
         )
 
     def history(self, seed: int) -> History:
