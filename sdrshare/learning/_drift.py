@@ -59,8 +59,9 @@ def aligning_slope(series: Series) -> float:
     precisions = (lengths / errors_db) ** 2 / 12
     rough, rough_error = own_slopes @ precisions / precisions.sum(), 1 / math.sqrt(precisions.sum())
     step = max(2 * median(errors_db) / np.ptp(middles), rough_error / 8)
-    reach = math.ceil(4 * rough_error / step) + 2
-    slopes = np.append(0.0, rough + step * np.arange(-reach, reach + 1))
+    # Plateaus are cut where they look flat, so their slopes fall short of a steep drift.
+    reach = min(math.ceil((4 * rough_error + 0.4 * abs(rough)) / step) + 2, 60)
+    slopes = np.append([0.0, _slope(series)], 1.3 * rough + step * np.arange(-reach, reach + 1))
 
     aligned_db = means_db - slopes[:, None] * middles
     widths_db = 1.3 * np.hypot(errors_db, errors_db[:, None])

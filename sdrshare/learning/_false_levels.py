@@ -1,29 +1,37 @@
 """The ways in which a state of the chain can fail to be a level.
 
-Each rule looks at a fit and returns the groups of neighbouring states that are really one level.
+`fleeting_states` names states to drop. Each of RULES names groups of neighbouring states that are one level.
 """
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats, Ints
-from sdrshare.learning._decibels import median
 from sdrshare.learning._series import Runs
 from sdrshare.learning._sticky import Fit
-from sdrshare.learning._wander import evidence_for_steps
+from sdrshare.learning._wander import evidence_against_one_level, evidence_against_wander, noise_memory
 
 Group = tuple[int, int]  # first state, and one past the last
 
 _LEAST_LEVEL_SLOTS = 5
 _LEAST_STAY_SLOTS = 2.5
+_SHORT_STAY_SLOTS = 12
+_SHAPELESS_SPREAD_DB = 3.0
+_START_UP_SHARE = 0.02
 _LEAST_GAP_SPREADS = 0.3
 # States further apart than this cannot be slices of one noisy level.
 _APART_SPREADS = 8.0
-# A transmitter does not come back to exactly the same power: allow it this part of the jump, up to a limit.
-_RETURN_SCATTER, _MOST_RETURN_SCATTER_DB = 0.03, 0.35
+# Nor does correlated noise linger further out than this.
+_OVERLAP_SPREADS = 4.0
+# Standard errors by which a short stay must stand out from its neighbour.
+_LEAST_SHORT_STAY_SIGMAS = 6.0
+# A transmitter does not come back to exactly the same power. Without proof, two levels differ by at least
+# this part of the jump that leads to them, or by this many dB.
+_RETURN_PART, _RETURN_DB = 0.14, 1.5
+_ENOUGH_PROOFS = 7
+_LEAST_GAP_SCATTERS = 4.5
 
 
 class Stays:
@@ -32,122 +40,199 @@ class Stays:
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         self.series = fit.series[fit.clean]
-        self.runs = Runs.of(fit.labels[fit.clean])
-        self._running_db = np.concatenate(([0.0], np.cumsum(self.series.values_db)))
+        self.runs = runs = Runs.of(fit.labels[fit.clean])
+        self.means_db = np.add.reduceat(self.series.values_db, runs.starts) / runs.lengths
+        self.slots = np.bincount(runs.labels, runs.lengths, len(fit.chain))
+        self.counts = np.bincount(runs.labels, minlength=len(fit.chain))
+        slots = self.series.slots
+        spans = np.add.reduceat(np.diff(slots, append=slots[-1] + 1), runs.starts)
+        self.mean_spans = np.bincount(runs.labels, spans, len(fit.chain)) / self.counts
+        self.memory = noise_memory(fit)
+        self.gaps_db = np.diff(fit.chain.centers_db)
+        self.gaps_in_spreads = self.gaps_db / np.maximum(fit.chain.spreads_db[:-1], fit.chain.spreads_db[1:])
 
-    def mean_db(self, starts: Ints, stops: Ints) -> Floats:
-        return (self._running_db[stops] - self._running_db[starts]) / (stops - starts)
+    def changes(self, source: int, target: int) -> Ints:
+        """The stays at ``source`` that a stay at ``target`` follows."""
+        return np.flatnonzero((self.runs.labels[:-1] == source) & (self.runs.labels[1:] == target))
 
-    @cached_property
-    def means_db(self) -> Floats:
-        return self.mean_db(self.runs.starts, self.runs.stops)
+    def changes_either_way(self, low: int) -> Ints:
+        return np.concatenate((self.changes(low, low + 1), self.changes(low + 1, low)))
 
-    def changes_between(self, low: int) -> Ints:
-        """The runs that end in a change between states ``low`` and ``low + 1``, either way."""
-        before, after = self.runs.labels[:-1], self.runs.labels[1:]
-        return np.flatnonzero((np.minimum(before, after) == low) & (np.maximum(before, after) == low + 1))
+    def within_pair(self, low: int) -> Bools:
+        return np.asarray((self.runs.labels == low) | (self.runs.labels == low + 1))
+
+    def jump_db(self, low: int) -> float:
+        """The size of the changes that dwarf the gap between a pair of states, if the series has any."""
+        inside = self.within_pair(low)
+        crossings = np.flatnonzero(inside[1:] != inside[:-1])
+        jumps_db = np.abs(self.means_db[crossings + 1] - self.means_db[crossings])
+        return float(min(2 * jumps_db.mean(), self.gaps_db.max())) if len(crossings) else 0.0
 
 
 def fleeting_states(fit: Fit) -> Bools:
-    """States that nothing stays at: burst edges, impulses, guard dips, and candidates that won no slots."""
-    runs = Runs.of(np.where(fit.clean, fit.labels, -1))
-    slots = np.bincount(fit.labels[fit.clean], minlength=len(fit.chain))
-    stays = np.bincount(Runs.of(fit.labels).labels, minlength=len(fit.chain))
-    longest = np.zeros(len(fit.chain) + 1, dtype=np.int64)
-    np.maximum.at(longest, runs.labels, runs.lengths)
-    return np.asarray((slots < _LEAST_LEVEL_SLOTS) | (slots < _LEAST_STAY_SLOTS * stays) | (longest[:-1] < 3))
+    """States that nothing stays at: edges, impulses, guard dips, start-up, and candidates that won no slots."""
+    count = len(fit.chain)
+    slots = np.bincount(fit.labels[fit.clean], minlength=count)
+    runs, clean_runs = Runs.of(fit.labels), Runs.of(np.where(fit.clean, fit.labels, -1))
+    stays = np.bincount(runs.labels, minlength=count)
+    longest = np.zeros(count + 1, dtype=np.int64)
+    np.maximum.at(longest, clean_runs.labels, clean_runs.lengths)
+    fleeting = (slots < _LEAST_LEVEL_SLOTS) | (slots < _LEAST_STAY_SLOTS * stays) | (longest[:-1] < 3)
+    fleeting |= (fit.chain.spreads_db > _SHAPELESS_SPREAD_DB) & (slots < _SHORT_STAY_SLOTS * stays)
+    first = runs.labels[0]
+    fleeting[first] |= stays[first] == 1 and slots[first] < _START_UP_SHARE * len(fit.series)
+    return np.asarray(fleeting)
 
 
 def twins(stays: Stays) -> list[Group]:
-    """Neighbours that white noise round one level explains as well."""
-    fit = stays.fit
-    gaps = _gaps_in_spreads(fit)
+    """Neighbours that the noise round one level explains as well."""
 
     def evidence(low: int) -> float:
-        if gaps[low] < _LEAST_GAP_SPREADS:
-            return -1e6 * (1 - gaps[low])
-        return math.inf if gaps[low] > _APART_SPREADS else evidence_for_steps(fit, low, low + 2, memory=False)
+        gap = stays.gaps_in_spreads[low]
+        if gap < _LEAST_GAP_SPREADS:
+            return float(-1e6 * (1 - gap))
+        if gap > _APART_SPREADS:
+            return math.inf
+        return evidence_against_one_level(stays.fit, low, stays.memory if gap < _OVERLAP_SPREADS else 1.0)
 
-    return _weakest_pairs(fit, evidence)
+    return _weakest_pairs(stays, evidence)
+
+
+def ramps(stays: Stays) -> list[Group]:
+    """States that the energy glides between: pieces of a decaying tail, a droop or a slow swell.
+
+    A glide may join two true levels, so a group ends where its states stop getting rarer.
+    """
+    groups, first, falling = [], 0, False
+    for low in range(len(stays.slots)):
+        glides = low + 1 < len(stays.slots) and _glides(stays, low)
+        rising = glides and stays.slots[low + 1] > stays.slots[low]
+        if not glides or (falling and rising):
+            if low > first:
+                groups.append((first, low + 1))
+            first, falling = low + 1, False
+        elif not rising:
+            falling = True
+    return groups
+
+
+def flickers(stays: Stays) -> list[Group]:
+    """Neighbours with stays too brief to tell from a swing of correlated noise."""
+
+    def margin(low: int) -> float:
+        brief = low + int(stays.mean_spans[low : low + 2].argmin())
+        if stays.mean_spans[brief] >= _SHORT_STAY_SLOTS:
+            return math.inf
+        independent_slots = stays.mean_spans[brief] / min(stays.memory, 2.5)
+        return float(stays.gaps_in_spreads[low] * math.sqrt(independent_slots) - _LEAST_SHORT_STAY_SIGMAS)
+
+    return _weakest_pairs(stays, margin)
 
 
 def slices(stays: Stays) -> list[Group]:
-    """Groups that one level with correlated noise, ripple or wander explains as well."""
-    gaps = _gaps_in_spreads(stays.fit)
+    """Groups that one level with correlated noise, ripple or wander explains better."""
 
     def within(first: int, stop: int) -> list[Group]:
         if stop - first < 2:
             return []
-        widest = first + int(gaps[first : stop - 1].argmax())
-        if gaps[widest] <= _APART_SPREADS and evidence_for_steps(stays.fit, first, stop, memory=True) < 0:
-            return [(first, stop)]
-        return within(first, widest + 1) + within(widest + 1, stop)
+        widest = first + int(stays.gaps_in_spreads[first : stop - 1].argmax())
+        if parts := within(first, widest + 1) + within(widest + 1, stop):
+            return parts
+        near = stays.gaps_in_spreads[widest] <= _APART_SPREADS
+        return [(first, stop)] if near and evidence_against_wander(stays.fit, first, stop) < 0 else []
 
-    return within(0, len(stays.fit.chain))
+    return within(0, len(stays.slots))
 
 
-def ramps(stays: Stays) -> list[Group]:
-    """Neighbours that the energy glides between: pieces of a decaying tail, a droop or a slow swell."""
-    runs, chain = stays.runs, stays.fit.chain
-    reach = np.maximum(runs.lengths // 8, 1)
-    openings_db = stays.mean_db(runs.starts, runs.starts + reach)
-    closings_db = stays.mean_db(runs.stops - reach, runs.stops)
+def transients(stays: Stays) -> list[Group]:
+    """A brief state that only opens, or only closes, the stays of a near neighbour: overshoot, a preamble."""
 
-    def abruptness(low: int) -> float:
-        before = stays.changes_between(low)
-        before = before[
-            stays.series.slots[runs.starts[before + 1]] - stays.series.slots[runs.stops[before] - 1] <= 2
-        ]
-        if len(before) == 0:
+    def one_sidedness(low: int) -> float:
+        brief, lasting = sorted((low, low + 1), key=lambda state: stays.mean_spans[state])
+        near = stays.gaps_db[low] < 2 * _RETURN_PART * stays.jump_db(low)
+        if not near or stays.mean_spans[brief] > stays.mean_spans[lasting] / 2:
             return math.inf
-        steps_db = (openings_db[before + 1] - closings_db[before]) * (
-            runs.labels[before + 1] - runs.labels[before]
-        )
-        weights = 1 / (1 / reach[before] + 1 / reach[before + 1])
-        error_db = chain.spreads_db[low : low + 2].min() / math.sqrt(weights.sum())
-        gap_db = chain.centers_db[low + 1] - chain.centers_db[low]
-        step_db = steps_db @ weights / weights.sum()
-        return float(max(step_db / gap_db - 0.65, (step_db + 3 * error_db) / gap_db - 1))
+        lead = abs(len(stays.changes(brief, lasting)) - len(stays.changes(lasting, brief)))
+        return float(0.6 - lead / stays.counts[brief]) if lead >= 3 or stays.gaps_db[low] < _RETURN_DB else math.inf
 
-    return _weakest_pairs(stays.fit, abruptness)
+    return _weakest_pairs(stays, one_sidedness)
 
 
 def revisits(stays: Stays) -> list[Group]:
     """Neighbours that differ no more than one level does from one stay to the next."""
     runs, chain = stays.runs, stays.fit.chain
-    excess = (stays.means_db - chain.centers_db[runs.labels]) ** 2 - chain.spreads_db[
-        runs.labels
-    ] ** 2 / runs.lengths
+    squares = (stays.means_db - chain.centers_db[runs.labels]) ** 2
+    chance_squares = chain.spreads_db[runs.labels] ** 2 / runs.lengths
 
     def separation(low: int) -> float:
-        inside = (runs.labels == low) | (runs.labels == low + 1)
-        crossings = np.flatnonzero(inside[1:] != inside[:-1])
-        if len(crossings) == 0:
+        inside, jump_db = stays.within_pair(low), stays.jump_db(low)
+        if stays.gaps_db[low] > jump_db / 2:
             return math.inf
-        jump_db = median(np.abs(stays.means_db[crossings + 1] - stays.means_db[crossings]))
-        allowed_db = min(_RETURN_SCATTER * jump_db, _MOST_RETURN_SCATTER_DB)
-        counts = np.bincount(runs.labels, minlength=len(chain))[low : low + 2]
-        # A direct change shows a step that no return explains; so do many stays at each of two powers.
-        proofs = 2 * len(stays.changes_between(low)) + counts.min() - 1
-        scatter = max(float(excess[inside].mean()), 0.0) + allowed_db**2 / (1 + proofs**2 / 4) ** 2
-        return float((chain.centers_db[low + 1] - chain.centers_db[low]) / (math.sqrt(scatter) + 1e-9) - 4.5)
+        allowance = 1 + 3 * math.sqrt(2 / inside.sum())
+        scatter = np.average(squares[inside] - allowance * chance_squares[inside], weights=runs.lengths[inside])
+        least_gap_db = _LEAST_GAP_SCATTERS * math.sqrt(max(scatter, 0.0))
+        if stays.gaps_db[low] < _RETURN_PART * jump_db:
+            least_gap_db = max(least_gap_db, _doubt_db(stays, low))
+        return float(stays.gaps_db[low] / (least_gap_db + 1e-12) - 1)
 
-    return _weakest_pairs(stays.fit, separation)
-
-
-RULES: tuple[Callable[[Stays], list[Group]], ...] = (twins, slices, ramps, revisits)
+    return _weakest_pairs(stays, separation)
 
 
-def _gaps_in_spreads(fit: Fit) -> Floats:
-    spreads_db = fit.chain.spreads_db
-    return np.diff(fit.chain.centers_db) / np.maximum(spreads_db[:-1], spreads_db[1:])
+RULES: tuple[Callable[[Stays], list[Group]], ...] = (twins, ramps, flickers, slices, transients, revisits)
 
 
-def _weakest_pairs(fit: Fit, score: Callable[[int], float]) -> list[Group]:
+def _glides(stays: Stays, low: int) -> bool:
+    # Between long stays that nearly coincide, noise alone often makes a step look like a slope.
+    faint = stays.gaps_in_spreads[low] < 1.5 and stays.mean_spans[low : low + 2].min() >= 2 * _SHORT_STAY_SLOTS
+    return _abruptness(stays, low)[0] < (-10 if faint else -3)
+
+
+def _abruptness(stays: Stays, low: int) -> tuple[float, float]:
+    """By how many variances steps fit the changes between two states better than straight lines do.
+
+    The second value is the least that true steps of this height would be expected to show.
+    """
+    runs, slots = stays.runs, stays.series.slots
+    before = stays.changes_either_way(low)
+    before = before[slots[runs.stops[before]] - slots[runs.stops[before] - 1] <= 3]
+    shorter = np.minimum(runs.lengths[before], runs.lengths[before + 1])
+    reach = np.maximum(shorter // 2, np.minimum(shorter, 6))
+    if len(before) == 0:
+        return 0.0, 0.0
+    starts = np.cumsum(2 * reach) - 2 * reach
+    offsets = np.arange(2 * reach.sum()) - np.repeat(starts + reach, 2 * reach)
+    values_db = stays.series.values_db[np.repeat(runs.stops[before], 2 * reach) + offsets]
+
+    def explained(shape: Floats) -> float:
+        return float((np.add.reduceat(shape * values_db, starts) ** 2 / np.add.reduceat(shape**2, starts)).sum())
+
+    variance = float((stays.fit.chain.spreads_db[low : low + 2] ** 2).min())
+    ideal = float(reach.sum() * stays.gaps_db[low] ** 2 / 8 / variance)
+    return (explained(np.sign(offsets + 0.5)) - explained(offsets + 0.5)) / variance, ideal / 2
+
+
+def _doubt_db(stays: Stays, low: int) -> float:
+    """The gap that two states need to count as two levels, beside changes that are far larger."""
+    runs = stays.runs
+    before = stays.changes_either_way(low)
+    brief = low + int(stays.mean_spans[low : low + 2].argmin())
+    measured, least = _abruptness(stays, low)
+    dithers = stays.mean_spans[brief] < _SHORT_STAY_SLOTS and len(before) > 0.3 * stays.counts[brief]
+    if dithers or measured < least:
+        return 2 * _RETURN_DB
+    # The proof of two levels is that they take turns, and above all that long stays meet in a step.
+    turns = np.count_nonzero(np.diff(runs.labels[stays.within_pair(low)]))
+    steps = np.count_nonzero(np.minimum(runs.lengths[before], runs.lengths[before + 1]) >= _SHORT_STAY_SLOTS)
+    proven = turns + 3 * steps >= _ENOUGH_PROOFS and (stays.counts[low : low + 2].min() > 1 or least > 10)
+    unsteady = stays.memory > 1.5 and stays.gaps_in_spreads[low] < 2.5
+    return 0.0 if proven and not unsteady else _RETURN_DB
+
+
+def _weakest_pairs(stays: Stays, score: Callable[[int], float]) -> list[Group]:
     """Each pair of neighbours whose score is negative, and lower than that of the pairs that overlap it."""
-    scores = [math.inf, *(score(low) for low in range(len(fit.chain) - 1)), math.inf]
+    scores = [math.inf, *(score(low) for low in range(len(stays.gaps_db))), math.inf]
     return [
         (low, low + 2)
-        for low in range(len(fit.chain) - 1)
+        for low in range(len(stays.gaps_db))
         if scores[low + 1] < min(0, scores[low]) and scores[low + 1] <= scores[low + 2]
     ]

@@ -62,7 +62,7 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
     if previous.method == "dpgmm":
         return update_dpgmm(previous, series, sensed_anew, rng)
 
-    start = _with_new_levels(previous, series, window.suspicious)
+    start = _with_new_levels(previous, series, min(first_new, int(0.9 * slot_count)), window.suspicious)
     added = len(start.emissions) - len(previous.levels)
     ids = [level.id for level in previous.levels] + [first_free_id(previous) + n for n in range(added)]
     reading = read_series(series, slot_count, start, rng, _hints(window, added))
@@ -95,16 +95,15 @@ def _zero_db(model: Model) -> float | None:
     return lowest.center_db if lowest.spread_db < 1e-3 else lowest.center_db - 120
 
 
-def _with_new_levels(previous: Model, series: Series, suspicious: bool) -> Laws:
+def _with_new_levels(previous: Model, series: Series, recent_from: int, suspicious: bool) -> Laws:
     """The previous laws, followed by those of any levels that the window shows beyond doubt."""
     laws, known = laws_of(previous), chain_of(previous)
     found = find_levels(series, known=known)
     matches = match_levels(previous.levels, found.chain.centers_db)
-    fresh = [
-        index
-        for index in range(len(found.chain))
-        if index not in matches and found.clean_slots[index] >= _FEWEST_SLOTS_OF_NEW_LEVEL
-    ]
+    # The older part of the window may still show a level that has been retired.
+    recent_slots = np.bincount(found.labels[found.clean & (series.slots >= recent_from)], minlength=len(found.chain))
+    present = (recent_slots >= 3) & (found.clean_slots >= _FEWEST_SLOTS_OF_NEW_LEVEL)
+    fresh = [index for index in np.flatnonzero(present).tolist() if index not in matches]
     if not fresh:
         return laws
     gain = found.log_likelihood - fit_chain(series, known, most_steps=3).log_likelihood

@@ -3,7 +3,9 @@
 import msgspec
 import numpy as np
 
-from sdrshare.learning._model import Level, Model, as_matrix, confusion_matrix
+from sdrshare._arrays import Bools
+from sdrshare.learning._decibels import median
+from sdrshare.learning._model import Level, Model, as_matrix, confusion_matrix, level_log_densities
 from sdrshare.learning._refine import Reading
 from sdrshare.learning._series import Runs, Series
 
@@ -38,7 +40,7 @@ def with_absences(
             msgspec.structs.replace(
                 level,
                 unseen_slots=slots_before
-                + int(np.count_nonzero(reading.informed[since:]) and len(path) - since),
+                + len(path) - since,
                 unseen_changes=changes_before + int(np.count_nonzero(changes > since)),
                 revisit_slots=usual.revisit_slots,
                 revisit_changes=usual.revisit_changes,
@@ -70,17 +72,19 @@ def levels_to_keep(model: Model) -> Model:
     )
 
 
-def _last_sighting(model: Model, level: Level, series: Series, own: "np.ndarray") -> int:
+def _last_sighting(model: Model, level: Level, series: Series, own: Bools) -> int:
+    """The last slot of the last stay that can hardly have been at another level; -1 if there is none."""
     if not own.any():
         return -1
-    from sdrshare.learning._model import level_log_densities
-
     runs = Runs.of(own.astype(np.int64))
     totals = np.add.reduceat(level_log_densities(model.levels, series.values_db), runs.starts, axis=0)
     index = model.levels.index(level)
     margins = totals[:, index] - np.delete(totals, index, axis=1).max(axis=1, initial=-np.inf)
-    sightings = runs.stops[(runs.labels == 1) & (margins > _SIGHTING_NATS) & (runs.lengths >= 2)]
-    return int(series.slots[sightings[-1] - 1]) if len(sightings) else -1
+    # Where a neighbour is so near that few stays are that clear, the clearer half of them must do.
+    gaps = [(other.center_db - level.center_db) / level.spread_db for other in model.levels if other is not level]
+    usual_margin = min(np.square(gaps), default=np.inf) / 2 * median(runs.lengths[runs.labels == 1].astype(float))
+    clear = (runs.labels == 1) & (margins > min(_SIGHTING_NATS, 0.6 * usual_margin)) & (runs.lengths >= 2)
+    return int(series.slots[runs.stops[clear][-1] - 1]) if clear.any() else -1
 
 
 def _vanished(level: Level) -> bool:

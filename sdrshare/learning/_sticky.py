@@ -92,10 +92,6 @@ def fit_chain(series: Series, chain: Chain, most_steps: int = 8) -> Fit:
     return Fit(series, chain, log_likelihood, labels, clean, sums[0], sums[1] / np.maximum(sums[0], 1e-9))
 
 
-def without_strays(chain: Chain) -> Chain:
-    return replace(chain, stray_share=1e-12)
-
-
 def _maximise(chain: Chain, sums: Floats, slot_count: int) -> Chain:
     weights, offsets, squares, changes, exposure = sums
     shifts_db = offsets / np.maximum(weights, 1e-9)

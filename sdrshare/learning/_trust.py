@@ -12,6 +12,7 @@ from sdrshare.learning._stays import StayRecord
 _MOST_STRAY_SHARE = 0.4
 _MOST_PULSE_SHARE, _NOTABLE_PULSE_SHARE = 0.1, 0.03
 _WIDE_DB = 2.5
+_BLURRED_DB, _MOST_BLURRED_SHARE = 1.2, 0.25
 _FEW_STAYS = 10
 
 
@@ -42,7 +43,27 @@ def _fault(series: Series, labels: Ints, stray: Bools, laws: Laws, pulse_share: 
             f"even the lowest level scatters by {laws.emissions[0].spread_db:.1f} dB; try a longer slot against "
             "noise, sensing.combine_slots against fading, or a shorter slot against pulses"
         )
+    blurred_share = _blurred_share(series, labels, laws)
+    if blurred_share > _MOST_BLURRED_SHARE:
+        return (
+            f"in {blurred_share:.0%} of the slots the energy wanders between levels instead of staying at one, as "
+            "it does with pulses or slow fading; try a shorter slot"
+        )
     return None
+
+
+def _blurred_share(series: Series, labels: Ints, laws: Laws) -> float:
+    """Slots at wide levels that run into a neighbour, and whose scatter is too slow to be noise."""
+    centers_db = np.array([law.center_db for law in laws.emissions])
+    share = 0.0
+    for level, law in enumerate(laws.emissions):
+        offsets_db = series.values_db[labels == level] - law.center_db
+        room_db = np.delete(np.abs(centers_db - law.center_db), level).min(initial=np.inf)
+        crowded = room_db < 6 * law.spread_db or len(centers_db) == 1
+        slow = offsets_db[1:] @ offsets_db[:-1] > 0.25 * (offsets_db @ offsets_db)
+        if law.spread_db > _BLURRED_DB and crowded and slow:
+            share += len(offsets_db) / len(series)
+    return share
 
 
 def _cautions(laws: Laws, stays: StayRecord | None, pulse_share: float) -> list[str]:

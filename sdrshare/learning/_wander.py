@@ -7,47 +7,88 @@ A linear prediction from the recent past gains more from them, and less from tru
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from sdrshare._arrays import Floats
-from sdrshare.learning._sticky import Fit, fit_chain, without_strays
+from sdrshare.learning._series import Runs, Series
+from sdrshare.learning._sticky import Chain, Fit, fit_chain
 
 # The predictors are means of the past between these lags.
 _LAG_EDGES = np.array([0, 1, 2, 3, 4, 6, 10, 18, 34, 66, 130])
+_MEMORY_LAGS = range(1, 7)
 _MOST_SLOTS = 20_000
+_WANDER_PRICE, _MARGIN = 0.5, 5.0
 
 
 def level_penalty(slot_count: int) -> float:
     """Nats that one more level must earn: BIC's price for a centre, a spread and a leave rate."""
-    return 1.2 * math.log(max(slot_count, 50))
+    return 1.4 * math.log(max(slot_count, 50))
 
 
-def evidence_for_steps(fit: Fit, first: int, stop: int, *, memory: bool) -> float:
-    """Log odds that levels ``first`` to ``stop - 1`` are distinct, rather than slices of one level.
+def noise_memory(fit: Fit) -> float:
+    """How many slots are worth one independent slot, from the noise round all the levels."""
+    labels = fit.labels[fit.clean]
+    noise = (fit.series.values_db[fit.clean] - fit.chain.centers_db[labels]) / fit.chain.spreads_db[labels]
+    correlations = np.array([noise[lag:] @ noise[:-lag] for lag in _MEMORY_LAGS]) / (noise @ noise + 1e-9)
+    beyond_chance = max(float(correlations @ correlations) - 15 / len(noise), 0.0)
+    # Spare states soak up a part of any correlation, so what is left counts for more.
+    correlation = min(1.4 * math.sqrt(beyond_chance), 0.8)
+    return (1 + correlation) / (1 - correlation)
 
-    Without ``memory``, the one level's noise is white.
+
+def evidence_against_one_level(fit: Fit, low: int, memory: float) -> float:
+    """Log odds that states ``low`` and ``low + 1`` are two levels, rather than one."""
+    steps = _steps_alone(fit, low, low + 2)
+    return _gain_from_order(steps) / memory - level_penalty(len(steps.series))
+
+
+def evidence_against_wander(fit: Fit, first: int, stop: int) -> float:
+    """Log odds that states ``first`` to ``stop - 1`` are levels, rather than one whose noise has memory."""
+    steps = _steps_alone(fit, first, stop)
+    values_db = steps.series.values_db
+    residuals = (values_db - steps.chain.centers_db[steps.labels]) / steps.chain.spreads_db[steps.labels]
+    price = (stop - first - 1) * _WANDER_PRICE * level_penalty(len(values_db)) - _MARGIN
+    order_gain = _gain_from_order(steps)
+    gaussian = -len(values_db) / 2 * math.log(2 * math.pi * math.e * (float(values_db.var()) + 1e-12))
+    histogram_gain = steps.log_likelihood - order_gain - gaussian
+    wander_gain = max(_prediction_gain(_normal_scores(values_db)), _prediction_gain(values_db) - histogram_gain)
+    return order_gain + _prediction_gain(residuals) - price - wander_gain
+
+
+def _steps_alone(fit: Fit, first: int, stop: int) -> Fit:
+    """These states on their own clean slots, put end to end.
+
+    They get one spread: levels differ in power, and a change of spread alone must earn nothing.
     """
-    chosen = np.flatnonzero((fit.labels >= first) & (fit.labels < stop) & fit.clean)
-    if len(chosen) < 8:
-        return -math.inf
-    series = fit.series[chosen]
-    steps = fit_chain(series, without_strays(fit.chain[first:stop]), most_steps=0)
-    variance = max(float(series.values_db.var()), float(steps.chain.spreads_db.min()) ** 2 / 4)
-    one_level = -len(series) / 2 * math.log(2 * math.pi * math.e * variance)
-    evidence = steps.log_likelihood - one_level - (stop - first - 1) * level_penalty(len(series))
-    if memory:
-        residuals = (series.values_db - steps.chain.centers_db[steps.labels]) / steps.chain.spreads_db[
-            steps.labels
-        ]
-        evidence += _prediction_gain(residuals, positive_only=True) - _prediction_gain(series.values_db)
-    return evidence
+    chosen = (fit.labels >= first) & (fit.labels < stop) & fit.clean
+    labels, chain = fit.labels[chosen] - first, fit.chain[first:stop]
+    slots = np.bincount(labels, minlength=len(chain))
+    stays = np.bincount(Runs.of(labels).labels, minlength=len(chain))
+    spreads_db = np.full(len(chain), math.sqrt(np.average(chain.spreads_db**2, weights=slots)))
+    alone = Chain(chain.centers_db, spreads_db, stays / slots, stray_share=1e-9)
+    return fit_chain(Series.from_gappy(fit.series.values_db[chosen]), alone, most_steps=0)
 
 
-def _prediction_gain(values: Floats, positive_only: bool = False) -> float:
+def _gain_from_order(steps: Fit) -> float:
+    """Nats that the chain gains over the same slots shuffled. Fitting a skewed histogram earns nothing."""
+    values_db, chain = steps.series.values_db, steps.chain
+    squares = np.minimum(((values_db - chain.centers_db[:, None]) / chain.spreads_db[:, None]) ** 2, 70)
+    heights = steps.clean_slots / steps.clean_slots.sum() / chain.spreads_db / math.sqrt(2 * math.pi)
+    return steps.log_likelihood - float(np.log(heights @ np.exp(-squares / 2)).sum())
+
+
+def _normal_scores(values: Floats) -> Floats:
+    scores = np.empty(len(values))
+    scores[values.argsort()] = ndtri((np.arange(len(values)) + 0.5) / len(values))
+    return scores
+
+
+def _prediction_gain(values: Floats) -> float:
     """Nats gained by predicting each value from those before it, less the price of the predictors used."""
     count = len(values)
     centred = (values - values.mean())[-_MOST_SLOTS:]
     reach = _LAG_EDGES[-1]
-    running = np.concatenate((np.zeros(reach + 1), np.cumsum(centred)))
+    running = np.cumsum(np.concatenate((np.full(reach + 1, centred[:8].mean()), centred)))
     past = np.stack([running[reach - lag : reach - lag + len(centred)] for lag in _LAG_EDGES])
     columns = np.vstack((past[0] - past[1:], centred))
     products = columns @ columns.T
