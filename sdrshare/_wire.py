@@ -82,6 +82,7 @@ class StatusEvent(msgspec.Struct, frozen=True):
     uptime_s: float = 0.0
     slot_s: float | None = None
     lead_slots: int | None = None
+    guard_slots: int | None = None
     powers_dbm: dict[int, float | None] = {}
     sinr_db: float | None = None
     target_sinr_db: float | None = None

@@ -24,11 +24,11 @@ _READ_TIMEOUT_S = 0.05
 _FIRST_SAMPLE_S = 3.0
 _FIRST_BACK_OFF_S = 0.25
 _LONGEST_BACK_OFF_S = 4.0
-_QUALITY_INTERVAL_S = 1.0
+_QUALITY_INTERVAL_S = 2.0
 # How long a driver may keep the thread. A USRP loads its firmware on opening.
 _READ_PATIENCE_S = 10.0
 _OPEN_PATIENCE_S = 150.0
-# Played on our own clock: these neither stall nor drift.
+# Played on our own clock: these do not stall, drift, or lose samples without saying so.
 _SELF_PACED = ("file", "sim")
 # How much slower than stated a stream may run. rtl_tcp queues half a minute behind a slow link.
 _SLIP = {"file": 0.001, "sim": 0.001, "rtl_tcp": 0.02}
@@ -52,6 +52,7 @@ class Capture:
         self._radio = radio
         self._queue = queue
         self._orders = orders
+        self._is_self_paced = config.source.kind in _SELF_PACED
         self._slots = 0
         self._opening_sample = 0
         self._last_samples_s = math.inf
@@ -137,7 +138,7 @@ class Capture:
         return None
 
     def _stall_limit_s(self, is_first: bool) -> float:
-        if self._config.source.kind in _SELF_PACED:
+        if self._is_self_paced:
             return math.inf
         limit_s = self._config.daemon.stall_timeout_s + self.stream.info.latency_s
         return max(limit_s, _FIRST_SAMPLE_S) if is_first else limit_s
@@ -156,12 +157,13 @@ class Capture:
         self._emit(chunk, now_s, is_live=not self._clock.is_rushing)
         self.counters["lost_samples"] += chunk.lost_samples
         self.counters["backlogs"] += self._clock.is_rushing and not (was_rushing or is_first)
-        if unmarked := self._clock.take_unmarked_loss(now_s):
+        if not self._is_self_paced and (unmarked := self._clock.take_unmarked_loss(now_s)):
             self._opening_sample += unmarked
             self._emit_lost(unmarked, now_s)
         if now_s >= self._next_quality_s:
             self._next_quality_s = now_s + _QUALITY_INTERVAL_S
             self.quality_warnings = self._slotter.quality_warnings()
+            self._slotter.reset_quality()
 
     def _emit(self, chunk: Chunk, now_s: float, is_live: bool) -> None:
         energies = self._slotter.push(chunk)

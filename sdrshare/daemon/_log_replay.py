@@ -114,6 +114,7 @@ class _Player:
         if not self._energies:
             raise InputError(f"{path} holds no slots; name the log of a run that got as far as sensing")
         self.result.trace.energies = np.array(self._energies)
+        self.result.trace.guard_slots = self.result.config.access.guard_slots or 0
         self.result.model = self._engine.model
         return self.result
 

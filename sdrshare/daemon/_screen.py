@@ -14,13 +14,12 @@ from sdrshare.settings._config import Config
 
 FAULTS = (
     *("oversized", "malformed", "wrong_version", "unknown_topic", "rate_limited"),
-    *("stale", "future", "replayed", "unknown_burst", "too_many_receivers"),
+    *("stale", "future", "replayed", "unknown_burst"),
 )
 # Peers' clocks differ a little, and a report may be worked out from the announcement of a burst.
 _EARLY_S = 0.05
 _RATE_BURST_S = 0.25
 _REMEMBERED = 8192
-_MOST_RECEIVERS = 64
 
 
 class Refusal(Exception):
@@ -61,7 +60,6 @@ class Screen:
         self._allowances: dict[tuple[str, str], _Allowance] = {}
         self._seen: OrderedDict[Hashable, None] = OrderedDict()
         self._last_slot_of_burst: OrderedDict[int, int] = OrderedDict()
-        self._receivers: set[str | None] = set()
         self._waiting: list[tuple[int, int, Ack | Sinr]] = []
         self._arrival_order = count()
         # The monotonic time at which slot 0 began; the slot loop keeps it up to date.
@@ -126,6 +124,7 @@ class Screen:
     def _place(self, message: SinrMessage, now_s: float, origin_s: float) -> tuple[Sinr, int]:
         now_slot = (now_s - origin_s) / self._slot_s
         slots = message.slots or max(1, round((message.duration_s or 0.0) / self._slot_s))
+        receiver = None if message.receiver is None else str(message.receiver)
         if message.start_slot is not None:
             start_slot = message.start_slot
         elif message.time is not None:
@@ -134,7 +133,7 @@ class Screen:
         elif now_s < self.distrust_untimed_until_s:
             raise Refusal("stale", "it has no time, and it waited while the daemon was held up")
         else:
-            return Sinr(message.sinr_db, None, slots, self._receiver(message)), math.floor(now_slot)
+            return Sinr(message.sinr_db, None, slots, receiver), math.floor(now_slot)
         end_slot = start_slot + slots
         age_ms = 1000 * (now_slot - end_slot) * self._slot_s
         if end_slot > now_slot + self._early_slots:
@@ -142,11 +141,4 @@ class Screen:
         if end_slot < now_slot - self._timeout_slots or end_slot < 1:
             raise Refusal("stale", f"it ended {age_ms:.0f} ms ago; check the sender's clock and delay")
         start_slot = max(0, start_slot)
-        return Sinr(message.sinr_db, start_slot, end_slot - start_slot, self._receiver(message)), end_slot - 1
-
-    def _receiver(self, message: SinrMessage) -> str | None:
-        name = None if message.receiver is None else str(message.receiver)
-        if name not in self._receivers and len(self._receivers) >= _MOST_RECEIVERS:
-            raise Refusal("too_many_receivers", f"more than {_MOST_RECEIVERS} receivers have reported")
-        self._receivers.add(name)
-        return name
+        return Sinr(message.sinr_db, start_slot, end_slot - start_slot, receiver), end_slot - 1

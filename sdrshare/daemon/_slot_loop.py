@@ -64,6 +64,7 @@ class SlotLoop:
         self._orders = orders
         self._latency = latency
         self.lead_slots = config.access.lead_slots or 0
+        self.guard_slots = config.access.guard_slots or 0
         self._wall_clock = WallClock()
         self._screen = Screen(config, stream.slot_s, self._wall_clock)
         self._inbox = Inbox(config.zmq, self._screen, queue.wake_fd)

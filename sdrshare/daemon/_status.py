@@ -86,6 +86,7 @@ class StatusReporter:
             "slot": loop.slot,
             "slot_s": pipeline.capture.stream.slot_s,
             "lead_slots": loop.lead_slots,
+            "guard_slots": loop.guard_slots,
             "powers_dbm": status.powers_dbm,
             "sinr_db": status.sinr_db,
             "outage": status.outage,

@@ -1,0 +1,43 @@
+import shutil
+import subprocess
+
+from sdrshare._files import shipped_folder
+from sdrshare.settings._load import load_config
+from tests.support import need
+
+SYSTEMD = shipped_folder("systemd")
+
+
+def run(*command):
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_the_unit_verifies():
+    need(shutil.which("systemd-analyze"), "systemd-analyze is not installed")
+    result = run("systemd-analyze", "verify", "--recursive-errors=no", SYSTEMD / "sdrshare@.service")
+    assert result.returncode == 0, result.stderr
+
+
+def test_prometheus_accepts_the_alert_rules():
+    need(shutil.which("promtool"), "promtool (Debian's prometheus) is not installed")
+    result = run("promtool", "check", "rules", SYSTEMD / "alerts.yml")
+    assert result.returncode == 0, result.stderr
+
+
+def test_the_installer_lays_out_an_instance_and_keeps_its_settings_on_upgrade(tmp_path):
+    install = ("sh", SYSTEMD / "install.sh", "--root", tmp_path, "--files-only", "--name", "roof")
+    assert run(*install).returncode == 0
+    settings = tmp_path / "etc/sdrshare/roof.toml"
+    assert load_config(settings).state.dir == "/var/lib/sdrshare/roof"
+    assert (tmp_path / "etc/systemd/system/sdrshare@.service").is_file()
+    assert "dvb_usb_rtl28xxu" in (tmp_path / "etc/modprobe.d/sdrshare-blacklist-dvb.conf").read_text()
+
+    settings.write_text("# mine")
+    assert run(*install).returncode == 0
+    assert settings.read_text() == "# mine"
+
+
+def test_the_installer_refuses_a_name_that_is_a_path(tmp_path):
+    result = run("sh", SYSTEMD / "install.sh", "--root", tmp_path, "--files-only", "--name", "../roof")
+    assert result.returncode == 2
+    assert not list(tmp_path.iterdir())
