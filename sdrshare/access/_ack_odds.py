@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrshare._arrays import Floats
+from sdrshare._arrays import Bools, Floats
 from sdrshare._jit import kernel
 from sdrshare.access._ranks import overpowers
 
@@ -43,7 +43,7 @@ class AckOdds:
 
 @kernel()
 def _count(
-    counts: Floats, too_much: Floats, level: int, slots: int, shares: Floats, ok: bool, passing: Floats
+    counts: Floats, too_much: Bools, level: int, slots: int, shares: Floats, ok: bool, passing: Floats
 ) -> None:
     # One step of online EM: a NACK's failed slots are shared out in proportion to their chance of failing.
     burst_passes = 1.0
@@ -59,7 +59,7 @@ def _count(
 
 
 @kernel()
-def _estimate(counts: Floats, too_much: Floats, level: int, passing: Floats) -> None:
+def _estimate(counts: Floats, too_much: Bools, level: int, passing: Floats) -> None:
     matched = min(
         (counts[1, level, level] + 0.97 * _PRIOR_SLOTS) / (counts[0, level, level] + _PRIOR_SLOTS), 0.999
     )

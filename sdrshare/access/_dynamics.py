@@ -79,7 +79,7 @@ def slot_hazards(model: Model, index: int, edges: Ints | Floats) -> Floats:
 def age_of_survival(dwell: Dwell, survival: float) -> int:
     """About the least age that only this share of dwells outlast."""
     ages = np.unique(np.geomspace(1, 1e8, 1200).astype(np.int64))
-    return int(ages[min(np.count_nonzero(dwell.survival(ages) > survival), len(ages) - 1)])
+    return int(ages[min(int(np.count_nonzero(dwell.survival(ages) > survival)), len(ages) - 1)])
 
 
 def _bin_edges(body_end: int, body_bins: int) -> Ints:

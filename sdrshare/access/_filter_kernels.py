@@ -28,7 +28,7 @@ def _claim_row(evidence: Floats, marks: Ints, slot: int) -> int:
 
 @kernel()
 def add_energy(evidence: Floats, marks: Ints, emission: Floats, slot: int, energy_db: float) -> float:
-    """Returns the surprise: how far, in nats, the energy lies below the peak of the level that it fits best."""
+    """Returns the surprise: how far, in nats, the energy is below the peak of the level that fits best."""
     row = _claim_row(evidence, marks, slot)
     lowest_log_peak = emission[:, 3].min()
     surprise = np.inf

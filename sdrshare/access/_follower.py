@@ -44,6 +44,7 @@ class Follower:
         self._waiting_acks: deque[tuple[Burst, bool]] = deque(maxlen=_MOST_WAITING)
         self._waiting_reports: deque[Report] = deque(maxlen=_MOST_WAITING)
         self.last_sensed_slot = first_slot - 1
+        self._last_miss_end = first_slot - 1
 
     def adopt(self, strategy: Strategy, slot: int) -> None:
         """Take a new strategy for the same levels."""
@@ -53,6 +54,11 @@ class Follower:
         previous, self.policy = self.policy, strategy.make_policy(self.belief, self._settings)
         if isinstance(previous, ThresholdPolicy) and isinstance(self.policy, ThresholdPolicy):
             self.policy.take_over(previous)
+
+    @property
+    def must_look(self) -> bool:
+        """After a miss only a sensed slot can tell a wrong level from a changed channel."""
+        return self._settings.policy == "belief" and self.last_sensed_slot < self._last_miss_end
 
     def experience(self) -> Experience:
         return Experience(self.ids, *self._power.idle_ids(), self._ack_odds.passing.copy())
@@ -77,9 +83,12 @@ class Follower:
     def take_report(self, report: Report, timed: bool) -> Floats | None:
         """Returns the report's likelihood by level, if it is evidence: an untimed one may be of any age."""
         self._waiting_reports.append(report)
+        receiver = self._power.receiver(report.receiver)
+        if receiver.is_miss(report):
+            self._last_miss_end = max(self._last_miss_end, report.end_slot)
         if not timed:
             return None
-        likelihoods = self._power.receiver(report.receiver).likelihoods(report, self.belief.level_odds)
+        likelihoods = receiver.likelihoods(report, self.belief.level_odds)
         self.belief.add_span(report.start_slot, report.end_slot, likelihoods)
         return np.asarray(likelihoods[0])
 

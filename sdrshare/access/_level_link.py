@@ -130,9 +130,10 @@ class LevelLink:
         if settled and sent_share == 1:
             self._noise.update(error_db)
         self._misses = self._misses + 1 if sinr_db < target_db else 0
-        far_below = min(error_db, sinr_db - target_db + sigma_db) < -_SURPRISE_DEVIATIONS * sigma_db
+        unforeseen = error_db < -_SURPRISE_DEVIATIONS * sigma_db or not self._coupling_information
+        far_below = unforeseen and sinr_db < target_db - 2 * sigma_db
         if self._misses and (far_below or self._misses >= _MISSES_IN_A_ROW):
-            self.cut_for(sinr_db, power_mw)
+            self._cut_for(sinr_db, mean_mw)
             return Verdict.MUCH_WORSE
         coupling = self._coupling_shown(loss, power_mw, sent_share)
         weight = (mean_mw / (_RELATIVE_PER_DB * sigma_db * max(expected_loss, 1.0))) ** 2
@@ -153,7 +154,7 @@ class LevelLink:
         # Noise alone must not ratchet the estimate up.
         return max(coupling * 10 ** (-self._noise.sigma_db / 10), self.coupling_per_mw)
 
-    def cut_for(self, sinr_db: float, power_mw: float) -> None:
+    def _cut_for(self, sinr_db: float, power_mw: float) -> None:
         """Fall at once to what would have met the target, and fall silent to see if the fault is ours."""
         room = 10 ** ((self.quiet_db - self._settings.target_sinr_db) / 10) - 1
         taken = 10 ** ((self.quiet_db - sinr_db) / 10) - 1

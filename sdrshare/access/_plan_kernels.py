@@ -129,7 +129,7 @@ def solve_level(
                         if age < len(allowance):
                             allowance[age, mode, action - FIRST_OPTION, x, y] = listen - ahead[action, x, y]
                     value[age, mode, x, y] = best
-        # The dwell's account closes when we give it up for another level, which costs only if it was not over.
+        # The account closes when we give the dwell up for another level, which costs only if it was not over.
         giving_up = value[age, LISTENING, 0, 0] + false_alarm_loss
         for x in range(size):
             for y in range(size):

@@ -36,9 +36,7 @@ def _one_dwell(
             ok = age < length or rng.random() < table.acknowledged[level, actual]
             if_still, if_changed = (1.0, table.ack_if_changed[level]) if ok else (0.0, 1.0)
         else:
-            seen = min(
-                np.searchsorted(np.cumsum(table.confusion[actual]), rng.random()), len(table.value) - 1
-            )
+            seen = int(np.searchsorted(np.cumsum(table.confusion[actual])[:-1], rng.random()))
             if_still, if_changed = table.by_energy[level, seen]
         still = still * if_still / max(still * if_still + (1 - still) * if_changed, 1e-300)
     return float(utility)

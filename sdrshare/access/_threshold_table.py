@@ -69,7 +69,7 @@ def solve_threshold_table(
     # Shares are of time, so the mean over dwells is harmonic.
     mean_slots = 1 / sum(level.share / level.dwell_slots for level in model.levels)
     ages = np.arange(int(1.5 * mean_slots) + 20 * block_slots + 200)
-    survival = pdtrc(ages, mean_slots)
+    survival = np.asarray(pdtrc(ages, mean_slots), dtype=np.float64)
     block_stays = survival[block_slots:] / np.maximum(survival[:-block_slots], 1e-300)
 
     expected_penalty = transitions @ penalty

@@ -124,7 +124,7 @@ class Engine:
     def feedback(self, message: Ack | Sinr) -> bool:
         """Take an ACK or a SINR report, at any time and in any order.
 
-        Returns False if it was ignored: repeated, stale, from the future, malformed or about no burst of ours.
+        Returns False if it was ignored: repeated, stale, from the future, malformed or for no burst of ours.
         """
         if isinstance(message, Sinr):
             return self._take_report(message)
@@ -134,11 +134,8 @@ class Engine:
 
     def _decide(self, follower: Follower, slot: int, start_slot: int) -> Burst | None:
         keeper = self._keeper
-        if (
-            keeper.novelty.doubt
-            or keeper.slots_to_check
-            or slot - follower.last_sensed_slot >= self._blind_slots
-        ):
+        blind = slot - follower.last_sensed_slot >= self._blind_slots
+        if blind or follower.must_look or keeper.novelty.doubt or keeper.slots_to_check:
             return None
         choice = follower.policy.decide(slot, self._airtime.last_burst_end, self._power.caution)
         if choice is None or keeper.shown is None:

@@ -29,6 +29,8 @@ def explain(
         return "no_samples", "the slots are invalid"
     if keeper.slots_to_check:
         return "holding", "checking the saved model against fresh slots"
+    if keeper.given is not None:
+        return "holding", "solving the policy for the given model"
     follower = keeper.follower
     if follower is None:
         wanted = config.learning.slots
@@ -67,7 +69,7 @@ def _why_sending_little(config: Config, follower: Follower, power: PowerControl)
     if config.access.policy != "belief":
         return ""
     if len(levels) > 1 and lead_slots > _LONG_LEAD_SHARE_OF_DWELL * dwell_slots:
-        return f"sending little: a latency of {lead_slots} slots is long against dwells of {dwell_slots:.0f} slots"
+        return f"sending little: the latency is {lead_slots} slots, and a dwell only {dwell_slots:.0f}"
     if power.caution > _NOTABLE_CAUTION:
         return f"sending less: the primary's outage is over its budget of {config.power.outage_budget:.1%}"
     return ""

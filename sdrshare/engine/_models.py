@@ -25,7 +25,7 @@ COUNTERS = ("models", "learner_failures", "models_given_up", "slots_unknown_leve
 
 
 class ModelKeeper:
-    """Everything here is in the first model's scale of energy; only ``shown`` has the gain's drift put back."""
+    """All is in the first model's scale of energy; only ``shown`` has the gain's drift put back."""
 
     def __init__(
         self, config: Config, worker: Worker, power: PowerControl, airtime: Airtime, counters: dict[str, int]
@@ -46,7 +46,7 @@ class ModelKeeper:
         self.slots_to_check = 0
         self._model: Model | None = None
         self._shown_gain_db = 0.0
-        self._given: Model | None = None
+        self.given: Model | None = None
         self._saved_dbm: dict[int, float] = {}
         self._job_kind: type | None = None
         self._job_slot = 0
@@ -59,12 +59,12 @@ class ModelKeeper:
 
     def start_from(self, model: Model, saved_dbm: dict[int, float], *, check: bool) -> None:
         if model.fits:
-            self._given, self._saved_dbm = model, saved_dbm
+            self.given, self._saved_dbm = model, saved_dbm
             self.slots_to_check = min(_CHECK_SLOTS, self._config.learning.slots) if check else 0
 
     def start_again(self, slot: int, why: str) -> None:
         """Back to Stage I. The powers go too: nothing says that the new levels are the old ones."""
-        self.follower, self._given, self._saved_dbm = None, None, {}
+        self.follower, self.given, self._saved_dbm = None, None, {}
         self.trouble, self.slots_to_check = why, 0
         self._job_wanted = False
         self._power.forget_levels()
@@ -110,8 +110,8 @@ class ModelKeeper:
         if self.job_out or slot < self._retry_slot:
             return
         job: Learn | Update | Solve | None
-        if self._given is not None:
-            job = Solve(self._config, self._given, Experience())
+        if self.given is not None:
+            job = Solve(self._config, self.given, Experience())
         elif self.follower is None:
             job = self.agenda.stage_one_job(slot + 1, self._model)
         else:
@@ -141,7 +141,7 @@ class ModelKeeper:
         if model != self._model or self.follower is None:
             self.serial += 1
             self._counters["models"] += 1
-        self._model, self._given = model, None
+        self._model, self.given = model, None
         self.shown, self._shown_gain_db = with_gain(model, self.gain.gain_db), self.gain.gain_db
         if not model.fits:
             self.start_again(

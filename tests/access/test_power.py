@@ -1,0 +1,103 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from tests.engine.scenes import ACKS_ALONE, run
+
+
+def gaps_db(outcome):
+    return np.array([level.ideal_dbm - level.used_dbm for level in outcome.levels if level.level > 0])
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        "link.cross_gain_db=-83",
+        "link.cross_gain_db=-53",
+        "link.cross_gain_db=-30",
+        "access.ack_model=paper",
+        "primary.levels=[1,2,3]",
+        "reports.averaging=linear",
+        "reports.averaging=worst",
+        "reports.period_slots=1",
+    ],
+)
+def test_power_settles_within_2_db_below_the_ideal(scene):
+    outcome = run(scene)
+    assert ((gaps_db(outcome) > 0) & (gaps_db(outcome) < 2)).all()
+    assert outcome.scores.outage <= 0.025
+    assert outcome.scores.npla >= 0.82
+
+
+@pytest.mark.parametrize("policy", ["periodic", "threshold"])
+def test_the_papers_policies_get_their_powers_too(policy):
+    gaps = gaps_db(run(f"access.policy={policy}", "access.ack_model=paper"))
+    assert ((gaps > 0) & (gaps < 2)).all()
+
+
+def test_the_margin_follows_the_noise_of_the_reports():
+    margins = [gaps_db(run(f"reports.noise_db={noise_db}")).mean() for noise_db in (0, 0.5, 2)]
+    assert margins[0] + 0.3 < margins[1] < margins[2] - 1
+
+
+def test_reports_that_average_over_several_levels_still_find_safe_powers():
+    outcome = run("reports.period_slots=100", slots=20_000)
+    assert ((gaps_db(outcome) > 0) & (gaps_db(outcome) < 5)).all()
+    assert outcome.scores.outage < 0.02
+
+
+def test_power_starts_low_and_rises_slowly():
+    bursts = run("power.start_dbm=-60", slots=4000, keep_trace=True).trace.bursts
+    for level in range(1, 4):
+        powers_dbm = [burst.power_dbm for burst in bursts if burst.level == level]
+        assert powers_dbm[0] == -60
+        assert np.diff(powers_dbm).max() <= 4
+        assert powers_dbm[-1] > -25
+
+
+def test_full_power_only_where_reports_show_the_primary_idle():
+    assert run().levels[0].used_dbm == 0
+    assert max(burst.power_dbm for burst in run("primary.levels=[1,2,3]", keep_trace=True).trace.bursts) < -15
+
+
+def test_without_reports_the_lowest_level_is_taken_as_idle():
+    assert [level.used_dbm for level in run(*ACKS_ALONE, "power.max_dbm=7").levels] == [7, -43, -43, -43]
+
+
+def test_silence_where_the_primary_misses_its_target_without_us():
+    outcome = run("link.snr_db=9", keep_trace=True)
+    assert {burst.level for burst in outcome.trace.bursts} == {0, 2, 3}
+
+
+@pytest.mark.parametrize(("seed", "level"), [*itertools.product(range(3), (1, 2, 3))])
+def test_a_jump_of_the_cross_gain_is_mended_within_10_reports(seed, level):
+    jump = f"changes=[{{slot=5000, jump_to={level}, cross_gain_change_db=10}}]"
+    outcome = run(jump, slots=9000, seed=seed, keep_trace=True)
+    harmed = outcome.history.harmed
+    assert harmed[5000:5050].any()
+    assert harmed[5050:5500].mean() < 0.04
+    assert (gaps_db(outcome) < 2).all()
+
+
+def test_the_worst_of_several_receivers_governs():
+    outcome = run('receivers=[{name="far"}, {name="near", cross_gain_db=-58}]')
+    assert outcome.levels[1].ideal_dbm < -32
+    assert ((gaps_db(outcome) > 0) & (gaps_db(outcome) < 2)).all()
+
+
+def test_one_silent_receiver_stops_the_bursts():
+    outcome = run('receivers=[{name="a"}, {name="b", silent_from_slot=3000}]', slots=5000, keep_trace=True)
+    last = outcome.trace.bursts[-1]
+    assert 3000 < last.start_slot + last.slots <= 3250
+    assert (outcome.state, "'b'" in outcome.reason) == ("holding", True)
+
+
+@pytest.mark.parametrize("timeout_slots", [60, 250])
+def test_bursts_stop_within_the_time_out_and_resume(timeout_slots):
+    cut = ("reports.stop_slot=3000", "reports.resume_slot=4000", f"power.sinr_timeout_slots={timeout_slots}")
+    ends = np.array(
+        [burst.start_slot + burst.slots for burst in run(*cut, slots=4300, keep_trace=True).trace.bursts]
+    )
+    assert 3000 + timeout_slots - 30 < ends[ends < 4000].max() <= 3000 + timeout_slots
+    assert ends[-1] > 4200
