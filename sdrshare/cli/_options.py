@@ -65,7 +65,7 @@ SlotOption = Annotated[
 ]
 SlotSamplesOption = Annotated[
     int | None,
-    typer.Option("--slot-samples", min=1, max=2**40, metavar="N", help="The slot length in samples."),
+    typer.Option("--slot-samples", min=1, max=10**9, metavar="N", help="The slot length in samples."),
 ]
 StartOption = Annotated[
     float | None, quantity_option("--start", "s", "TIME", "Skip this much of the file.", sign="not negative")

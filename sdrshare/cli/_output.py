@@ -80,7 +80,7 @@ def print_levels(
     columns["share"] = [f"{level.share:.1%}" for level in model.levels]
     columns["dwell slots"] = [f"{level.dwell_slots:.1f}" for level in model.levels]
     if slot_s is not None:
-        columns["dwell ms"] = [f"{level.dwell_slots * slot_s * 1e3:.5g}" for level in model.levels]
+        columns["dwell ms"] = [f"{level.dwell_slots * slot_s * 1e3:,.3f}" for level in model.levels]
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in columns:

@@ -65,7 +65,7 @@ def _rate_and_frequency(name: str) -> tuple[float | None, float | None]:
     fields: dict[str, list[float]] = {"rate": [], "frequency": [], "k": [], "m": []}
     for label, number, prefix, unit in _FIELD.findall(name):
         value = _hertz(number, prefix)
-        role = _role(label, prefix, unit)
+        role = _role(label, number, prefix, unit)
         if value and role and (prefix or unit or value >= _LEAST_PLAIN_HZ):
             fields[role].append(value)
 
@@ -78,15 +78,16 @@ def _rate_and_frequency(name: str) -> tuple[float | None, float | None]:
     return rates.pop() if len(rates) == 1 else None, frequency_hz
 
 
-def _role(label: str, prefix: str, unit: str) -> str | None:
+def _role(label: str, number: str, prefix: str, unit: str) -> str | None:
     # A bare "5ms" is a time, but "fs5MS" is a rate.
     if label in _RATE_LABELS or unit == "sps":
         return "rate"
     if unit == "s":
         return None
-    if label or unit == "hz" or prefix == "g":
+    # "2.437G" is a frequency, but "4G" is a network or a size.
+    if label or unit == "hz" or (prefix == "g" and "." in number):
         return "frequency"
-    return prefix or None
+    return prefix if prefix in ("k", "m") else None
 
 
 def _hertz(number: str, prefix: str = "") -> float | None:

@@ -35,6 +35,7 @@ from tests.recordings.forms import SIGNAL, assert_same_energies, encode, save
         ("burst_5ms_complex.iq", None, None, None),
         ("take_2_4Msps.cu8", "cu8", None, None),
         ("77.5k_12k.cf32", "cf32", None, None),
+        ("uplink_4G.cf32", "cf32", None, None),
         ("demodulated.f32", None, None, None),
     ],
 )
