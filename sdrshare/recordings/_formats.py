@@ -1,7 +1,7 @@
 """How IQ samples are stored, under each of the names that tools give them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class SampleFormat:
     kind: str
     bits: int
     big_endian: bool = False
+    # Unsigned bytes from a radio have their zero at 127.5, those from a sound library at 128.
+    zero_at_128: bool = field(default=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -58,7 +60,7 @@ class SampleFormat:
     def decode(self, raw: Iq) -> Iq:
         """Samples in a type that sensing takes. The common formats are views of ``raw``, not copies."""
         values = self.values(raw)
-        if self.bits == 8:
+        if self.bits == 8 and not self.zero_at_128:
             return values
         if self.kind == "f":
             if self.bits == 64:
@@ -67,7 +69,7 @@ class SampleFormat:
         signed = f"i{values.itemsize}"
         if self.kind == "u":  # zero is at mid-scale, so flipping the top bit gives two's complement
             values = (values ^ (1 << (self.bits - 1))).view(signed)
-        if self.bits == 16:
+        if self.bits <= 16:
             return values.astype(signed, copy=False)
         return (values.astype(np.float32) * np.float32(2.0**-31)).view(np.complex64)
 

@@ -46,6 +46,8 @@ def read_wav_layout(path: Path) -> Layout:
             f"{path} is a WAV file with no {missing} chunk: it is empty or damaged; record it again"
         )
     sample_format, channels, rate_hz = _read_format(walk.bodies[b"fmt "], path)
+    if sample_format.bits == 8 and _is_centred_on_128(data, *walk.data_ranges[0]):
+        sample_format = SampleFormat("u", 8, zero_at_128=True)
     layout = Layout("WAV", data, sample_format, channels, rate_hz or None, warnings=walk.warnings)
     frequency_hz = _auxi_frequency(walk.bodies.get(b"auxi", b""))
     for offset, size in walk.data_ranges:
@@ -152,6 +154,17 @@ def _read_format(body: bytes, path: Path) -> tuple[SampleFormat, int, float]:
         )
     kind = "f" if tag == _FLOAT else "u" if width == 8 else "i"
     return SampleFormat(kind, width), channels // 2, float(rate_hz)
+
+
+def _is_centred_on_128(data: DataFile, offset: int, size: int) -> bool:
+    """WAV puts zero at 128, but a dongle's bytes are often stored as they came, round 127.5.
+
+    The wrong choice adds DC at -45 dBFS, which would lift a low floor.
+    """
+    with data.open() as file:
+        file.seek(offset)
+        head = file.read(min(size, _READ_CHUNK_BYTES))
+    return sum(head) > 127.75 * len(head)
 
 
 def _auxi_frequency(body: bytes) -> float | None:

@@ -68,6 +68,14 @@ def test_the_centre_frequency(tmp_path, name, auxi, frequency_hz):
     assert open_recording(path).frequency_hz == frequency_hz
 
 
+@pytest.mark.parametrize("zero", [127.5, 128])
+def test_8_bits_are_centred_where_their_writer_put_zero(tmp_path, zero):
+    counts = np.rint(np.random.default_rng(1).normal(zero, 1, 100_000))
+    content = riff(format_chunk(8), chunk(b"data", counts.astype(np.uint8).tobytes()))
+    energies = read_series(save(tmp_path / "a.wav", content)).energies
+    assert energies.mean() == pytest.approx(2 * counts.var() / zero**2, rel=1e-3)
+
+
 def test_four_channels_are_two_tuners(tmp_path):
     both = encode("ci24_le", np.column_stack([SIGNAL / 2, SIGNAL]))
     path = save(tmp_path / "a.wav", riff(format_chunk(24, channels=4), chunk(b"data", both)))
