@@ -7,7 +7,8 @@ import typer
 
 from sdrshare._errors import InputError
 from sdrshare.cli import _options as options
-from sdrshare.cli._output import check_outputs, print_inferred, print_json, print_levels, progress_bar
+from sdrshare.cli._output import check_outputs, print_json, print_levels
+from sdrshare.cli._recording_flags import RecordingFlags, learn_series, takes_recording_flags
 
 if TYPE_CHECKING:
     from sdrshare.learning._model import Model
@@ -25,22 +26,10 @@ _CalibrationOption = Annotated[
 _OutOption = Annotated[Path | None, typer.Option("--out", metavar="MODEL", help="Save the model as JSON.")]
 
 
+@takes_recording_flags
 def learn(
     file: options.RecordingArgument,
-    format: options.FormatOption = None,
-    rate: options.RateOption = None,
-    frequency: options.FrequencyOption = None,
-    slot: options.SlotOption = None,
-    slot_samples: options.SlotSamplesOption = None,
-    start: options.StartOption = None,
-    duration: options.DurationOption = None,
-    channel: options.ChannelOption = 0,
-    bandwidth: options.BandwidthOption = None,
-    offset: options.OffsetOption = None,
-    remove_dc: options.RemoveDcOption = False,
-    combine_slots: options.CombineOption = None,
-    column: options.ColumnOption = None,
-    decibels: options.DecibelsOption = None,
+    flags: RecordingFlags,
     method: _MethodOption = "hsmm",
     seed: _SeedOption = 0,
     calibration_path: _CalibrationOption = None,
@@ -53,64 +42,25 @@ def learn(
     The whole file is used. On a pipe (rtl_sdr - | sdrshare learn -), --duration or Ctrl-C ends the stream,
     and the levels are learned from what came.
     """
-    from sdrshare.recordings._series import read_series
-
-    sensing = options.sensing_from_flags(
-        slot_s=slot,
-        slot_samples=slot_samples,
-        offset_hz=offset,
-        bandwidth_hz=bandwidth,
-        remove_dc=remove_dc,
-        combine_slots=combine_slots,
-    )
     check_outputs([out, report], inputs=[file, calibration_path])
     calibration = _load_calibration(calibration_path)
-    with progress_bar("reading") as progress:
-        series = read_series(
-            file,
-            sensing,
-            format=format,
-            sample_rate_hz=rate,
-            frequency_hz=frequency,
-            slot_samples=slot_samples,
-            channel=channel,
-            start_s=start,
-            duration_s=duration,
-            column=column,
-            decibels=decibels,
-            progress=progress,
-        )
-    if series.recording is None and slot is None and not (slot_samples and rate):
-        series.slot_s = None  # nothing says how long the slots of a file of energies were
-    print_inferred(series.inferred)
-    model = _learn(series, file, method, seed)
+    name = "standard input" if str(file) == "-" else file.name
+    series = flags.read(file)
+    model = learn_series(series, name, method, seed)
     offset_db = _offset_db(calibration, series)
     if out is not None:
         model.save(out)
     if report is not None:
-        _write_report(report, file, series, model)
+        from sdrshare.view._report import write_report
+
+        write_report(
+            report, title=f"Levels in {name}", model=model, energies=series.energies, slot_s=series.slot_s
+        )
     if as_json:
         print_json(_describe(file, series, model, offset_db))
     else:
         print(_headline(series, model))
         print_levels(model, slot_s=series.slot_s, dbm_at_full_scale=offset_db)
-
-
-def _learn(series: "Series", file: Path, method: str, seed: int) -> "Model":
-    """The model, with the recording's warnings added so that they stay with it when it is saved."""
-    import msgspec
-
-    from sdrshare.learning._learn import learn as learn_levels
-
-    try:
-        with progress_bar("learning") as progress:
-            model = learn_levels(series.energies, method, seed, progress=progress)
-    except InputError as error:
-        # A wrong format, a gap or a retune may be why so few slots are left.
-        notes = "".join(f" Note: {warning}." for warning in series.warnings)
-        name = file if series.recording is None else series.recording.name
-        raise InputError(f"{name}: {error}.{notes}") from None
-    return msgspec.structs.replace(model, warnings=(*model.warnings, *series.warnings))
 
 
 def _load_calibration(path: Path | None) -> "Calibration | None":
@@ -135,13 +85,6 @@ def _offset_db(calibration: "Calibration | None", series: "Series") -> float | N
             f"{mismatch}; calibrate at the settings of this recording, or leave out --calibration"
         )
     return calibration.offset_db
-
-
-def _write_report(path: Path, file: Path, series: "Series", model: "Model") -> None:
-    from sdrshare.view._report import write_report
-
-    name = "standard input" if str(file) == "-" else file.name
-    write_report(path, title=f"Levels in {name}", model=model, energies=series.energies, slot_s=series.slot_s)
 
 
 def _headline(series: "Series", model: "Model") -> str:
