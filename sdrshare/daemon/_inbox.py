@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from typing import Any
 
 import zmq
 
@@ -47,9 +48,11 @@ class Inbox:
         )
         self.counters = dict.fromkeys(names, 0)
 
-    def wait(self, timeout_ms: int) -> None:
+    def wait(self, timeout_ms: int) -> bool:
+        """Whether ``wake_fd`` is readable."""
         ready = zmq.zmq_poll(self._watched, timeout_ms)
         self._ready = [self._by_socket[item] for item, _ in ready if item in self._by_socket]
+        return len(ready) > len(self._ready)
 
     def read(self) -> None:
         """Screen what the last ``wait`` found."""
@@ -82,7 +85,9 @@ class Inbox:
 
     def _watch_sockets(self) -> None:
         self._by_socket: dict[object, Subscription] = {each.socket: each for each in self._subscriptions}
-        self._watched = [(item, int(zmq.POLLIN)) for item in (self._wake_fd, *self._by_socket)]
+        self._watched: list[tuple[Any, int]] = [
+            (item, int(zmq.POLLIN)) for item in (self._wake_fd, *self._by_socket)
+        ]
 
     def _count(self, fault: str, endpoint: str, detail: str, now_s: float) -> None:
         self.counters[f"feedback_{fault}"] += 1

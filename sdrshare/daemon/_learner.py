@@ -118,15 +118,18 @@ class LearnerProcess:
 
     def _call(self, connection: Connection, job: Job, timeout_s: float) -> object:
         # A stopped process can block us inside a send or a receive, which only its death ends.
-        timed_out = threading.Event()
-        alarm = threading.Timer(timeout_s, lambda: (timed_out.set(), self._kill()))
+        deadline_s = time.monotonic() + timeout_s
+        alarm = threading.Timer(timeout_s, self._kill)
         alarm.daemon = True
         alarm.start()
         try:
             connection.send(job)
             return connection.recv()
         except (EOFError, OSError):
-            raise _Lost(f"gave no answer in {timeout_s:g} s" if timed_out.is_set() else "died") from None
+            has_hung = time.monotonic() >= deadline_s
+            raise _Lost(f"gave no answer in {timeout_s:g} s" if has_hung else "died") from None
+        except Exception as error:  # unpickling can raise anything, as after an upgrade under our feet
+            raise _Lost(f"gave an unreadable answer ({error})") from None
         finally:
             alarm.cancel()
 

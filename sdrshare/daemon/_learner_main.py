@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from sdrshare.daemon._memory import shed_compiler_memory
 from sdrshare.engine._worker import JobFailed
 from sdrshare.settings._config import Config
 
@@ -18,6 +19,7 @@ def warm_up(config: Config) -> None:
     from sdrshare.engine._hosted import warm_up_jobs
 
     warm_up_jobs(config)
+    shed_compiler_memory()
 
 
 def _serve(connection: Connection) -> None:

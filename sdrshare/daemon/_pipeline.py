@@ -1,6 +1,5 @@
 """Builds the chain from source to slot loop. Importing this is slow, so a thread does it."""
 
-import gc
 import logging
 import sys
 from pathlib import Path
@@ -13,6 +12,7 @@ from sdrshare.daemon._events import Events
 from sdrshare.daemon._latency import LatencyHistogram
 from sdrshare.daemon._log_writer import LogWriter
 from sdrshare.daemon._logged_engine import LoggedEngine
+from sdrshare.daemon._memory import shed_compiler_memory
 from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._slot_loop import SlotLoop
@@ -44,11 +44,10 @@ class Pipeline:
         self.log_writer: LogWriter | None = None
 
     def warm_up(self) -> None:
-        """Spare the running loop any compiling, and the collector's sweeps of all that was imported."""
+        """Compile now whatever the running loop will need."""
         _slotter.warm_up()
         _hosted.warm_up(self._config)
-        gc.collect()
-        gc.freeze()
+        shed_compiler_memory()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
 
     def build_loop(

@@ -129,7 +129,8 @@ class Screen:
             start_slot = message.start_slot
         elif message.time is not None:
             ends = [(end_s - origin_s) / self._slot_s for end_s in self._wall_clock.readings_of(message.time)]
-            start_slot = round(min(ends, key=lambda end: abs(end - now_slot))) - slots
+            nearest_end = min(ends, key=lambda end: abs(end - now_slot))
+            start_slot = round(nearest_end) - slots
         elif now_s < self.distrust_untimed_until_s:
             raise Refusal("stale", "it has no time, and it waited while the daemon was held up")
         else:

@@ -1,6 +1,7 @@
 """The slot loop: energies and feedback in, bursts out. It waits for nothing but its input."""
 
 import math
+import threading
 import time
 from dataclasses import dataclass
 
@@ -24,6 +25,7 @@ from sdrshare.settings._config import Config
 _WAIT_MS = 20
 _CHORES_INTERVAL_S = 0.1
 _MOST_UNFLUSHED_SLOTS = 2000
+_MOST_SLOTS_AT_ONCE = 8
 _PATIENCE_S = 30.0
 # Allowed for the step itself when judging whether its burst could still start on time.
 _STEP_S = 0.0002
@@ -68,11 +70,15 @@ class SlotLoop:
         self._wall_clock = WallClock()
         self._screen = Screen(config, stream.slot_s, self._wall_clock)
         self._inbox = Inbox(config.zmq, self._screen, queue.wake_fd)
+        # Held by whichever thread is driving the engine.
+        self._turn = threading.Lock()
         self._followed = Orders()
         self._silence_at_s = math.inf
         self._next_chores_s = 0.0
         self._counters = dict.fromkeys(("bursts_sent", "bursts_withheld", "invalid_slots", "late_slots"), 0)
         self.slot = 0
+        # How many valid slots have come too late since the last that was on time.
+        self.late_run_slots = 0
         self.pulse = Pulse()
         self.view = self._look(time.monotonic())
 
@@ -86,18 +92,36 @@ class SlotLoop:
         }
 
     def run(self) -> None:
+        self._queue.shortcut = self._step_at_once
         while not self._orders.stop:
-            self._inbox.wait(0 if len(self._queue) else _WAIT_MS)
-            self._follow_orders()
-            # Slots come first: theirs is the deadline.
-            for _ in range(len(self._queue)):
-                self._step_batch(self._queue.take())
-            self._queue.clear_wake()
-            self._wall_clock.refresh()
-            self._inbox.read()
-            self._deliver_feedback()
-            self._keep_house(time.monotonic())
-        self._finish()
+            was_woken = self._inbox.wait(0 if len(self._queue) else _WAIT_MS)
+            with self._turn:
+                self._follow_orders()
+                # Slots come first: theirs is the deadline.
+                for _ in range(len(self._queue)):
+                    self._step_batch(self._queue.take())
+                self._wall_clock.refresh()
+                self._inbox.read()
+                self._deliver_feedback()
+                self._keep_house(time.monotonic())
+            if was_woken:
+                self._queue.clear_wake()
+        with self._turn:
+            self._finish()
+
+    def _step_at_once(self, batch: Batch) -> bool:
+        """In the capture thread, if the loop is idle: waking it would take longer than the step does."""
+        is_brief = batch.start_slot == self.slot and len(batch.energies) <= _MOST_SLOTS_AT_ONCE
+        if not (is_brief and self._turn.acquire(blocking=False)):
+            return False
+        try:
+            if not self._orders.stop:
+                self._follow_orders()
+                self._step_batch(batch)
+                self._deliver_feedback()
+        finally:
+            self._turn.release()
+        return True
 
     def _follow_orders(self) -> None:
         paused, relearns = self._orders.paused, self._orders.relearns
@@ -132,8 +156,11 @@ class SlotLoop:
         if not math.isfinite(energy):
             energy = math.nan
             self._counters["invalid_slots"] += 1
-        elif not fresh:
+        elif fresh:
+            self.late_run_slots = 0
+        else:
             self._counters["late_slots"] += 1
+            self.late_run_slots += 1
         self.slot += 1
         return self._engine.step(energy, fresh)
 

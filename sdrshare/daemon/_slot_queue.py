@@ -2,6 +2,7 @@
 
 import os
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -27,7 +28,7 @@ class Batch:
 
 
 class SlotQueue:
-    """Never blocks the producer. A batch that does not fit is dropped; its slots' numbers stay taken.
+    """Never waits for the consumer. A batch that does not fit is dropped; its slots' numbers stay taken.
 
     A pipe carries the wake-up, so that the consumer can wait for slots and for sockets in one call.
     """
@@ -36,6 +37,8 @@ class SlotQueue:
         self._batches: deque[Batch] = deque()
         self._most_batches = most_batches
         self.dropped_slots = 0
+        # Offered each batch that would be first in line; True means that it has been dealt with.
+        self.shortcut: Callable[[Batch], bool] | None = None
         self.wake_fd, self._write_fd = os.pipe()
         os.set_blocking(self.wake_fd, False)
         os.set_blocking(self._write_fd, False)
@@ -44,6 +47,8 @@ class SlotQueue:
         return len(self._batches)
 
     def put(self, batch: Batch) -> None:
+        if self.shortcut and not self._batches and self.shortcut(batch):
+            return
         if len(self._batches) >= self._most_batches:
             self.dropped_slots += len(batch.energies)
             return

@@ -13,6 +13,11 @@ from sdrshare.daemon._stderr import QueuedStderr
 from sdrshare.settings._config import Config
 
 _LOOP_STUCK_S = 2.0
+_LATE_S = 0.5
+_LATE_REASON = (
+    "samples arrive too late, or not at the stated rate; check the load, the link, "
+    "source.sample_rate and access.lead_slots"
+)
 
 
 class StatusReporter:
@@ -54,11 +59,14 @@ class StatusReporter:
             return "no_samples", why
         if self._orders.paused:
             return "paused", "paused by the operator; `sdrshare ctl resume` ends that"
-        if loop is None:
+        if loop is None or pipeline is None:
             return "holding" if self.levels else "learning", f"starting: {self._crew.activity}"
         if loop.pulse.silent_s > _LOOP_STUCK_S:
             return "holding", "the slot loop is stuck"
         status = loop.view.status
+        late_s = loop.late_run_slots * pipeline.capture.stream.slot_s
+        if status.state == "sharing" and late_s > _LATE_S:
+            return "holding", _LATE_REASON
         return status.state, status.reason
 
     def status(self) -> StatusEvent:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from sdrshare import _sockets
 from sdrshare._errors import InputError, RunError
-from sdrshare._wire import encode
+from sdrshare._wire import StatusEvent, encode
 from sdrshare.daemon._control import ControlServer
 from sdrshare.daemon._crew import Crew
 from sdrshare.daemon._events import Events
@@ -161,9 +161,9 @@ class _Supervisor:
             and now_s - self._logged_s > _LEAST_LOG_GAP_S
         ):
             self._logged_state, self._logged_s = status.state, now_s
-            _log.info("%s: %s", status.state, status.reason)
+            _log.info("%s", _in_a_line(status))
         if self._ready_s is not None:
-            self._notifier.send(f"STATUS={status.state}: {' '.join(status.reason.split())}")
+            self._notifier.send(f"STATUS={_in_a_line(status)}")
 
     def _publish_model(self) -> None:
         if self._reporter.model_frames:
@@ -191,6 +191,10 @@ class _Supervisor:
         if request != "status":
             _log.info("the operator says: %s", request)
         return self._reporter.status()
+
+
+def _in_a_line(status: StatusEvent) -> str:
+    return f"{status.state}: {' '.join(status.reason.split())}" if status.reason else status.state
 
 
 def _open_control(folder: Path | None) -> ControlServer | None:

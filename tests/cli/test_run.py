@@ -110,6 +110,26 @@ signal.signal(signal.SIGUSR1, freeze)
             assert daemon.process.wait(60) == 0
 
 
+def test_a_read_that_never_returns_is_no_samples_and_then_status_1(tmp_path):
+    hangs_the_driver = """
+import signal, threading
+def hang(*_):
+    from sdrshare.daemon import _capture
+    from sdrshare.radio._file import FileSource
+    def read(*_):
+        FileSource.read = lambda *_: threading.Event().wait()
+        _capture._READ_PATIENCE_S = 2
+    FileSource.read = read
+signal.signal(signal.SIGUSR1, hang)
+"""
+    with Daemon(tmp_path, file_source(tmp_path), prelude=hangs_the_driver) as daemon:
+        daemon.wait_for_slot(1)
+        daemon.process.send_signal(signal.SIGUSR1)
+        assert daemon.process.wait(120) == 1
+    assert daemon.statuses[-1]["state"] == "no_samples"
+    assert "stuck" in daemon.stderr.splitlines()[-1]
+
+
 def test_it_runs_with_no_home_and_a_blocked_standard_error_until_its_duration(tmp_path):
     environment = {**os.environ, "HOME": "/dev/null", "XDG_STATE_HOME": ""}
     reading_end, writing_end = os.pipe()

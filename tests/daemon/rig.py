@@ -184,6 +184,8 @@ class RtlTcpServer:
     def __init__(self):
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.is_stalled = False
+        # How many times longer than real time each slot takes to send.
+        self.slowness = 1
         self.settings = {
             "source.kind": "rtl_tcp",
             "source.address": f"127.0.0.1:{self._listener.getsockname()[1]}",
@@ -210,6 +212,8 @@ class RtlTcpServer:
             started_s = time.monotonic()
             for slot in range(10**9):
                 time.sleep(max(0, started_s + slot * SLOT_SAMPLES / RATE - time.monotonic()))
+                if self.slowness > 1:
+                    time.sleep(self.slowness * SLOT_SAMPLES / RATE)
                 while self.is_stalled:
                     time.sleep(0.01)
                 connection.sendall(slots[slot % len(slots)].tobytes())

@@ -50,7 +50,7 @@ def running(tmp_path_factory, server):
 def daemon(running, server):
     """Whatever the test did, bursts must come back by themselves, and none may have broken a rule."""
     yield running
-    server.is_stalled = False
+    server.is_stalled, server.slowness = False, 1
     running.peer.report = lambda: GOOD_REPORT
     running.wait_for_bursts()
     bursts = running.bursts.copy()
@@ -165,6 +165,14 @@ def test_a_backlog_starts_no_burst(daemon):
     process.resume()
     daemon.wait_for_status(lambda status: status["counters"]["late_slots"] > late_before + 200)
     assert not [burst for burst in daemon.bursts if frozen_at + 0.05 < burst["time"] < thawed_at]
+
+
+def test_a_link_that_is_too_slow_silences_it_and_it_says_so(daemon, server):
+    server.slowness = 1.5
+    late = daemon.wait_for_status(lambda status: "too late" in status["reason"])
+    later = daemon.wait_for_status(lambda status: True)
+    assert late["state"] == "holding"
+    assert later["counters"]["bursts_sent"] == late["counters"]["bursts_sent"]
 
 
 def test_a_full_disk_costs_only_the_files(daemon):
