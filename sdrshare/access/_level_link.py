@@ -23,6 +23,8 @@ _COUPLING_MEMORY = 0.96
 _QUIET_MEMORY_REPORTS = 20
 _SURPRISE_DEVIATIONS = 4.0
 _MISSES_IN_A_ROW = 4
+# The first bad report may have caught only part of a change.
+_CUT_BEYOND_DB = 3.5
 _NEAR_SATURATION = 0.4
 _IDLE_REPORTS_NEEDED = 3
 _MOST_ACTIVE_VOTES = 20
@@ -159,7 +161,7 @@ class LevelLink:
         room = 10 ** ((self.quiet_db - self._settings.target_sinr_db) / 10) - 1
         taken = 10 ** ((self.quiet_db - sinr_db) / 10) - 1
         excess_db = 10 * math.log10(taken / room) if room > 0 else self._settings.target_sinr_db - sinr_db
-        safe_dbm = 10 * math.log10(power_mw) - excess_db - _LEAST_MARGIN_DB - 2 * self._noise.sigma_db
+        safe_dbm = 10 * math.log10(power_mw) - excess_db - _CUT_BEYOND_DB - 2 * self._noise.sigma_db
         self.cut(max(self.power_dbm - safe_dbm, 0.0))
         self._quiet_reports = 0
 

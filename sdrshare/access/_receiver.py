@@ -20,8 +20,6 @@ _CERTAIN = 0.9
 _POOR_REPORTS_PATIENCE = 8
 _UNEXPLAINED_MISSES = 3
 _LARGEST_BLIND_CUT_DB = 10.0
-# The first bad report may have caught only part of a change.
-_UNMEASURED_CUT_DB = 3.0
 
 
 class Report(NamedTuple):
@@ -119,7 +117,7 @@ class Receiver:
         verdict = link.saw_exposed(sinr_db, exposure.mean_mw / sent_share, sent_share)
         if verdict is Verdict.MUCH_WORSE:
             # Our path to the receiver is the same at every level, so the others need not wait to find out.
-            self._cut_active(before_dbm - link.power_dbm + _UNMEASURED_CUT_DB, spare=link)
+            self._cut_active(before_dbm - link.power_dbm, spare=link)
 
     def _steer_mixed(self, report: Report, sinr_db: float, shares: Floats, airtime: Airtime) -> None:
         """Split an average over levels by their received energies above the lowest level's.
