@@ -9,6 +9,7 @@ import pytest
 import sigmf
 
 from sdrshare import learn, slot_energies
+from sdrshare._keys import create_key_files
 from sdrshare.client import Subscriber
 from tests.support import free_port, run_cli, wait_until
 
@@ -39,7 +40,10 @@ class Bench:
         self.scenario.write_text(SCENARIO)
         self._stack = stack
         self._events, self._feedback, self.iq = (f"tcp://127.0.0.1:{free_port()}" for _ in range(3))
-        self._subscriber = stack.enter_context(Subscriber(self._events, ["burst", "slots"]))
+        self.listen()
+
+    def listen(self, **keys):
+        self._subscriber = self._stack.enter_context(Subscriber(self._events, ["burst", "slots"], **keys))
 
     def world(self, *flags):
         endpoints = ("--events", self._events, "--feedback", self._feedback)
@@ -99,9 +103,20 @@ def test_it_joins_a_running_daemon_and_follows_a_restart(bench):
     assert_in_step(world)
 
 
-def test_it_streams_iq_to_a_zmq_source_and_records_it(bench, tmp_path):
-    world = bench.world("--iq", bench.iq, "--sigmf", tmp_path / "sent")
-    bench.daemon("source.kind=zmq", f"source.address={bench.iq}", "source.sample_rate=250k")
+def test_it_streams_and_records_iq_with_feedback_under_curve(bench, tmp_path):
+    world_key, world_secret = create_key_files(tmp_path / "world")
+    daemon_key, daemon_secret = create_key_files(tmp_path / "daemon")
+    bench.listen(secret_key=world_secret, daemon_key=daemon_key)
+    keys = ("--secret-key", world_secret, "--daemon-key", daemon_key)
+    world = bench.world("--iq", bench.iq, "--sigmf", tmp_path / "sent", *keys)
+    bench.daemon(
+        *("source.kind=zmq", f"source.address={bench.iq}", "source.sample_rate=250k"),
+        *(
+            f"zmq.secret_key={daemon_secret}",
+            f"zmq.subscriber_keys={world_key}",
+            f"zmq.feedback_keys={world_key}",
+        ),
+    )
     bench.wait_for("burst", 200)
     assert_in_step(world)
     assert sigmf.fromfile(tmp_path / "sent.sigmf-meta").sample_count > 600 * 500
