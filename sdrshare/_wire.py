@@ -64,6 +64,8 @@ class SlotsEvent(msgspec.Struct, frozen=True):
     levels: list[int | None]
     time: float
     slot_s: float
+    # The middle slot and the SINR in dB of each report since the last batch that was not "idle".
+    sinr: list[tuple[int, float]] = []
 
 
 class StatusEvent(msgspec.Struct, frozen=True):

@@ -67,6 +67,7 @@ class LoggedEngine:
         self._energies: list[float | None] = []
         self._levels: list[int | None] = []
         self._late: list[int] = []
+        self._reports: list[tuple[int, float]] = []
         self._logged_model_serial: int | None = None
         self._file_bytes = 0
         self._file_slot = 0
@@ -96,11 +97,14 @@ class LoggedEngine:
 
     def feedback(self, feedback: Ack | Sinr) -> None:
         slot = self.engine.slot
-        self.engine.feedback(feedback)
+        is_accepted = self.engine.feedback(feedback)
         if isinstance(feedback, Ack):
             self._events.append(records.AckRecord(slot, feedback))
-        else:
-            self._events.append(records.SinrRecord(slot, feedback))
+            return
+        self._events.append(records.SinrRecord(slot, feedback))
+        if is_accepted and feedback.sinr_db is not None:
+            start_slot = slot - feedback.slots if feedback.start_slot is None else feedback.start_slot
+            self._reports.append((start_slot + feedback.slots // 2, feedback.sinr_db))
 
     def command(self, command: records.Command) -> None:
         getattr(self.engine, command)()
@@ -110,13 +114,15 @@ class LoggedEngine:
         """Hand what has gathered to the log, and return the slots among it."""
         start_slot = self.engine.slot - len(self._energies)
         start_unix_s = origin_unix_s + start_slot * self._slot_s
-        event = SlotsEvent(start_slot, self._energies, self._levels, start_unix_s, self._slot_s)
+        event = SlotsEvent(
+            start_slot, self._energies, self._levels, start_unix_s, self._slot_s, self._reports
+        )
         if self._writer:
             self._note_new_model()
             if self._energies:
                 self._events.append(records.Slots(start_slot, start_unix_s, self._energies, self._late))
             self._write(self._writer)
-        self._events, self._energies, self._levels, self._late = [], [], [], []
+        self._events, self._energies, self._levels, self._late, self._reports = [], [], [], [], []
         return event
 
     def _note_new_model(self) -> None:

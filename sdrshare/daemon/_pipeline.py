@@ -95,16 +95,18 @@ class Pipeline:
 
     def _with_timing(self, stream: Stream) -> Config:
         access = self._config.access
-        needed = self.radio.lead_slots(stream.info, stream.slot_s)
-        # With no lead, a burst would start as its slot ends, before anything could be decided.
-        lead_slots = needed if access.lead_slots is None else max(1, access.lead_slots)
-        if access.lead_slots is not None and access.lead_slots < needed:
-            _log.warning(
-                "access.lead_slots is %d but the latency needs %d; using %d, and dropping late bursts",
-                *(access.lead_slots, needed, lead_slots),
-            )
-        guard_slots = (
-            self.radio.guard_slots(stream.slot_s) if access.guard_slots is None else access.guard_slots
+        lead_slots = _choose(
+            "lead_slots", access.lead_slots, self.radio.lead_slots(stream.info, stream.slot_s)
         )
-        access = msgspec.structs.replace(access, lead_slots=lead_slots, guard_slots=guard_slots)
+        guard_slots = _choose("guard_slots", access.guard_slots, self.radio.guard_slots(stream.slot_s))
+        # With no lead, a burst would start as its slot ends, before anything could be decided.
+        access = msgspec.structs.replace(access, lead_slots=max(1, lead_slots), guard_slots=guard_slots)
         return msgspec.structs.replace(self._config, access=access)
+
+
+def _choose(key: str, stated: int | None, needed: int) -> int:
+    if stated is not None and stated < needed:
+        _log.warning(
+            "access.%s is %d, but the radio's timing needs %d; raise or unset it", key, stated, needed
+        )
+    return needed if stated is None else stated

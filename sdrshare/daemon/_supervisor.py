@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
 _STATUS_INTERVAL_S = 1.0
-# A change of state is told at once, unless the last news is younger than this.
+# The pace for a change of state, and for the first second, when subscribers are still connecting.
 _LEAST_STATUS_GAP_S = 0.2
 _LEAST_LOG_GAP_S = 5.0
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
@@ -80,6 +80,7 @@ class _Supervisor:
         self._reporter = StatusReporter(config, self._crew, orders, stderr, run)
         self._notifier = Notifier()
         self._metrics: Metrics | None = None
+        self._started_s = time.monotonic()
         self._ready_s: float | None = None
         self._told_state: str | None = None
         self._logged_state: str | None = None
@@ -144,8 +145,10 @@ class _Supervisor:
             self._publish_model()
         if now_s - self._saved_s >= self._config.state.save_interval_s and self._save():
             self._saved_s = now_s
-        has_changed = self._reporter.state()[0] != self._told_state
-        if now_s - self._told_s >= (_LEAST_STATUS_GAP_S if has_changed else _STATUS_INTERVAL_S - _TICK_S / 2):
+        is_news = (
+            self._reporter.state()[0] != self._told_state or now_s - self._started_s < _STATUS_INTERVAL_S
+        )
+        if now_s - self._told_s >= (_LEAST_STATUS_GAP_S if is_news else _STATUS_INTERVAL_S - _TICK_S / 2):
             self._tell_status(now_s)
 
     def _tell_status(self, now_s: float) -> None:

@@ -41,6 +41,7 @@ def test_a_real_recording_in_a_loop_gives_bursts_and_sigterm_gives_0(tmp_path, r
     assert daemon.statuses[0]["state"] == "learning"
     assert status["lead_slots"] >= 1
     assert len(daemon.peer.events["model"]) > 1
+    assert {sinr_db for batch in daemon.peer.events["slots"] for _, sinr_db in batch["sinr"]} == {20}
     assert has_ended(learner)
 
 
