@@ -9,6 +9,7 @@ from sdrshare.learning._emission import Emission
 from sdrshare.learning._model import Level, Model, Stay, as_matrix, confusion_matrix
 from sdrshare.learning._refine import Laws
 from sdrshare.learning._stays import StayRecord
+from sdrshare.learning._sticky import Chain
 from sdrshare.learning._trust import Verdict
 
 _REMEMBERED_STAYS = 400
@@ -47,6 +48,15 @@ def laws_of(model: Model) -> Laws:
     ]
     return Laws(
         emissions, [level.dwell for level in model.levels], np.array(model.transitions), model.stray_share
+    )
+
+
+def chain_of(model: Model) -> Chain:
+    return Chain(
+        np.array([level.center_db for level in model.levels]),
+        np.array([level.spread_db for level in model.levels]),
+        np.array([min(1 / level.dwell_slots, 0.5) for level in model.levels]),
+        min(max(model.stray_share, 1e-3), 0.9),
     )
 
 

@@ -9,8 +9,8 @@ from sdrshare._arrays import Floats
 from sdrshare._errors import InputError
 
 DB_PER_NEPER = 10 / math.log(10)
-# No slot is measured better than this; it keeps noiseless series finite.
-LEAST_SPREAD_DB = 1e-4
+# No receiver's gain is steadier than this. It also keeps noiseless series finite.
+LEAST_SPREAD_DB = 0.003
 _ALL_ZERO_DB = -300.0
 _ZERO_BELOW_PEAK_DB = 120.0
 

@@ -44,16 +44,14 @@ def learn_dpgmm(series: Series, slot_count: int, rng: np.random.Generator, tick:
     return assemble("dpgmm", laws, shares, stays, verdict, len(series))
 
 
-def update_dpgmm(previous: Model, series: Series, new_slots: int, rng: np.random.Generator) -> Model:
+def update_dpgmm(previous: Model, series: Series, slots: int, rng: np.random.Generator) -> Model:
     """The paper's sliding window. Its slots are too scattered to show dwells, so the dwell law is kept."""
     laws, shares = _mixture_laws(series, rng, lambda: None)
     laws = replace(laws, dwells=[previous.levels[0].dwell] * len(shares), stray_share=previous.stray_share)
     scores = np.stack([law.log_density(series.values_db) for law in laws.emissions], axis=1) + np.log(shares)
     stray = scores.max(axis=1) < np.log(_stray_weight(series.values_db, laws.emissions))
     verdict = judge(series, scores.argmax(axis=1), stray, laws, stays=None)
-    return carry_ids(
-        previous, assemble("dpgmm", laws, shares, StayRecord.empty(), verdict, previous.slots + new_slots)
-    )
+    return carry_ids(previous, assemble("dpgmm", laws, shares, StayRecord.empty(), verdict, slots))
 
 
 def _mixture_laws(series: Series, rng: np.random.Generator, tick: Callable[[], None]) -> tuple[Laws, Floats]:

@@ -72,13 +72,16 @@ class Stays:
 def fleeting_states(fit: Fit) -> Bools:
     """States that nothing stays at: edges, impulses, guard dips, start-up, and candidates that won no slots."""
     count = len(fit.chain)
+    # In a sparse series, a stay may be sensed once and then trusted: a slot also vouches for a few after it.
+    vouched = np.minimum(np.diff(fit.series.slots, append=fit.series.slots[-1] + 1), 4) * fit.clean
     slots = np.bincount(fit.labels[fit.clean], minlength=count)
     runs, clean_runs = Runs.of(fit.labels), Runs.of(np.where(fit.clean, fit.labels, -1))
     stays = np.bincount(runs.labels, minlength=count)
+    mean_stay = np.bincount(fit.labels, vouched, count) / np.maximum(stays, 1)
     longest = np.zeros(count + 1, dtype=np.int64)
-    np.maximum.at(longest, clean_runs.labels, clean_runs.lengths)
-    fleeting = (slots < _LEAST_LEVEL_SLOTS) | (slots < _LEAST_STAY_SLOTS * stays) | (longest[:-1] < 3)
-    fleeting |= (fit.chain.spreads_db > _SHAPELESS_SPREAD_DB) & (slots < _SHORT_STAY_SLOTS * stays)
+    np.maximum.at(longest, clean_runs.labels, np.add.reduceat(vouched, clean_runs.starts))
+    fleeting = (slots < _LEAST_LEVEL_SLOTS) | (mean_stay < _LEAST_STAY_SLOTS) | (longest[:-1] < 3)
+    fleeting |= (fit.chain.spreads_db > _SHAPELESS_SPREAD_DB) & (mean_stay < _SHORT_STAY_SLOTS)
     first = runs.labels[0]
     fleeting[first] |= stays[first] == 1 and slots[first] < _START_UP_SHARE * len(fit.series)
     return np.asarray(fleeting)
@@ -153,7 +156,11 @@ def transients(stays: Stays) -> list[Group]:
         if not near or stays.mean_spans[brief] > stays.mean_spans[lasting] / 2:
             return math.inf
         lead = abs(len(stays.changes(brief, lasting)) - len(stays.changes(lasting, brief)))
-        return float(0.6 - lead / stays.counts[brief]) if lead >= 3 or stays.gaps_db[low] < _RETURN_DB else math.inf
+        return (
+            float(0.6 - lead / stays.counts[brief])
+            if lead >= 3 or stays.gaps_db[low] < _RETURN_DB
+            else math.inf
+        )
 
     return _weakest_pairs(stays, one_sidedness)
 
@@ -169,7 +176,9 @@ def revisits(stays: Stays) -> list[Group]:
         if stays.gaps_db[low] > jump_db / 2:
             return math.inf
         allowance = 1 + 3 * math.sqrt(2 / inside.sum())
-        scatter = np.average(squares[inside] - allowance * chance_squares[inside], weights=runs.lengths[inside])
+        scatter = np.average(
+            squares[inside] - allowance * chance_squares[inside], weights=runs.lengths[inside]
+        )
         least_gap_db = _LEAST_GAP_SCATTERS * math.sqrt(max(scatter, 0.0))
         if stays.gaps_db[low] < _RETURN_PART * jump_db:
             least_gap_db = max(least_gap_db, _doubt_db(stays, low))
@@ -183,7 +192,9 @@ RULES: tuple[Callable[[Stays], list[Group]], ...] = (twins, ramps, flickers, sli
 
 def _glides(stays: Stays, low: int) -> bool:
     # Between long stays that nearly coincide, noise alone often makes a step look like a slope.
-    faint = stays.gaps_in_spreads[low] < 1.5 and stays.mean_spans[low : low + 2].min() >= 2 * _SHORT_STAY_SLOTS
+    faint = (
+        stays.gaps_in_spreads[low] < 1.5 and stays.mean_spans[low : low + 2].min() >= 2 * _SHORT_STAY_SLOTS
+    )
     return _abruptness(stays, low)[0] < (-10 if faint else -3)
 
 
@@ -204,7 +215,9 @@ def _abruptness(stays: Stays, low: int) -> tuple[float, float]:
     values_db = stays.series.values_db[np.repeat(runs.stops[before], 2 * reach) + offsets]
 
     def explained(shape: Floats) -> float:
-        return float((np.add.reduceat(shape * values_db, starts) ** 2 / np.add.reduceat(shape**2, starts)).sum())
+        return float(
+            (np.add.reduceat(shape * values_db, starts) ** 2 / np.add.reduceat(shape**2, starts)).sum()
+        )
 
     variance = float((stays.fit.chain.spreads_db[low : low + 2] ** 2).min())
     ideal = float(reach.sum() * stays.gaps_db[low] ** 2 / 8 / variance)

@@ -8,28 +8,31 @@ import numpy as np
 
 from sdrshare._arrays import Floats, Ints
 from sdrshare.learning._assemble import assemble, laws_of
-from sdrshare.learning._decibels import as_energies, to_db
+from sdrshare.learning._census import Census, take_census
+from sdrshare.learning._decibels import LEAST_SPREAD_DB, as_energies, to_db
 from sdrshare.learning._dpgmm import update_dpgmm
 from sdrshare.learning._dwell import geometric_dwell
 from sdrshare.learning._emission import Emission
-from sdrshare.learning._identity import carry_ids, first_free_id, match_levels
+from sdrshare.learning._identity import carry_ids, first_free_id
 from sdrshare.learning._learn import FEWEST_SLOTS
 from sdrshare.learning._model import Level, Model
 from sdrshare.learning._refine import Laws, Reading, read_series, refit_emissions, refit_timing, stays_read
-from sdrshare.learning._retire import levels_to_keep, with_absences
-from sdrshare.learning._search import find_levels
-from sdrshare.learning._segment import chain_of
-from sdrshare.learning._series import Series
+from sdrshare.learning._retire import (
+    Passage,
+    last_sightings,
+    needless_levels,
+    with_absences,
+    without_vanished,
+)
+from sdrshare.learning._series import Runs, Series
 from sdrshare.learning._stays import StayRecord
-from sdrshare.learning._sticky import Chain, fit_chain
-from sdrshare.learning._trust import judge
-from sdrshare.learning._wander import level_penalty
+from sdrshare.learning._sticky import Chain
+from sdrshare.learning._trust import Verdict, judge
 
 __all__ = ["Window", "carry_ids", "update_model"]
 
 # What is known of a level counts for at most this many slots against the window, so that it can move.
 _MOST_REMEMBERED_SLOTS = 60.0
-_FEWEST_SLOTS_OF_NEW_LEVEL = 12
 _FEWEST_SLOTS_TO_JUDGE = 300
 
 
@@ -56,78 +59,71 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
     if len(series) < FEWEST_SLOTS:
         return previous
     rng = np.random.default_rng(seed)
-    slot_count = len(window.energies)
-    first_new = max(slot_count - window.new_slots, 0)
-    sensed_anew = int(np.count_nonzero(series.slots >= first_new))
+    first_new = max(len(window.energies) - window.new_slots, 0)
+    slots = previous.slots + int(np.count_nonzero(series.slots >= first_new))
     if previous.method == "dpgmm":
-        return update_dpgmm(previous, series, sensed_anew, rng)
+        return update_dpgmm(previous, series, slots, rng)
 
-    start = _with_new_levels(previous, series, min(first_new, int(0.9 * slot_count)), window.suspicious)
-    added = len(start.emissions) - len(previous.levels)
-    ids = [level.id for level in previous.levels] + [first_free_id(previous) + n for n in range(added)]
-    reading = read_series(series, slot_count, start, rng, _hints(window, added))
+    census = take_census(previous, series, min(first_new, int(0.9 * len(window.energies))), window.suspicious)
+    free_id = first_free_id(previous)
+    ids = [*(level.id for level in previous.levels), *range(free_id, free_id + len(census.new))]
+    start = _with_new_levels(previous, census) if census.new else laws_of(previous)
+    reading = read_series(series, len(window.energies), start, rng, None if census.new else _hints(window))
+    if census.new:  # the old stays were misread, so the window's replace them
+        stays = stays_read(reading, start)
+    else:
+        stays = _remembered_stays(previous).then(stays_read(reading, start, first_new + 1))
+
     laws = refit_emissions(series, reading, start)
-    laws = replace(
-        laws,
-        emissions=[*map(_blended, previous.levels, laws.emissions), *laws.emissions[len(previous.levels) :]],
-    )
-
-    # With a new level the old stays were misread, so the window's replace them.
-    earlier = StayRecord.empty() if added else _remembered_stays(previous, ids)
-    stays = earlier.then(stays_read(reading, start, 0 if added else first_new + 1))
+    blended = [*map(_blended, previous.levels, laws.emissions), *laws.emissions[len(previous.levels) :]]
+    laws = replace(laws, emissions=blended)
     if stays.whole.any() or len(ids) == 1:
         laws = refit_timing(stays, laws)
 
-    recent = slice(
-        min(int(np.searchsorted(series.slots, first_new)), max(len(series) - _FEWEST_SLOTS_TO_JUDGE, 0)), None
-    )
-    labels = reading.likeliest_path[series.slots]
-    verdict = judge(series[recent], labels[recent], reading.stray[recent], laws, stays)
-    slots = previous.slots + sensed_anew
+    verdict = _judge_latest(series, first_new, reading, laws, stays)
     model = assemble(previous.method, laws, _shares(previous, reading), stays, verdict, slots, ids)
-    model = msgspec.structs.replace(model, next_id=first_free_id(previous) + added)
-    return levels_to_keep(with_absences(model, previous, ids, series, reading, first_new))
+    model = msgspec.structs.replace(model, next_id=free_id + len(census.new))
+    sightings = last_sightings(
+        series, reading, laws, needless_levels(reading, laws, census.missed, first_new)
+    )
+    changes = series.slots[Runs.of(reading.likeliest_path[series.slots]).starts[1:]]
+    passed = Passage(first_new, len(window.energies), changes, dict(zip(ids, sightings, strict=True)))
+    return without_vanished(with_absences(model, previous, passed))
 
 
-def _zero_db(model: Model) -> float | None:
-    """Exact zeros belong to a level of exact zeros, if there is one; otherwise they fit no level."""
+def _zero_db(model: Model) -> float:
+    """Exact zeros belong to the lowest level if it is noiseless too; otherwise they fit no level."""
     lowest = model.levels[0]
-    return lowest.center_db if lowest.spread_db < 1e-3 else lowest.center_db - 120
+    return lowest.center_db if lowest.spread_db < 2 * LEAST_SPREAD_DB else lowest.center_db - 120
 
 
-def _with_new_levels(previous: Model, series: Series, recent_from: int, suspicious: bool) -> Laws:
-    """The previous laws, followed by those of any levels that the window shows beyond doubt."""
-    laws, known = laws_of(previous), chain_of(previous)
-    found = find_levels(series, known=known)
-    matches = match_levels(previous.levels, found.chain.centers_db)
-    # The older part of the window may still show a level that has been retired.
-    recent_slots = np.bincount(found.labels[found.clean & (series.slots >= recent_from)], minlength=len(found.chain))
-    present = (recent_slots >= 3) & (found.clean_slots >= _FEWEST_SLOTS_OF_NEW_LEVEL)
-    fresh = [index for index in np.flatnonzero(present).tolist() if index not in matches]
-    if not fresh:
-        return laws
-    gain = found.log_likelihood - fit_chain(series, known, most_steps=3).log_likelihood
-    if gain < len(fresh) * level_penalty(len(series)) * (1.2 if suspicious else 1.8):
-        return laws
-
+def _with_new_levels(previous: Model, census: Census) -> Laws:
+    """The previous levels, then the new ones. A level that has been split moves to its own half."""
+    laws, found = laws_of(previous), census.found
     emissions = list(laws.emissions)
-    for index, old in matches.items():
-        emissions[old] = _emission_of(found.chain, index)
-    emissions += [_emission_of(found.chain, index) for index in fresh]
-    dwells = [*laws.dwells, *(geometric_dwell(1 / found.chain.leave_rates[index]) for index in fresh)]
-    if len(previous.levels) == 1:
-        dwells[0] = geometric_dwell(1 / found.chain.leave_rates.min())
+    for state, level in census.matches.items():
+        if np.abs(found.centers_db[census.new] - found.centers_db[state]).min() < 3 * found.spreads_db[state]:
+            emissions[level] = _emission_of(found, state)
+    emissions += [_emission_of(found, state) for state in census.new]
+    dwells = [*laws.dwells, *(geometric_dwell(1 / found.leave_rates[state]) for state in census.new)]
     transitions = (1 - np.eye(len(emissions))) / (len(emissions) - 1)
-    return Laws(emissions, dwells, transitions, found.chain.stray_share)
+    return Laws(emissions, dwells, transitions, found.stray_share)
+
+
+def _judge_latest(series: Series, first_new: int, reading: Reading, laws: Laws, stays: StayRecord) -> Verdict:
+    """Old trouble must not keep the engine silent, nor old calm hide new trouble."""
+    first = min(int(np.searchsorted(series.slots, first_new)), max(len(series) - _FEWEST_SLOTS_TO_JUDGE, 0))
+    latest = series[first:]
+    return judge(latest, reading.likeliest_path[latest.slots], reading.stray[first:], laws, stays)
 
 
 def _emission_of(chain: Chain, index: int) -> Emission:
     return Emission(float(chain.centers_db[index]), float(chain.spreads_db[index]))
 
 
-def _hints(window: Window, added: int) -> Floats | None:
-    """Hints were read in terms of the old levels, so they mislead once there is a new one."""
-    if window.hints is None or added:
+def _hints(window: Window) -> Floats | None:
+    """They are in terms of the previous levels, and would mislead beside a new one."""
+    if window.hints is None:
         return None
     return np.clip(np.nan_to_num(np.asarray(window.hints, dtype=np.float64)), -50, 50)
 
@@ -145,10 +141,10 @@ def _blended(old: Level, new: Emission) -> Emission:
     )
 
 
-def _remembered_stays(model: Model, ids: list[int]) -> StayRecord:
+def _remembered_stays(model: Model) -> StayRecord:
     """Without the last if it was unfinished, as the window shows it again."""
     stays = model.stays[:-1] if model.stays and not model.stays[-1].whole else model.stays
-    index_of = {level_id: index for index, level_id in enumerate(ids)}
+    index_of = {level.id: index for index, level in enumerate(model.levels)}
     stays = tuple(stay for stay in stays if stay.level in index_of)
     labels: Ints = np.array([index_of[stay.level] for stay in stays], dtype=np.int64)
     lengths = np.array([stay.slots for stay in stays], dtype=np.int64)

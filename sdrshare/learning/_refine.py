@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,13 +34,13 @@ class Laws:
 class Reading:
     """What some laws make of a series. ``occupancy`` is (slots, levels); ``stray`` covers sensed slots only."""
 
+    likelihoods: Floats
     drawn_path: Ints
     occupancy: Floats
     stray: Bools
     informed: Bools
-    log_likelihood: float
 
-    @property
+    @cached_property
     def likeliest_path(self) -> Ints:
         return np.asarray(self.occupancy.argmax(axis=1), dtype=np.int64)
 
@@ -48,22 +49,18 @@ def read_series(
     series: Series, slot_count: int, laws: Laws, rng: np.random.Generator, hints: Floats | None = None
 ) -> Reading:
     """``hints`` are further log likelihoods, (slots, levels)."""
-    densities = np.exp(np.stack([law.log_density(series.values_db) for law in laws.emissions], axis=1))
-    strays = _stray_weight(series, laws)
-    likelihoods = np.ones((slot_count, len(laws.emissions)))
-    likelihoods[series.slots] = densities + strays * _nearness(series.values_db, laws.emissions)
+    likelihoods, densities = _likelihoods(series, slot_count, laws, hints)
     informed = np.zeros(slot_count, dtype=np.bool_)
     informed[series.slots] = True
     if hints is not None:
-        likelihoods *= np.exp(np.maximum(hints - hints.max(axis=1, keepdims=True), -20))
         informed |= hints.any(axis=1)
     draws = int(np.clip(60_000 // slot_count, 3, 25))
-    paths, log_likelihood = sample_paths(likelihoods, laws.dwells, laws.transitions, rng, draws)
+    paths = sample_paths(likelihoods, laws.dwells, laws.transitions, rng, draws)
     occupancy = (
         np.stack([(paths == level).sum(axis=0) for level in range(len(laws.emissions))], axis=1) / draws
     )
-    stray = (occupancy[series.slots] * densities).sum(axis=1) < strays
-    return Reading(paths[0], occupancy, stray, informed, log_likelihood)
+    stray = (occupancy[series.slots] * densities).sum(axis=1) < _stray_weight(series, laws)
+    return Reading(likelihoods, paths[0], occupancy, stray, informed)
 
 
 def stays_read(reading: Reading, laws: Laws, ending_from: int = 0) -> StayRecord:
@@ -88,6 +85,18 @@ def refit_timing(stays: StayRecord, laws: Laws) -> Laws:
     count = len(laws.emissions)
     dwells = fit_dwells(stays.labels, stays.lengths, stays.whole, count)
     return replace(laws, dwells=dwells, transitions=fit_transitions(stays, count))
+
+
+def _likelihoods(series: Series, slot_count: int, laws: Laws, hints: Floats | None) -> tuple[Floats, Floats]:
+    """Of each level in every slot, all told; and each level's own density in the sensed slots."""
+    densities = np.exp(np.stack([law.log_density(series.values_db) for law in laws.emissions], axis=1))
+    likelihoods = np.ones((slot_count, len(laws.emissions)))
+    likelihoods[series.slots] = densities + _stray_weight(series, laws) * _nearness(
+        series.values_db, laws.emissions
+    )
+    if hints is not None:
+        likelihoods *= np.exp(np.maximum(hints - hints.max(axis=1, keepdims=True), -20))
+    return likelihoods, densities
 
 
 def _stray_weight(series: Series, laws: Laws) -> float:

@@ -1,12 +1,14 @@
 """Notice that a level has vanished, and take it out of the model."""
 
+from dataclasses import dataclass
+
 import msgspec
 import numpy as np
 
-from sdrshare._arrays import Bools
-from sdrshare.learning._decibels import median
-from sdrshare.learning._model import Level, Model, as_matrix, confusion_matrix, level_log_densities
-from sdrshare.learning._refine import Reading
+from sdrshare._arrays import Floats, Ints
+from sdrshare.learning._model import Level, Model, as_matrix, confusion_matrix
+from sdrshare.learning._refine import Laws, Reading
+from sdrshare.learning._semi_markov import path_log_likelihood
 from sdrshare.learning._series import Runs, Series
 
 # A level that is still in use stays away for this many of its usual absences about once in e^n.
@@ -18,38 +20,76 @@ _SIGHTING_NATS = 6.0
 _TWIN_GAP_SPREADS = 0.3
 
 
-def with_absences(
-    model: Model, previous: Model, ids: list[int], series: Series, reading: Reading, first_new: int
-) -> Model:
-    """Count for each level how long it has gone unseen. ``ids`` are those of the reading's levels."""
-    path = reading.likeliest_path
-    labels = path[series.slots]
-    changes = series.slots[Runs.of(labels).starts[1:]]
+@dataclass(frozen=True)
+class Passage:
+    """What a window showed. Its slots from ``first_new`` to ``end`` are new."""
+
+    first_new: int
+    end: int
+    change_slots: Ints
+    last_seen: dict[int, int]  # by level id; -1 if not in the window
+
+
+def needless_levels(reading: Reading, laws: Laws, doubted: list[int], first_new: int) -> set[int]:
+    """The doubted levels without which the new slots are likelier. Near levels lend one another stays."""
+    likelihoods = reading.likelihoods[first_new:]
+    if len(laws.emissions) == 1 or len(likelihoods) == 0 or not doubted:
+        return set()
+
+    def log_likelihood(levels: list[int]) -> float:
+        dwells = [laws.dwells[level] for level in levels]
+        return path_log_likelihood(likelihoods[:, levels], dwells, _among(laws.transitions, levels))
+
+    everything = list(range(len(laws.emissions)))
+    with_all = log_likelihood(everything)
+    return {
+        level for level in doubted if log_likelihood(everything[:level] + everything[level + 1 :]) > with_all
+    }
+
+
+def last_sightings(series: Series, reading: Reading, laws: Laws, needless: set[int]) -> list[int]:
+    """For each level, the last slot of the last stay that can hardly have been at another level, or -1."""
+    clean = series[~reading.stray]
+    if len(clean) == 0:
+        return [-1] * len(laws.emissions)
+    runs = Runs.of(reading.likeliest_path[clean.slots])
+    totals = np.stack(
+        [np.add.reduceat(law.log_density(clean.values_db), runs.starts) for law in laws.emissions]
+    )
+    sightings = []
+    for level in range(len(totals)):
+        own = runs.labels == level
+        if level in needless or not own.any():
+            sightings.append(-1)
+            continue
+        margins = totals[level, own] - np.delete(totals, level, axis=0)[:, own].max(axis=0, initial=-1e300)
+        # Where a neighbour is so near that few stays are that clear, the clearer half of them must do.
+        clear = margins >= min(_SIGHTING_NATS, np.median(margins))
+        sightings.append(int(clean.slots[runs.stops[own][clear][-1] - 1]))
+    return sightings
+
+
+def with_absences(model: Model, previous: Model, passed: Passage) -> Model:
+    """Count how long each level has gone unseen. While it is unseen, its usual absence stays as it was."""
     old_levels = {level.id: level for level in previous.levels}
     levels = []
     for level in model.levels:
-        last_seen = _last_sighting(
-            model, level, series[~reading.stray], labels[~reading.stray] == ids.index(level.id)
-        )
-        old = old_levels.get(level.id)
-        if old is None or last_seen >= first_new:
-            since, slots_before, changes_before, usual = max(last_seen, 0), 0, 0, level
-        else:
-            since, slots_before, changes_before, usual = first_new, old.unseen_slots, old.unseen_changes, old
+        seen = level.id not in old_levels or passed.last_seen[level.id] >= passed.first_new
+        before = level if seen else old_levels[level.id]
+        since = max(passed.last_seen[level.id], 0) if seen else passed.first_new
         levels.append(
             msgspec.structs.replace(
                 level,
-                unseen_slots=slots_before
-                + len(path) - since,
-                unseen_changes=changes_before + int(np.count_nonzero(changes > since)),
-                revisit_slots=usual.revisit_slots,
-                revisit_changes=usual.revisit_changes,
+                unseen_slots=before.unseen_slots + passed.end - since,
+                unseen_changes=before.unseen_changes + int(np.count_nonzero(passed.change_slots > since)),
+                revisit_slots=before.revisit_slots,
+                revisit_changes=before.revisit_changes,
             )
         )
     return msgspec.structs.replace(model, levels=tuple(levels))
 
 
-def levels_to_keep(model: Model) -> Model:
+def without_vanished(model: Model) -> Model:
     """The model without vanished levels, and without the lesser of two that have become one."""
     kept = [
         index for index, level in enumerate(model.levels) if not _vanished(level) and not _twin(model, level)
@@ -61,30 +101,19 @@ def levels_to_keep(model: Model) -> Model:
         msgspec.structs.replace(model.levels[index], share=model.levels[index].share / total_share)
         for index in kept
     )
-    transitions = np.array(model.transitions)[np.ix_(kept, kept)] if len(kept) > 1 else np.ones((1, 1))
     kept_ids = {level.id for level in levels}
     return msgspec.structs.replace(
         model,
         levels=levels,
-        transitions=as_matrix(transitions / transitions.sum(axis=1, keepdims=True)),
+        transitions=as_matrix(_among(np.array(model.transitions), kept)),
         confusion=confusion_matrix(levels),
         stays=tuple(stay for stay in model.stays if stay.level in kept_ids),
     )
 
 
-def _last_sighting(model: Model, level: Level, series: Series, own: Bools) -> int:
-    """The last slot of the last stay that can hardly have been at another level; -1 if there is none."""
-    if not own.any():
-        return -1
-    runs = Runs.of(own.astype(np.int64))
-    totals = np.add.reduceat(level_log_densities(model.levels, series.values_db), runs.starts, axis=0)
-    index = model.levels.index(level)
-    margins = totals[:, index] - np.delete(totals, index, axis=1).max(axis=1, initial=-np.inf)
-    # Where a neighbour is so near that few stays are that clear, the clearer half of them must do.
-    gaps = [(other.center_db - level.center_db) / level.spread_db for other in model.levels if other is not level]
-    usual_margin = min(np.square(gaps), default=np.inf) / 2 * median(runs.lengths[runs.labels == 1].astype(float))
-    clear = (runs.labels == 1) & (margins > min(_SIGHTING_NATS, 0.6 * usual_margin)) & (runs.lengths >= 2)
-    return int(series.slots[runs.stops[clear][-1] - 1]) if clear.any() else -1
+def _among(transitions: Floats, levels: list[int]) -> Floats:
+    chances = transitions[np.ix_(levels, levels)] + 1e-12 * (1 - np.eye(len(levels)))
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True)) if len(levels) > 1 else np.ones((1, 1))
 
 
 def _vanished(level: Level) -> bool:

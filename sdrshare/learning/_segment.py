@@ -3,13 +3,12 @@
 import numpy as np
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare.learning._assemble import laws_of
+from sdrshare.learning._assemble import chain_of, laws_of
 from sdrshare.learning._decibels import to_db
 from sdrshare.learning._drift import track_gain
 from sdrshare.learning._model import Model
 from sdrshare.learning._refine import read_series
 from sdrshare.learning._series import Series
-from sdrshare.learning._sticky import Chain
 
 
 def segment(model: Model, energies: Floats) -> Ints:
@@ -20,15 +19,6 @@ def segment(model: Model, energies: Floats) -> Ints:
         series = series.minus(_gain_back_from_the_end(model, series))
     # A fixed seed: the draws only stand in for an exact sum, and labels should not change between calls.
     return read_series(series, len(energies), laws_of(model), np.random.default_rng(0)).likeliest_path
-
-
-def chain_of(model: Model) -> Chain:
-    return Chain(
-        np.array([level.center_db for level in model.levels]),
-        np.array([level.spread_db for level in model.levels]),
-        np.array([min(1 / level.dwell_slots, 0.5) for level in model.levels]),
-        min(max(model.stray_share, 1e-3), 0.9),
-    ).ascending()
 
 
 def _gain_back_from_the_end(model: Model, series: Series) -> Floats:

@@ -1,6 +1,7 @@
 """Draw paths of levels from a hidden semi-Markov model: forward filtering, backward sampling."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,36 +11,63 @@ from sdrshare.learning._dwell import Dwell
 
 # Ages are followed one by one up to a limit that keeps slots x levels x ages near this; older stays share
 # one hazard.
-_WORK_BUDGET = 2e7
+_WORK_BUDGET = 8e6
 _FEWEST_AGES, _MOST_AGES = 96, 2048
+
+
+@dataclass(frozen=True)
+class _Filtered:
+    log_likelihood: float
+    factors: Floats
+    hazards: Floats
+    last: Floats
+    entries: Floats
+    exits: Floats
 
 
 def sample_paths(
     likelihoods: Floats, dwells: Sequence[Dwell], transitions: Floats, rng: np.random.Generator, count: int
-) -> tuple[Ints, float]:
-    """``count`` posterior draws of the level of every slot, and the log likelihood of the series.
+) -> Ints:
+    """``count`` posterior draws of the level of every slot.
 
     ``likelihoods`` is (slots, levels), positive, and all ones in a slot that was not sensed.
     """
+    paths = np.zeros((count, len(likelihoods)), dtype=np.int64)
+    if len(dwells) > 1:
+        past = _run_filter(likelihoods, dwells, transitions)
+        for path in paths:
+            _draw(
+                past.factors,
+                past.hazards,
+                transitions,
+                past.last,
+                past.entries,
+                past.exits,
+                rng.random((len(path), 2)),
+                path,
+            )
+    return paths
+
+
+def path_log_likelihood(likelihoods: Floats, dwells: Sequence[Dwell], transitions: Floats) -> float:
+    """Of the series, summed over all paths."""
+    if len(dwells) == 1:
+        return float(np.log(likelihoods).sum())
+    return _run_filter(likelihoods, dwells, transitions).log_likelihood
+
+
+def _run_filter(likelihoods: Floats, dwells: Sequence[Dwell], transitions: Floats) -> _Filtered:
     slots, levels = likelihoods.shape
-    paths = np.zeros((count, slots), dtype=np.int64)
-    if levels == 1:
-        return paths, float(np.log(likelihoods).sum())
-    most_ages = int(np.clip(_WORK_BUDGET / likelihoods.size, _FEWEST_AGES, _MOST_AGES))
-    hazards, occupancy = _hazards_and_occupancy(dwells, most_ages)
+    hazards, occupancy = _hazards_and_occupancy(
+        dwells, int(np.clip(_WORK_BUDGET / likelihoods.size, _FEWEST_AGES, _MOST_AGES))
+    )
     ages = hazards.shape[1] - 1
     masses = np.zeros((levels, slots + ages))
     masses[:, :ages] = occupancy[:, -2::-1]
-    factors = np.array(likelihoods, order="C")
+    factors, old, last = np.array(likelihoods, order="C"), occupancy[:, -1].copy(), occupancy.sum(axis=1)
     entries, exits = np.zeros((slots, levels)), np.zeros((slots, levels))
-    last = occupancy.sum(axis=1)
-    oldest_first = hazards[:, ::-1].copy()
-    log_likelihood = _filter(
-        factors, oldest_first, transitions, masses, occupancy[:, -1].copy(), last, entries, exits
-    )
-    for path in paths:
-        _draw(factors, hazards, transitions, last, entries, exits, rng.random((slots, 2)), path)
-    return paths, log_likelihood
+    log_likelihood = _filter(factors, hazards[:, ::-1].copy(), transitions, masses, old, last, entries, exits)
+    return _Filtered(log_likelihood, factors, hazards, last, entries, exits)
 
 
 def _hazards_and_occupancy(dwells: Sequence[Dwell], most_ages: int) -> tuple[Floats, Floats]:

@@ -51,20 +51,24 @@ def evidence_against_wander(fit: Fit, first: int, stop: int) -> float:
     order_gain = _gain_from_order(steps)
     gaussian = -len(values_db) / 2 * math.log(2 * math.pi * math.e * (float(values_db.var()) + 1e-12))
     histogram_gain = steps.log_likelihood - order_gain - gaussian
-    wander_gain = max(_prediction_gain(_normal_scores(values_db)), _prediction_gain(values_db) - histogram_gain)
+    wander_gain = max(
+        _prediction_gain(_normal_scores(values_db)), _prediction_gain(values_db) - histogram_gain
+    )
     return order_gain + _prediction_gain(residuals) - price - wander_gain
 
 
 def _steps_alone(fit: Fit, first: int, stop: int) -> Fit:
     """These states on their own clean slots, put end to end.
 
-    They get one spread: levels differ in power, and a change of spread alone must earn nothing.
+    States that nearly coincide get one spread: a change of spread alone is no change of level.
     """
     chosen = (fit.labels >= first) & (fit.labels < stop) & fit.clean
     labels, chain = fit.labels[chosen] - first, fit.chain[first:stop]
     slots = np.bincount(labels, minlength=len(chain))
     stays = np.bincount(Runs.of(labels).labels, minlength=len(chain))
-    spreads_db = np.full(len(chain), math.sqrt(np.average(chain.spreads_db**2, weights=slots)))
+    spreads_db = chain.spreads_db
+    if np.ptp(chain.centers_db) < 1.2 * spreads_db.min():
+        spreads_db = np.full(len(chain), math.sqrt(np.average(spreads_db**2, weights=slots)))
     alone = Chain(chain.centers_db, spreads_db, stays / slots, stray_share=1e-9)
     return fit_chain(Series.from_gappy(fit.series.values_db[chosen]), alone, most_steps=0)
 
