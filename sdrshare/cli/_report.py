@@ -1,17 +1,13 @@
 """``sdrshare report``: one HTML file about a recording, a saved model or a run log."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from sdrshare._errors import InputError
-from sdrshare.cli import _options as options
-from sdrshare.cli._output import check_outputs, print_inferred, progress_bar
-
-if TYPE_CHECKING:
-    from sdrshare.learning._model import Model
-    from sdrshare.recordings._series import Series
+from sdrshare.cli._output import check_outputs, progress_bar
+from sdrshare.cli._recording_flags import RecordingFlags, learn_series, takes_recording_flags
 
 _SourceArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A recording, a saved model, or a run log (file or folder).")
@@ -32,81 +28,38 @@ _SeedOption = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Th
 _HEAD_BYTES = 256
 
 
+@takes_recording_flags
 def report(
     file: _SourceArgument,
+    flags: RecordingFlags,
     out: _OutOption = None,
     model_path: _ModelOption = None,
-    format: options.FormatOption = None,
-    rate: options.RateOption = None,
-    frequency: options.FrequencyOption = None,
-    slot: options.SlotOption = None,
-    slot_samples: options.SlotSamplesOption = None,
-    start: options.StartOption = None,
-    duration: options.DurationOption = None,
-    channel: options.ChannelOption = 0,
-    bandwidth: options.BandwidthOption = None,
-    offset: options.OffsetOption = None,
-    remove_dc: options.RemoveDcOption = False,
-    combine_slots: options.CombineOption = None,
-    column: options.ColumnOption = None,
-    decibels: options.DecibelsOption = None,
     method: _MethodOption = None,
     seed: _SeedOption = 0,
 ) -> None:
     """Write an HTML report, which needs no network, of a recording, a saved model or a run log."""
     from sdrshare.daemon._log_reader import is_run_log
-    from sdrshare.learning._model import Model
-    from sdrshare.recordings._series import read_series
 
     name = "stdin" if str(file) == "-" else file.resolve().name
     out = out or Path(f"{Path(name).stem}-report.html")
     check_outputs([out], inputs=[file, model_path])
-    is_log = is_run_log(file)
-    if is_log or _is_model(file):
-        for_recordings = [format, rate, frequency, slot_samples, start, duration, channel, bandwidth, offset]
-        for_recordings += [remove_dc, combine_slots, column, decibels, method, seed]
-        if any(for_recordings) or model_path or (is_log and slot):
-            kind, flags = ("a run log", "--out") if is_log else ("a saved model", "--out and --slot")
+    asks_to_label = model_path or method or seed
+    if is_run_log(file):
+        if asks_to_label or flags != RecordingFlags():
             raise InputError(
-                f"{file} is {kind}, which takes only {flags}; leave out the flags for recordings"
+                f"{file} is a run log, which takes only --out; leave out the flags for recordings"
             )
-        if is_log:
-            _report_run(file, name, out)
-        else:
-            _report_model(file, name, out, slot)
+        _report_run(file, name, out)
+    elif _is_model(file):
+        if asks_to_label or flags != RecordingFlags(slot=flags.slot):
+            raise InputError(
+                f"{file} is a model, which takes --out and --slot; leave out the flags for recordings"
+            )
+        _report_model(file, name, out, flags.slot)
+    elif model_path and (method or seed):
+        raise InputError("--model learns nothing; leave out --method and --seed")
     else:
-        model = Model.load(model_path) if model_path else None
-        sensing = options.sensing_from_flags(
-            slot_s=slot,
-            slot_samples=slot_samples,
-            offset_hz=offset,
-            bandwidth_hz=bandwidth,
-            remove_dc=remove_dc,
-            combine_slots=combine_slots,
-        )
-        with progress_bar("reading") as progress:
-            series = read_series(
-                file,
-                sensing,
-                format=format,
-                sample_rate_hz=rate,
-                frequency_hz=frequency,
-                slot_samples=slot_samples,
-                channel=channel,
-                start_s=start,
-                duration_s=duration,
-                column=column,
-                decibels=decibels,
-                progress=progress,
-            )
-        if series.recording is None and slot is None and not (slot_samples and rate):
-            series.slot_s = None  # nothing says how long the slots of a file of energies were
-        print_inferred(series.inferred)
-        if model_path:
-            series.warnings.append(
-                f"the levels and their fit are those of {model_path.name}, not of this recording"
-            )
-        _report_recording(series, model or _learn(series, name, method or "hsmm", seed), name, out)
+        _report_recording(file, name, out, flags, model_path or (method or "hsmm", seed))
     print(out)
 
 
@@ -118,23 +71,24 @@ def _is_model(path: Path) -> bool:
         return path.suffix.casefold() == ".json" or b'"sdrshare-model"' in file.read(_HEAD_BYTES)
 
 
-def _learn(series: "Series", name: str, method: str, seed: int) -> "Model":
-    from sdrshare.learning._learn import learn
-
-    try:
-        with progress_bar("learning") as progress:
-            return learn(series.energies, method, seed, progress=progress)
-    except InputError as error:
-        raise InputError("; ".join([f"{name}: {error}", *series.warnings])) from None
-
-
-def _report_recording(series: "Series", model: "Model", name: str, out: Path) -> None:
+def _report_recording(
+    file: Path, name: str, out: Path, flags: RecordingFlags, levels_from: Path | tuple[str, int]
+) -> None:
+    """``levels_from`` is a saved model, or a learner and its seed."""
+    from sdrshare.learning._model import Model
     from sdrshare.view._report import write_report
 
-    title = f"Levels in {name}"
+    if isinstance(levels_from, Path):
+        model, series = Model.load(levels_from), flags.read(file)
+        series.warnings.append(
+            f"the levels and their fit are those of {levels_from.name}, not of this recording"
+        )
+    else:
+        series = flags.read(file)
+        model = learn_series(series, name, *levels_from)
     write_report(
         out,
-        title=title,
+        title=f"Levels in {name}",
         model=model,
         energies=series.energies,
         slot_s=series.slot_s,

@@ -51,7 +51,7 @@ def sweep(
     from sdrshare.study._study import run_sweeps, write_results
     from sdrshare.study._sweep import load_sweep
 
-    files = [source] if source and not paper else experiment_files(source and str(source))
+    files = [source] if source and not paper else experiment_files(str(source) if source else None)
     sweeps = [load_sweep(file, overrides or (), quick) for file in files]
     folder = out or Path(f"{'paper' if paper else sweeps[0].name}-results")
     with progress_bar("sweeping") as progress:

@@ -15,8 +15,8 @@ from sdrshare.learning._model import Level, Model, as_matrix, confusion_matrix
 from sdrshare.study._settings import Baseline, PointSettings
 
 # In standard deviations of the whole series.
-USUAL_BANDWIDTHS = {"mean_shift": 0.4, "kde": 0.15, "dbscan": 0.05}
-USUAL_NEIGHBORS = 20
+USUAL_BANDWIDTHS = {"mean_shift": 0.3, "kde": 0.15, "dbscan": 0.075}
+USUAL_NEIGHBORS = 45
 _EM_STARTS = 3
 _LEAST_SHARE = 0.02
 _GAUSSIAN_DOF = 200.0
@@ -27,7 +27,7 @@ _Clusters = tuple[Floats, Floats, Floats]
 
 
 def learn_baseline(name: Baseline, energies: Floats, settings: PointSettings, seed: int) -> Model:
-    from threadpoolctl import threadpool_limits  # comes with scikit-learn
+    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]  # comes with scikit-learn
 
     series_db = to_db(energies[np.isfinite(energies)])
     mean_db, spread_db = series_db.mean(), max(series_db.std(), LEAST_SPREAD_DB)

@@ -1,8 +1,10 @@
 """What the paper claims of its figures, and what we claim of ours, each with the test that judges it."""
 
+from collections import defaultdict
 from functools import partial
 from itertools import pairwise
 
+from sdrshare.study._baselines import USUAL_BANDWIDTHS, USUAL_NEIGHBORS
 from sdrshare.study._evidence import Claim, Finding, Tables, along, beats, difference, listing, rises
 from sdrshare.study._table import Row, Table
 
@@ -129,7 +131,7 @@ def _utility_settles(tables: Tables) -> Finding:
     share = curve[_SETTLED_SLOT].estimate.mean / max(curve[max(curve)].estimate.mean, 1e-9)
     return Finding(
         [curve[_STAGE_ONE_SLOT].estimate.mean == 0, share >= _SETTLED_SHARE],
-        f"At slot 5,000 it has {share:.0%} of its last value; it is a running mean, and Stage I fades slowly.",
+        f"At slot 5,000 it has {share:.0%} of its last value: Stage I fades slowly from a running mean.",
     )
 
 
@@ -162,7 +164,8 @@ def _online_recovers(whose: str, tables: Tables) -> Finding:
     means = listing(f"{online[slot].estimate.mean:.2f}" for slot in (_CHANGE_SLOT, _RECOVERED_SLOT, end))
     return Finding(
         [beats(online[end], online[_RECOVERED_SLOT]), beats(online[end], once[end])],
-        f"At slots 10,000, 14,000 and {end:,}, U is {means}; learned once, it ends at {once[end].estimate.mean:.2f}.",
+        f"At slots 10,000, 14,000 and {end:,}, U is {means}; "
+        f"learned once, it ends at {once[end].estimate.mean:.2f}.",
     )
 
 
@@ -202,6 +205,20 @@ def _throughput_wins(tables: Tables) -> Finding:
     return Finding([ours > listening, ours > fixed], evidence)
 
 
+def _baselines_tuned(tables: Tables) -> Finding:
+    parts, notes = [], []
+    for case, name in (("mean shift", "mean_shift"), ("KDE", "kde"), ("DBSCAN", "dbscan")):
+        totals: defaultdict[tuple[float, int], float] = defaultdict(float)
+        for row in tables["tuning"].select("correct_prediction", {"case": case}):
+            totals[row.labels["run.bandwidth"], row.labels.get("run.neighbors", USUAL_NEIGHBORS)] += (
+                row.estimate.mean
+            )
+        best = sorted(totals, key=totals.__getitem__)[-1]
+        parts.append(best == (USUAL_BANDWIDTHS[name], USUAL_NEIGHBORS))
+        notes.append(f"{case} {best[0]:g}" + (f" with {best[1]} neighbours" if name == "dbscan" else ""))
+    return Finding(parts, f"The best bandwidths: {listing(notes)}.")
+
+
 PAPER_CLAIMS = (
     Claim("Pc rises with SNR for every learner", partial(_prediction_rises, "prediction_by_snr", _SNR)),
     Claim("Pc rises with samples a slot", partial(_prediction_rises, "prediction_by_samples", _SAMPLES)),
@@ -232,4 +249,5 @@ OUR_CLAIMS = (
     Claim("Our online update recovers from an added level", partial(_online_recovers, "ours")),
     Claim("`belief` has more NPLA for less overpower than the paper's policies", _belief_dominates),
     Claim("At equal outage we carry more than listen-before-talk or one fixed power", _throughput_wins),
+    Claim("Each baseline ran at the best of the settings tried", _baselines_tuned),
 )

@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Generator, Sequence
@@ -16,6 +17,7 @@ from sdrshare.study._measures import run_job
 Results = Generator[Result, None, None]
 
 _logger = logging.getLogger(__name__)
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}/?")
 _CONNECT_TIMEOUT_S = 10
 _RESUME = "run the same command again to resume"
 
@@ -71,7 +73,7 @@ def _on_dask(jobs: Sequence[Job], scheduler: str) -> Results:
         if not client.nthreads():
             _logger.warning("%s has no workers yet; start some with `dask worker %s`", scheduler, scheduler)
         pending = {client.submit(run_job, job, pure=False): job for job in jobs}
-        for future in as_completed(pending):
+        for future in as_completed(pending, loop=client.loop):
             job = pending.pop(future)
             try:
                 result = future.result()
@@ -83,13 +85,15 @@ def _on_dask(jobs: Sequence[Job], scheduler: str) -> Results:
 
 
 def _connect(scheduler: str) -> Any:
+    if not _ADDRESS.fullmatch(scheduler):  # Dask would retry a misspelt one until its time-out
+        raise InputError(f"--scheduler {scheduler!r} is not an address; write tcp://HOST:PORT")
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask; run `pip install 'dask[distributed]'`") from None
     try:
         return Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (ValueError, TypeError, AssertionError):
-        raise InputError(f"--scheduler {scheduler!r} is not an address; write tcp://HOST:PORT") from None
+    except TypeError:
+        raise InputError(f"{scheduler} needs TLS; set distributed.comm.tls in Dask's configuration") from None
     except OSError:
         raise RunError(f"no Dask scheduler answers at {scheduler}; start one with `dask scheduler`") from None

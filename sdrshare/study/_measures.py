@@ -52,7 +52,8 @@ def check_point(settings: PointSettings, has_recordings: bool, origin: str) -> N
         raise InputError(f'{origin}: run.reference needs run.measure = "simulate"')
     if not has_recordings and run.measure in (None, "simulate") and run.slots <= settings.learning.slots:
         raise InputError(
-            f"{origin}: run.slots is {run.slots}, but must be more than learning.slots ({settings.learning.slots})"
+            f"{origin}: run.slots is {run.slots}, but must be more than "
+            f"learning.slots ({settings.learning.slots})"
         )
     if run.learner in get_args(Baseline) and find_spec("sklearn") is None:
         raise InputError(

@@ -34,7 +34,7 @@ def write_overview(path: Path) -> None:
         (run.draw_bursts, "Our bursts follow, each at the power that its level tolerates"),
         (
             run.draw_sinr,
-            "The primary's receiver stays above its target, bar the slots in which a change catches us",
+            "The primary's receiver stays above its target, but for a few slots",
         ),
     ]
     with house_style():
@@ -55,7 +55,8 @@ def write_overview(path: Path) -> None:
         grid[-1, 0].set_xlabel("learning: time (s)")
         scores = outcome.scores
         grid[-1, 1].set_xlabel(
-            f"sharing: time (s). Simulated; over the run we send in {scores.airtime:.0%} of slots, with {scores.outage:.1%} outage"
+            f"sharing: time (s). Simulated; "
+            f"once sharing we send in {scores.airtime:.0%} of slots, with {scores.outage:.1%} outage"
         )
         figure.align_ylabels()
         picture = to_png(figure, dpi=150)
@@ -124,9 +125,9 @@ class _Run:
         target_db = self._trace.target_sinr_db
         colors = np.where(sinr_db[inside] < target_db, ALARM, MUTED)
         axes.scatter(slots[inside] * self.slot_s, sinr_db[inside], 12, colors, linewidths=0)
-        axes.axhline(target_db, color=INK, linewidth=0.9, linestyle="--", label="target")
+        axes.axhline(target_db, color=INK, linewidth=0.9, linestyle="--")
         if stretch.stop < _SLOTS:
-            axes.annotate("target", (0.02, target_db), (0, -11), ("axes fraction", "data"), "offset points")
+            axes.annotate("target", (0.02, target_db), (0, 4), ("axes fraction", "data"), "offset points")
         axes.set_ylabel("SINR (dB)")
 
 

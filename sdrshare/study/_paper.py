@@ -58,7 +58,8 @@ def write_experiments(
     """Each experiment's tables and figures; for the whole set, also the page and the overview picture."""
     figures_folder = folder / "figures"
     figures_folder.mkdir(exist_ok=True)
-    sections, figures = [], []
+    sections: list[str] = []
+    figures: list[Path] = []
     for sweep, table in zip(sweeps, tables, strict=True):
         write_tables(table, folder / sweep.name)
         own = write_figures(sweep, table, figures_folder, sweep.name)

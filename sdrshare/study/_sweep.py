@@ -47,9 +47,10 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), quick: bool = False) -
     file = (
         {"sweep": {"recordings": "."}} if path.is_dir() else check_layer(read_toml(path), SweepFile, origin)
     )
-    given = parse_overrides(overrides, SweepFile)
-    own_tables = {name: given.pop(name) for name in ("sweep", "grid", "case", "plot") if name in given}
-    file = merge(file, own_tables)
+    given = parse_overrides([item for item in overrides if not item.startswith("grid.")], SweepFile)
+    own_tables: Layer = {name: given.pop(name) for name in ("sweep", "grid", "case", "plot") if name in given}
+    axes = dict(_axis(item) for item in overrides if item.startswith("grid."))
+    file = merge(merge(file, own_tables), {"grid": axes})
     header = convert({name: file[name] for name in ("sweep", "plot") if name in file}, SweepFile, origin)
     folder = _recordings_folder(path, header.sweep)
     seeds = _seeds(header.sweep, quick)
@@ -74,6 +75,15 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), quick: bool = False) -
     return Sweep(
         name, header.sweep.title or name, header.sweep.description.strip(), points, header.plot, folder
     )
+
+
+def _axis(item: str) -> tuple[str, list[object]]:
+    """The key and values of ``--set grid.section.key=a,b``, or of a TOML list in their place."""
+    key, _, text = item.removeprefix("grid.").partition("=")
+    values = parse_overrides([f"grid.values={text}"], SweepFile)["grid"]["values"]
+    if not isinstance(values, list):
+        values = [value.strip() for value in text.strip("[] ").split(",") if value.strip()]
+    return key.strip(), values
 
 
 def _recordings_folder(path: Path, settings: SweepSettings) -> Path | None:
@@ -105,6 +115,10 @@ def _points(
 
 def _check_plot(plot: Plot, points: list[Point], metrics: set[str], origin: str) -> None:
     varied = {name for point in points for name in point.labels} | {"level"}
+    if plot.x == "slot" and not any(
+        point.jobs[0].settings.get("run", {}).get("curve_points") for point in points
+    ):
+        raise InputError(f"{origin}: a plot against slot needs curves; set run.curve_points, as in 50")
     rules = [
         ("x", plot.x, varied | {"slot"} | metrics),
         ("panels", plot.panels, varied | {"metric"}),

@@ -13,12 +13,16 @@ from sdrshare.view._thin import thin
 
 QUIET_AFTER_S = 3.0
 HISTORY_S = 120.0
+_UNSURE_S = 0.25
 _NO_LEVEL = -1
 _COLUMNS = 1000
 # Bounds on memory for very short slots, which fill the history sooner.
 _MOST_SLOTS = 240_000
 _MOST_BURSTS = 60_000
-_MOST_STATUSES = 1_000
+_MOST_REPORTS = 60_000
+
+# A slot, a value in dB, and the group whose colour it takes.
+_Sample = tuple[int, float, int]
 
 
 class _Level(msgspec.Struct):
@@ -39,16 +43,17 @@ class Node:
         self._status: StatusEvent | None = None
         self._levels: list[_Level] = []
         self._slot_s: float | None = None
-        self._slots: deque[tuple[int, float, int]] = deque(maxlen=_MOST_SLOTS)
+        self._slots: deque[_Sample] = deque(maxlen=_MOST_SLOTS)
         self._bursts: deque[BurstEvent] = deque(maxlen=_MOST_BURSTS)
-        self._sinr: deque[tuple[int, float | None]] = deque(maxlen=_MOST_STATUSES)
+        self._sinr: deque[tuple[int, float]] = deque(maxlen=_MOST_REPORTS)
+        self._sure_from_slot = 0.0
 
     def hear(self, topic: str, fields: dict[str, Any], now_s: float) -> None:
         """Take in one event. One that does not have its topic's fields is dropped."""
         with self._lock:
             try:
                 if topic == "status":
-                    self._hear_status(msgspec.convert(fields, StatusEvent))
+                    self._hear_status(msgspec.convert(fields, StatusEvent, str_keys=True))
                 elif topic == "slots":
                     self._hear_slots(msgspec.convert(fields, SlotsEvent))
                 elif topic == "burst":
@@ -76,23 +81,19 @@ class Node:
     def history(self, window_s: float) -> dict[str, Any]:
         """The last ``window_s`` as points to draw, in seconds before the newest slot."""
         with self._lock:
-            slot_s, slots, bursts, sinr = (
-                self._slot_s,
-                list(self._slots),
-                list(self._bursts),
-                list(self._sinr),
-            )
-        if slot_s is None or not slots:
+            slot_s, status = self._slot_s, self._status
+            slots, bursts, reports = list(self._slots), list(self._bursts), list(self._sinr)
+        if slot_s is None or status is None or not slots:
             return {"energy": [], "bursts": [], "sinr": []}
         now = slots[-1][0] + 1
-        first = now - math.ceil(window_s / slot_s)
-        bursts = [burst for burst in bursts if burst.start_slot + burst.slots > first]
+        shown = range(now - math.ceil(window_s / slot_s), now)
+        bursts = [burst for burst in bursts if burst.start_slot + burst.slots > shown.start]
+        target_db = -math.inf if status.target_sinr_db is None else status.target_sinr_db
+        sinr = [(slot, sinr_db, int(sinr_db < target_db)) for slot, sinr_db in reports]
         return {
-            "energy": _energy_points(slots[first - now :], bursts, first, now, slot_s),
+            "energy": _strokes(_heard(slots[-len(shown) :], bursts, status.guard_slots or 0), shown, slot_s),
             "bursts": _burst_spans(bursts, now, slot_s),
-            "sinr": [
-                ((slot - now) * slot_s, sinr_db) for slot, sinr_db in sinr if slot >= first - 1 / slot_s
-            ],
+            "sinr": _strokes(sinr, shown, slot_s),
         }
 
     def _hear_status(self, status: StatusEvent) -> None:
@@ -100,18 +101,21 @@ class Node:
         if self._status and status.run != self._status.run:
             self._forget()
         self._status = status
-        self._sinr.append((status.slot, status.sinr_db))
 
     def _hear_slots(self, batch: SlotsEvent) -> None:
         if batch.slot_s <= 0:
             return
         if self._slots and batch.start_slot <= self._slots[-1][0]:
             self._forget()  # a restart whose first status we missed
+        if batch.start_slot != (self._slots[-1][0] + 1 if self._slots else 0):
+            # We missed events, so a burst that we know nothing of may lie on the slots to come.
+            self._sure_from_slot = batch.start_slot + _UNSURE_S / batch.slot_s
         self._slot_s = batch.slot_s
-        for slot, (energy, level) in enumerate(
-            zip(batch.energies, batch.levels, strict=False), batch.start_slot
-        ):
-            energy_db = 10 * math.log10(energy) if energy and energy > 0 else math.nan
+        self._sinr.extend(batch.sinr)
+        pairs = zip(batch.energies, batch.levels, strict=False)
+        for slot, (energy, level) in enumerate(pairs, batch.start_slot):
+            is_sure = slot >= self._sure_from_slot
+            energy_db = 10 * math.log10(energy) if is_sure and energy and energy > 0 else math.nan
             self._slots.append((slot, energy_db, _NO_LEVEL if level is None else level))
         while self._slots and self._slots[0][0] < batch.start_slot - HISTORY_S / batch.slot_s:
             self._slots.popleft()
@@ -120,21 +124,28 @@ class Node:
         self._slots.clear()
         self._bursts.clear()
         self._sinr.clear()
+        self._sure_from_slot = 0.0
 
 
-def _energy_points(
-    recent: list[tuple[int, float, int]], bursts: list[BurstEvent], first: int, now: int, slot_s: float
-) -> list[tuple[float, float, float, int]]:
-    """(time, lowest, highest, level). Under our own bursts the receiver hears us, so those slots go."""
-    table = np.array(recent)
-    table = table[table[:, 0] >= first]
-    slots, energy_db, levels = table[:, 0].astype(np.int64), table[:, 1], table[:, 2].astype(np.int64)
-    sent = [
-        slot for burst in bursts for slot in range(burst.start_slot, min(burst.start_slot + burst.slots, now))
-    ]
-    energy_db[np.isin(slots, sent)] = np.nan
-    strokes = thin(slots, energy_db, levels, _COLUMNS)
-    columns = ((strokes.slot - now) * slot_s, strokes.low.round(4), strokes.high.round(4), strokes.group)
+def _heard(slots: list[_Sample], bursts: list[BurstEvent], guard_slots: int) -> list[_Sample]:
+    """Round our own bursts the receiver hears us, and not the primary."""
+    first, last = slots[0][0], slots[-1][0]
+    deaf: set[int] = set()
+    for burst in bursts:
+        start, end = burst.start_slot - guard_slots, burst.start_slot + burst.slots + guard_slots
+        deaf.update(range(max(start, first), min(end, last + 1)))
+    return [sample for sample in slots if sample[0] not in deaf]
+
+
+def _strokes(samples: list[_Sample], shown: range, slot_s: float) -> list[tuple[float, float, float, int]]:
+    """(time, lowest, highest, group)."""
+    table = np.array(samples, dtype=np.float64).reshape(-1, 3)
+    slots, values, groups = table[table[:, 0] >= shown.start].T
+    # Level ids only ever grow, and thinning takes memory for each number up to the largest.
+    ids, indexes = np.unique(groups.astype(np.int64), return_inverse=True)
+    strokes = thin(slots.astype(np.int64), values, indexes, _COLUMNS)
+    times_s = (strokes.slot - shown.stop) * slot_s
+    columns = (times_s.round(6), strokes.low.round(4), strokes.high.round(4), ids[strokes.group])
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 

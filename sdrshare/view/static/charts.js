@@ -10,18 +10,18 @@ const ALARM = "#c62f3e";
 
 export const levelColor = (id) => (id < 0 ? MUTED : COLORS[id % COLORS.length]);
 
-// One trace a level, of separate strokes. A row ends in its level; `ends` gives its [x0, y0, x1, y1].
-function strokes(rows, ends, width, yaxis) {
+// One trace a group, of separate strokes. A row ends in its group; `ends` gives its [x0, y0, x1, y1].
+function strokes(rows, ends, width, yaxis, colorOf = levelColor) {
   const traces = new Map();
   for (const row of rows) {
-    const level = row.at(-1);
-    if (!traces.has(level)) {
-      const color = levelColor(level);
-      const marker = { color, size: 3 };
-      traces.set(level, { x: [], y: [], yaxis, mode: "lines+markers", line: { color, width }, marker });
+    const group = row.at(-1);
+    if (!traces.has(group)) {
+      const color = colorOf(group);
+      const marker = { color, size: rows.length < 500 ? 4 : 3 };
+      traces.set(group, { x: [], y: [], yaxis, mode: "lines+markers", line: { color, width }, marker });
     }
     const [x0, y0, x1, y1] = ends(row);
-    const trace = traces.get(level);
+    const trace = traces.get(group);
     trace.x.push(x0);
     trace.y.push(y0);
     if (x1 !== x0 || y1 !== y0) {
@@ -34,16 +34,8 @@ function strokes(rows, ends, width, yaxis) {
   return [...traces.values()];
 }
 
-function sinrTrace(points, target) {
-  return {
-    x: points.map(([time]) => time),
-    y: points.map(([, sinr]) => sinr),
-    yaxis: "y3",
-    mode: "lines+markers",
-    line: { color: MUTED, width: 1 },
-    marker: { size: 6, color: points.map(([, sinr]) => (sinr < target ? ALARM : MUTED)) },
-  };
-}
+const upright = ([time, low, high]) => [time, low, time, high];
+const flat = ([start, end, power]) => [start, power, end, power];
 
 // A trace rather than a shape, so that the axis always makes room for it.
 const rule = (value, windowS, yaxis, line) => ({
@@ -51,7 +43,7 @@ const rule = (value, windowS, yaxis, line) => ({
 });
 
 const axis = (text, more) => ({
-  title: { text, font: { size: 12 }, standoff: 6 }, gridcolor: "#edf0f3", zeroline: false, ...more,
+  title: { text, font: { size: 12 }, standoff: 6 }, ticklabelstandoff: 4, gridcolor: "#edf0f3", zeroline: false, ...more,
 });
 
 export function drawChart(element, node, history, windowS) {
@@ -59,21 +51,21 @@ export function drawChart(element, node, history, windowS) {
   const traces = [
     ...(node.levels ?? []).map((level) =>
       rule(level.power_dbfs, windowS, "y", { color: levelColor(level.id), width: 0.6 })),
-    ...strokes(history.energy, ([time, low, high]) => [time, low, time, high], 1, "y"),
-    ...strokes(history.bursts, ([start, end, power]) => [start, power, end, power], 4, "y2"),
+    ...strokes(history.energy, upright, 1, "y"),
+    ...strokes(history.bursts, flat, 4, "y2"),
     rule(null, windowS, "y2", {}),
     rule(target, windowS, "y3", { color: INK, width: 1, dash: "dash" }),
-    sinrTrace(history.sinr, target),
+    ...strokes(history.sinr, upright, 1, "y3", (isBelow) => (isBelow ? ALARM : MUTED)),
   ].map((trace) => ({ hovertemplate: "%{y:.2f} at %{x:.3f} s<extra></extra>", ...trace }));
   const layout = {
-    margin: { l: 54, r: 8, t: 14, b: 42 },
+    margin: { l: 60, r: 8, t: 14, b: 42 },
     font: { family: getComputedStyle(element).fontFamily, color: MUTED, size: 11 },
     showlegend: false,
     dragmode: false,
     xaxis: axis("seconds before the newest slot", { range: [-windowS, 0], anchor: "y3" }),
     yaxis: axis("energy (dBFS)", { domain: [0.6, 1] }),
-    yaxis2: axis("our bursts (dBm)", { domain: [0.3, 0.55] }),
-    yaxis3: axis("primary's SINR (dB)", { domain: [0, 0.25] }),
+    yaxis2: axis("bursts (dBm)", { domain: [0.3, 0.55] }),
+    yaxis3: axis("SINR (dB)", { domain: [0, 0.25] }),
   };
   return Plotly.react(element, traces, layout, { displayModeBar: false, responsive: true });
 }

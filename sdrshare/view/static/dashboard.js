@@ -70,7 +70,8 @@ function showDetail(node) {
   $("#name").textContent = node.name;
   $("#why").className = `verdict ${tone}`;
   $("#reason").replaceChildren(element("strong", "", `${label}: `), node.reason || usualReason);
-  $("#warnings").replaceChildren(...(node.warnings ?? []).map((warning) => element("li", "", warning)));
+  const warnings = (node.warnings ?? []).filter((warning) => !node.reason.includes(warning));
+  $("#warnings").replaceChildren(...warnings.map((warning) => element("li", "", warning)));
   $("#levels tbody").replaceChildren(...(node.levels ?? []).map(levelRow));
   const counted = Object.entries(node.counters ?? {}).filter(([, count]) => count > 0);
   $("#counters tbody").replaceChildren(
