@@ -93,12 +93,20 @@ def learn_series(series: "Series", name: str, method: str, seed: int) -> "Model"
     import msgspec
 
     from sdrshare.learning._learn import learn
+    from sdrshare.recordings._excerpt import excerpt
 
+    energies = excerpt(series.energies)
     try:
         with progress_bar("learning") as progress:
-            model = learn(series.energies, method, seed, progress=progress)
+            model = learn(energies, method, seed, progress=progress)
     except InputError as error:
         # A wrong format, a gap or a retune may be why so few slots are left.
         notes = "".join(f" Note: {warning}." for warning in series.warnings)
         raise InputError(f"{name}: {error}.{notes}") from None
-    return msgspec.structs.replace(model, warnings=(*model.warnings, *series.warnings))
+    warnings = [*model.warnings, *series.warnings]
+    if energies is not series.energies:
+        warnings.append(
+            f"to bound memory, the levels were learned from {model.slots:,} of the {len(series.energies):,} "
+            "slots, in stretches from start to end; the share of a rare level may be overstated"
+        )
+    return msgspec.structs.replace(model, warnings=tuple(warnings))

@@ -7,7 +7,8 @@ import typer
 
 from sdrshare._errors import InputError
 from sdrshare.cli import _options as options
-from sdrshare.cli._output import check_outputs, print_inferred, progress_bar
+from sdrshare.cli._output import check_outputs
+from sdrshare.cli._recording_flags import RecordingFlags, takes_recording_flags
 from sdrshare.cli._sim_output import SeedOption
 
 _FileArgument = Annotated[
@@ -40,9 +41,11 @@ _AnnotateOption = Annotated[
 _FOR_ANY_INPUT = ("file", "report", "as_json")
 
 
+@takes_recording_flags
 def replay(
     context: typer.Context,
     file: _FileArgument,
+    flags: RecordingFlags,
     feedback: _FeedbackOption = None,
     scenario_path: _ScenarioOption = None,
     seed: SeedOption = 0,
@@ -51,20 +54,6 @@ def replay(
     overrides: options.SetOption = None,
     model_path: _ModelOption = None,
     real_time: _RealTimeOption = False,
-    format: options.FormatOption = None,
-    rate: options.RateOption = None,
-    frequency: options.FrequencyOption = None,
-    slot: options.SlotOption = None,
-    slot_samples: options.SlotSamplesOption = None,
-    start: options.StartOption = None,
-    duration: options.DurationOption = None,
-    channel: options.ChannelOption = 0,
-    bandwidth: options.BandwidthOption = None,
-    offset: options.OffsetOption = None,
-    remove_dc: options.RemoveDcOption = False,
-    combine_slots: options.CombineOption = None,
-    column: options.ColumnOption = None,
-    decibels: options.DecibelsOption = None,
     annotate: _AnnotateOption = None,
     report: options.ReportOption = None,
     as_json: options.JsonOption = False,
@@ -76,7 +65,6 @@ def replay(
     from sdrshare.cli._replay_log import reproduce_log
     from sdrshare.cli._replay_recording import Plan, replay_series
     from sdrshare.daemon._log_reader import is_run_log
-    from sdrshare.recordings._series import read_series
     from sdrshare.settings._load import load_config
 
     check_outputs([report], inputs=[file, config_path, scenario_path, model_path])
@@ -86,31 +74,7 @@ def replay(
         return
     config = load_config(config_path, profile, overrides or ())
     plan = Plan.from_flags(config, feedback, scenario_path, model_path, seed, real_time)
-    sensing = options.sensing_from_flags(
-        config.sensing,
-        slot_s=slot,
-        slot_samples=slot_samples,
-        offset_hz=offset,
-        bandwidth_hz=bandwidth,
-        remove_dc=remove_dc,
-        combine_slots=combine_slots,
-    )
-    with progress_bar("reading") as progress:
-        series = read_series(
-            file,
-            sensing,
-            format=format,
-            sample_rate_hz=rate,
-            frequency_hz=frequency,
-            slot_samples=slot_samples,
-            channel=channel,
-            start_s=start,
-            duration_s=duration,
-            column=column,
-            decibels=decibels,
-            progress=progress,
-        )
-    print_inferred(series.inferred)
+    series = flags.read(file, config.sensing)
     replay_series(file, series, plan, annotate=annotate, report=report, as_json=as_json)
 
 

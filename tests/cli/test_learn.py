@@ -119,6 +119,16 @@ def test_a_calibration_adds_dbm_where_it_was_made_at_the_same_settings(tmp_path,
     assert "made at a frequency of 100000000 Hz" in refused.stderr
 
 
+def test_a_very_long_series_is_learned_in_stretches_that_find_a_rare_level(tmp_path, learned):
+    energies = np.resize(np.repeat([1.0, 2.0], 50), 1_000_000)
+    energies[456_700:][:300] = 8.0
+    np.save(tmp_path / "a.npy", energies * np.random.default_rng(7).normal(1, 0.01, len(energies)))
+    result = learned(tmp_path / "a.npy", "--linear")
+    assert [level["power"] for level in result["levels"]] == pytest.approx([1, 2, 8], rel=0.01)
+    assert result["levels"][0]["dwell_slots"] == pytest.approx(50, rel=0.05)
+    assert "of the 1,000,000 slots" in result["warnings"][-1]
+
+
 def test_a_column_of_positive_decibels(tmp_path, learned):
     rows = "".join(f"{100 + 10 * np.log10(energy)},{energy}\n" for energy in ENERGIES)
     result = learned(save(tmp_path / "a.csv", "a,b\n" + rows), "--column", "a", "--db")
