@@ -102,12 +102,16 @@ def _theory_matches(tables: Tables) -> Finding:
 
 
 def _value_falls(tables: Tables) -> Finding:
+    def falls(metric: str, level: int) -> bool:
+        return rises(reversed(along(tables["value"], metric, _BLOCK, {"level": level}).values()))
+
     levels = along(tables["value"], "value_theory", "level", {})
-    lines = [
-        list(along(tables["value"], "value_theory", _BLOCK, {"level": level}).values()) for level in levels
-    ]
-    spans = (f"{line[0].estimate.mean:.1f} to {line[-1].estimate.mean:.1f}" for line in lines)
-    return Finding([rises(line[::-1]) for line in lines], f"By level, it goes from {listing(spans)}.")
+    theory = [level for level in levels if falls("value_theory", level)]
+    simulated = [level for level in levels if falls("value_simulated", level)]
+    return Finding(
+        [len(theory) == len(levels), len(simulated) == len(levels)],
+        f"Levels where it always falls, in theory: {listing(theory)}; simulated: {listing(simulated)}.",
+    )
 
 
 def _utility_follows_prediction(tables: Tables) -> Finding:

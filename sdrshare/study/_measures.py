@@ -35,6 +35,7 @@ _METRICS = {
     "thresholds": ("value_theory", "value_simulated", "horizon_slots", "upper_threshold", "threshold"),
 }
 _CHECKED_DWELLS = 100
+_FLAGS_IN_A_SWEEP = ". In a sweep these flags are keys: recording.format, recording.sample_rate and so on"
 
 
 def metrics_of(settings: PointSettings, has_recordings: bool) -> tuple[str, ...]:
@@ -75,7 +76,8 @@ def run_job(job: Job) -> Result:
         finite = [value for value in values if np.isfinite(value.value)]
         return Result(job.key, finite, [printable(warning) for warning in warnings])
     except InputError as error:
-        return Result(job.key, error=printable(str(error)))
+        where = _FLAGS_IN_A_SWEEP if " --" in str(error) else ""
+        return Result(job.key, error=printable(f"{error}{where}"))
     except Exception as error:
         return Result(job.key, error=printable(f"{type(error).__name__}: {error}"))
 

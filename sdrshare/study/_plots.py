@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from sdrshare.study._grid import Labels
 from sdrshare.study._settings import Plot
@@ -24,6 +24,8 @@ _AXIS_NAMES = {
     "npla": "steady NPLA",
     "npla_overall": "U at the end of the run",
     "primary.snr_db": "SNR (dB)",
+    "recovered": "runs with the right levels",
+    "run.bandwidth": "bandwidth",
     "sensor.slot_samples": "samples a slot",
     "threshold": "belief needed to send, p*",
     "throughput_bps_per_hz": "throughput (bit/s/Hz)",
@@ -32,7 +34,7 @@ _AXIS_NAMES = {
 }
 _USUAL_METRICS = (
     *("npla", "overpower", "outage", "throughput_bps_per_hz"),
-    *("correct_prediction", "value_theory", "levels", "slot_accuracy"),
+    *("correct_prediction", "value_theory", "levels", "stray_share"),
 )
 _MARKERS = "osD^vPX*"
 _MOST_MARKED_POINTS = 16
@@ -83,8 +85,8 @@ def draw_plot(table: Table, plot: Plot, across: int = _PANELS_ACROSS) -> Figure 
 
     columns = min(len(panels), across)
     rows = math.ceil(len(panels) / columns)
-    height_in = max(3.0, 0.8 + 0.25 * min(len(categories), _MOST_NAMED))
-    width_in = 4.5 if across == 1 else 6.4 if columns == 1 else 9.0
+    height_in = max(3.6 if len(panels) == 1 else 3.0, 0.8 + 0.25 * min(len(categories), _MOST_NAMED))
+    width_in = 4.5 if across == 1 else 7.5 if columns == 1 else 9.0
     handles = _legend_entries(names, plot)
     legend_columns = max(
         int(width_in / (0.7 + 0.07 * max((len(str(each.get_label())) for each in handles), default=0))), 1
@@ -145,6 +147,9 @@ def _draw_panel(
     axes.set(xlabel=_axis_name(plot.x), ylabel=y_name)
     if plot.log_x:
         axes.set_xscale("log")
+        axes.xaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(axes.get_xlim())) < 3 else (1,))
+        )
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:

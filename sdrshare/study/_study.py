@@ -19,6 +19,7 @@ from sdrshare.view._style import house_style, to_png, to_svg
 
 _logger = logging.getLogger(__name__)
 _MOST_ROWS_SHOWN = 300
+_MOST_PROBLEMS_SHOWN = 20
 
 
 def run_sweeps(
@@ -66,29 +67,21 @@ def write_results(sweep: Sweep, table: Table, folder: Path) -> list[Path]:
         "header", tag("p", "Sweep", class_="subject"), tag("h1", sweep.title), tag("p", extent, class_="note")
     )
     page = folder / "index.html"
-    write_page(
-        page, sweep.title, heading, *_problems(table), *_plot_cards(sweep, table), _results_card(table)
-    )
+    body = [*_problems(table, "error"), *_plot_cards(sweep, table), *_problems(table, "warning")]
+    write_page(page, sweep.title, heading, *body, _results_card(table))
     return [folder / "results.csv", *figures, page]
 
 
-def _problems(table: Table) -> list[Html]:
-    if not table.problems:
-        return []
+def _problems(table: Table, kind: str) -> list[Html]:
     items = dict.fromkeys(
-        f"{problem.kind} at {', '.join(map(show, problem.labels.values()))}: {problem.message}"
-        for problem in [*table.errors, *table.problems]
+        f"{', '.join(map(show, problem.labels.values())) or 'run'}: {problem.message}"
+        for problem in table.problems
+        if problem.kind == kind
     )
-    listed = tag("ul", *(tag("li", item) for item in list(items)[:_MOST_ROWS_SHOWN]))
-    tone = "bad" if table.errors else "doubt"
-    return [
-        tag(
-            "div",
-            tag("p", "Some runs had problems; problems.csv has them all."),
-            listed,
-            class_=f"verdict {tone}",
-        )
-    ]
+    opening, tone = ("Some runs failed.", "bad") if kind == "error" else ("Some runs gave warnings.", "doubt")
+    listed = tag("ul", *(tag("li", item) for item in list(items)[:_MOST_PROBLEMS_SHOWN]))
+    box = tag("div", tag("p", f"{opening} problems.csv lists them all."), listed, class_=f"verdict {tone}")
+    return [box] if items else []
 
 
 def _plot_cards(sweep: Sweep, table: Table) -> list[Html]:

@@ -47,6 +47,8 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), quick: bool = False) -
     file = (
         {"sweep": {"recordings": "."}} if path.is_dir() else check_layer(read_toml(path), SweepFile, origin)
     )
+    if not file:
+        raise InputError(f"{origin} holds no settings; write a [grid] of values to try, or [sweep] seeds")
     given = parse_overrides([item for item in overrides if not item.startswith("grid.")], SweepFile)
     own_tables: Layer = {name: given.pop(name) for name in ("sweep", "grid", "case", "plot") if name in given}
     axes = dict(_axis(item) for item in overrides if item.startswith("grid."))

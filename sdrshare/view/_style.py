@@ -1,6 +1,7 @@
 """One look for every figure. Drawing needs no screen and leaves matplotlib's global state alone."""
 
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -49,7 +50,9 @@ def color(index: int) -> str:
 @contextmanager
 def house_style() -> Iterator[None]:
     """Figures are both made and rendered inside this block, whatever the user's matplotlibrc says."""
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        # A name in a script that the font lacks is still whole in the tables beside the figure.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 
 

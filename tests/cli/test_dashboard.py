@@ -61,9 +61,16 @@ def test_it_follows_a_daemon_through_sharing_holding_death_and_restart(tmp_path)
         assert page.locator("img").count() == 0
         assert_fits_every_screen(page)
 
+        page.check("#freeze")
+        polls = len(page.requested)
+        wait_until(lambda: page.title() and len(page.requested) > polls + 1)
+        frozen = page.evaluate(POINTS_ON_AXIS, "y")
         daemon.peer.report = None
         expect(page.locator("#reason")).to_contain_text("Holding: ")
         expect(page.locator("#reason")).to_contain_text("SINR")
+        assert page.evaluate(POINTS_ON_AXIS, "y") == frozen
+        page.uncheck("#freeze")
+        wait_until(lambda: page.evaluate(POINTS_ON_AXIS, "y") != frozen)
         daemon.stop()
         expect(states.first).to_have_text("Gone quiet")
         with Daemon(

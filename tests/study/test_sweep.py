@@ -66,7 +66,7 @@ def test_set_wins_over_the_file_and_pins_an_axis(load):
 
 @pytest.mark.parametrize("values", ["1ms, 4ms", "[0.001, 0.004]", "[1ms,4ms]"])
 def test_set_adds_an_axis(load, values):
-    sweep = load("", f"grid.sensing.slot={values}", "grid.access.block_slots=2")
+    sweep = load("[sweep]", f"grid.sensing.slot={values}", "grid.access.block_slots=2")
     assert [list(point.labels.values()) for point in sweep.points] == [[0.001, 2], [0.004, 2]]
 
 
@@ -111,6 +111,7 @@ def test_recordings_are_found_once_each_and_a_changed_one_is_new(tmp_path, load)
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "holds no settings"),
         ("[grdi]\nx = [1]", "did you mean 'grid"),
         ("[grid]\nprimary.snr = [1]", "did you mean 'primary.snr_db'"),
         ("[grid]\nprimary.snr_db = 1", "must be a list"),
