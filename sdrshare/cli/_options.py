@@ -1,15 +1,11 @@
 """Arguments and options that several commands share, so that each is spelt and explained once."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from sdrshare._errors import InputError
 from sdrshare.settings._units import quantity_rule, read_quantity
-
-if TYPE_CHECKING:
-    from sdrshare.settings._sensing import SensingSettings
 
 
 def quantity_option(flag: str, unit: str, metavar: str, help: str, *, sign: str = "positive") -> Any:
@@ -100,32 +96,3 @@ DecibelsOption = Annotated[
     bool | None,
     typer.Option("--db/--linear", show_default=False, help="Whether a file of energies is in dB."),
 ]
-
-
-def sensing_from_flags(
-    base: "SensingSettings | None" = None,
-    *,
-    slot_s: float | None = None,
-    slot_samples: int | None = None,
-    offset_hz: float | None = None,
-    bandwidth_hz: float | None = None,
-    remove_dc: bool = False,
-    combine_slots: int | None = None,
-) -> "SensingSettings":
-    """``base``, or the defaults, with the flags that were given laid on it."""
-    import msgspec
-
-    from sdrshare.settings._convert import convert
-    from sdrshare.settings._sensing import SensingSettings
-
-    if slot_s is not None and slot_samples is not None:
-        raise InputError("--slot and --slot-samples both set the slot length; give only one")
-    flags = {
-        "slot": slot_s,
-        "channel_offset": offset_hz,
-        "channel_bandwidth": bandwidth_hz,
-        "remove_dc": remove_dc or None,
-        "combine_slots": combine_slots,
-    }
-    given = {key: value for key, value in flags.items() if value is not None}
-    return convert(msgspec.structs.asdict(base or SensingSettings()) | given, SensingSettings)

@@ -38,15 +38,7 @@ class RecordingFlags:
         """Read ``file`` with these flags laid on ``base``, showing progress and what was inferred."""
         from sdrshare.recordings._series import read_series
 
-        sensing = options.sensing_from_flags(
-            base,
-            slot_s=self.slot,
-            slot_samples=self.slot_samples,
-            offset_hz=self.offset,
-            bandwidth_hz=self.bandwidth,
-            remove_dc=self.remove_dc,
-            combine_slots=self.combine_slots,
-        )
+        sensing = self._sensing(base)
         with progress_bar("reading") as progress:
             series = read_series(
                 file,
@@ -67,6 +59,24 @@ class RecordingFlags:
             series.slot_s = None  # nothing says how long the slots of a file of energies were
         print_inferred(series.inferred)
         return series
+
+    def _sensing(self, base: "SensingSettings | None") -> "SensingSettings":
+        import msgspec
+
+        from sdrshare.settings._convert import convert
+        from sdrshare.settings._sensing import SensingSettings
+
+        if self.slot is not None and self.slot_samples is not None:
+            raise InputError("--slot and --slot-samples both set the slot length; give only one")
+        flags = {
+            "slot": self.slot,
+            "channel_offset": self.offset,
+            "channel_bandwidth": self.bandwidth,
+            "remove_dc": self.remove_dc or None,
+            "combine_slots": self.combine_slots,
+        }
+        given = {key: value for key, value in flags.items() if value is not None}
+        return convert(msgspec.structs.asdict(base or SensingSettings()) | given, SensingSettings)
 
 
 def takes_recording_flags(command: Callable[..., None]) -> Callable[..., None]:

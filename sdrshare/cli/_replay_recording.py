@@ -15,6 +15,7 @@ from sdrshare.daemon._log_replay import logged_feedback
 from sdrshare.learning._learn import learn
 from sdrshare.learning._model import Model
 from sdrshare.recordings._annotations import write_annotations
+from sdrshare.recordings._excerpt import excerpt
 from sdrshare.recordings._series import Series
 from sdrshare.settings._config import Config
 from sdrshare.sim._replay import LoggedFeedback, Replayed, StateChange, recorded_world, replay_energies
@@ -117,7 +118,8 @@ def _feedback_kind(feedback: str) -> Literal["simulated", "none", "logged"]:
 def _learn_from_all(file: Path, series: Series, config: Config) -> Model:
     try:
         with progress_bar("learning") as progress:
-            return learn(series.energies, config.learning.method, config.learning.seed, progress=progress)
+            energies = excerpt(series.energies)
+            return learn(energies, config.learning.method, config.learning.seed, progress=progress)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 
