@@ -28,6 +28,7 @@ _QUALITY_INTERVAL_S = 2.0
 # How long a driver may keep the thread. A USRP loads its firmware on opening.
 _READ_PATIENCE_S = 10.0
 _OPEN_PATIENCE_S = 150.0
+_WORK_PATIENCE_S = 30.0
 # Played on our own clock: these do not stall, drift, or lose samples without saying so.
 _SELF_PACED = ("file", "sim")
 # How much slower than stated a stream may run. rtl_tcp queues half a minute behind a slow link.
@@ -122,6 +123,7 @@ class Capture:
                 self.counters["source_errors"] += 1
                 return str(error)
             now_s = time.monotonic()
+            self.pulse.beat("working on a chunk", _WORK_PATIENCE_S)
             if chunk is not None and len(chunk.samples):
                 self._accept(chunk, now_s, now_s - asked_s, is_first)
                 silent_s, is_first = 0.0, False

@@ -67,7 +67,8 @@ class Inbox:
                 except Refusal as refusal:
                     self._count(refusal.fault, subscription.endpoint, str(refusal), now_s)
                 else:
-                    self.counters["acks" if topic == "ack" else "sinr_reports"] += 1
+                    self.counters["acks"] += topic == "ack"
+                    self.counters["sinr_reports"] += topic == "sinr"
 
     def tend(self, now_s: float) -> None:
         for subscription in self._subscriptions:

@@ -72,7 +72,7 @@ class Screen:
         if len(self._last_slot_of_burst) > _REMEMBERED:
             self._last_slot_of_burst.popitem(last=False)
 
-    def offer(self, frames: Sequence[bytes], endpoint: str, now_s: float) -> str:
+    def offer(self, frames: Sequence[bytes], endpoint: str, now_s: float) -> str | None:
         """Queue a message and return its topic, or raise Refusal."""
         size = sum(map(len, frames))
         if size > self._limits.max_message_bytes:
@@ -81,8 +81,8 @@ class Screen:
             message = decode_feedback(frames)
         except WireError as error:
             raise Refusal(error.fault, str(error)) from None
-        if self.origin_s is None:
-            raise Refusal("stale", "it came before the first slot")
+        if self.origin_s is None:  # there is no slot to place it in yet, which is not the sender's fault
+            return None
         if isinstance(message, AckMessage):
             due_slot, identity = self._due_slot_of_ack(message), message.burst
             self._queue(Ack(message.burst, message.ok), due_slot, identity, (endpoint, "ack"), now_s)

@@ -55,14 +55,15 @@ class StatusReporter:
 
     def state(self) -> tuple[State, str]:
         loop, pipeline = self._crew.loop, self._crew.pipeline
+        # First, as a step that hangs may take the capture thread with it.
+        if loop and loop.pulse.silent_s > _LOOP_STUCK_S:
+            return "holding", "the slot loop is stuck"
         if pipeline and (why := pipeline.capture.why_no_samples(time.monotonic())):
             return "no_samples", why
         if self._orders.paused:
             return "paused", "paused by the operator; `sdrshare ctl resume` ends that"
         if loop is None or pipeline is None:
             return "holding" if self.levels else "learning", f"starting: {self._crew.activity}"
-        if loop.pulse.silent_s > _LOOP_STUCK_S:
-            return "holding", "the slot loop is stuck"
         status = loop.view.status
         late_s = loop.late_run_slots * pipeline.capture.stream.slot_s
         if status.state == "sharing" and late_s > _LATE_S:

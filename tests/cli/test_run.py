@@ -91,7 +91,7 @@ signal.signal(signal.SIGUSR1, freeze)
     environment = {**os.environ, "NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": "800000"}
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(f"\0{name}")
-        manager.settimeout(240)
+        manager.settimeout(120)
 
         def heard_until(wanted):
             heard = []
