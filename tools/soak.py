@@ -92,8 +92,13 @@ class Peers:
 
     def _report(self, now_s, duration_s):
         self._next_report_s = now_s + duration_s
-        heard = [b for b in self._bursts if now_s - duration_s - b["duration_s"] < b["time"] < now_s]
-        power_dbm = max((burst["power_dbm"] for burst in heard), default=None)
+        energy_mw_s = 0.0
+        for burst in self._bursts:
+            overlap_s = min(now_s, burst["time"] + burst["duration_s"]) - max(
+                now_s - duration_s, burst["time"]
+            )
+            energy_mw_s += max(0.0, overlap_s) * 10 ** (burst["power_dbm"] / 10)
+        power_dbm = 10 * np.log10(energy_mw_s / duration_s) if energy_mw_s else None
         self._reporter.sinr(sinr_db(self._rng, power_dbm), time=now_s, duration_s=duration_s)
 
 

@@ -13,19 +13,23 @@ def reproduce_log(path: Path, report: Path | None, as_json: bool) -> None:
     with progress_bar("replaying") as progress:
         logged = replay_log(path, progress)
     trace = logged.trace
+    is_reproduced = not logged.mismatches and not logged.unchecked_slots
     if report is not None:
         write_run_report(report, f"Run log {path.resolve().name}", logged.model, trace, logged.warnings)
     if as_json:
         print_json(
             describe_run(logged.model, trace, logged.warnings, logged.first_slot)
-            | {"reproduced": not logged.mismatches, "mismatches": logged.mismatches}
+            | {"reproduced": is_reproduced, "mismatches": logged.mismatches}
         )
     else:
         print(f"{len(trace.energies):,} slots from slot {logged.first_slot:,}")
         print_bursts(trace)
         for warning in logged.warnings:
             print(f"warning: {warning}")
-        print("\n".join(logged.mismatches) or "Every decision came out as the log has it.")
+        for mismatch in logged.mismatches:
+            print(mismatch)
+        if is_reproduced:
+            print("Every decision came out as the log has it.")
     if logged.mismatches:
         raise RunError(
             f"the replay of {path} decided otherwise than the log says, first at {logged.mismatches[0]}"

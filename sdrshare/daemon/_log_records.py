@@ -72,8 +72,11 @@ class HandOver(_Record, tag="hand_over"):
 
 
 class ModelRecord(_Record, tag="model"):
+    """``model`` is the summary that ``learn --json`` gives, and ``whole`` is what a model file holds."""
+
     slot: int
     model: dict[str, Any]
+    whole: Any = None
 
 
 class BurstRecord(_Record, tag="burst"):

@@ -126,9 +126,10 @@ class LoggedEngine:
         return event
 
     def _note_new_model(self) -> None:
-        if self.engine.model and self.engine.model_serial != self._logged_model_serial:
+        model = self.engine.model
+        if model and self.engine.model_serial != self._logged_model_serial:
             self._logged_model_serial = self.engine.model_serial
-            self._events.append(records.ModelRecord(self.engine.slot, self.engine.model.to_dict()))
+            self._events.append(records.ModelRecord(self.engine.slot, model.to_dict(), model))
 
     def _write(self, writer: LogWriter) -> None:
         if lines := self._encoder.encode_lines(self._events):

@@ -220,6 +220,6 @@ def test_a_step_of_the_wall_clock_does_no_harm(daemon):
 def test_the_log_of_all_this_replays_to_the_same_decisions(running):
     assert running.stop() == 0
     replayed = replay_log(running.state_dir)
-    assert replayed.mismatches == []
+    assert (replayed.mismatches, replayed.unchecked_slots) == ([], 0)
     assert replayed.logged_bursts == len(replayed.trace.bursts) > 0
     assert {burst.id for burst in replayed.trace.bursts} & {burst["id"] for burst in running.bursts}

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrshare import Ack, Config, InputError, Sinr
+from sdrshare import Ack, Config, InputError, Sinr, __version__
 from sdrshare.daemon._log_reader import files_of_run, is_run_log, read_records
 from sdrshare.daemon._log_records import BurstRecord
 from sdrshare.daemon._log_replay import logged_feedback, replay_log
@@ -71,14 +71,15 @@ def test_a_rotated_log_replays_whole_and_from_any_file(tmp_path, policy):
     whole = replay_log(tmp_path)
     assert whole.mismatches == []
     assert whole.trace.bursts == sent
-    assert whole.model == engine.model
+    assert whole.unchecked_slots == 0
+    assert whole.model.transitions == engine.model.transitions
     assert len(whole.trace.energies) == 6000
 
     later_files = sorted(tmp_path.iterdir())[1:-1]
     assert later_files
     for file in later_files:
         alone = replay_log(file)
-        assert alone.mismatches == []
+        assert (alone.mismatches, alone.unchecked_slots) == ([], 0)
         assert alone.first_slot > 0
         assert alone.logged_bursts > 0
 
@@ -124,12 +125,36 @@ def test_a_frozen_disk_never_blocks_the_caller(tmp_path):
     thawed.set()
 
 
-def test_a_checkpoint_can_name_nothing_but_an_engine(tmp_path):
-    start = json.loads(FIXTURE.read_text().splitlines()[0])
-    start["checkpoint"] = base64.b64encode(zlib.compress(pickle.dumps(os.getcwd))).decode()
-    (tmp_path / "log.jsonl").write_text(json.dumps(start) + "\n")
-    with pytest.raises(InputError, match="no part of an engine"):
-        replay_log(tmp_path / "log.jsonl")
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (
+            {"checkpoint": base64.b64encode(zlib.compress(pickle.dumps(os.getcwd))).decode()},
+            "no part of an engine",
+        ),
+        ({"checkpoint": "AAAA"}, "not reproduced"),
+        ({"sdrshare": "0.0.1"}, "0.0.1"),
+        ({"settings": {"retired": {}}}, "retired"),
+    ],
+)
+def test_a_log_that_cannot_be_put_through_the_engine_still_gives_its_trace(tmp_path, change, words):
+    start, *rest = FIXTURE.read_text().splitlines(keepends=True)
+    start = {**json.loads(start), "sdrshare": __version__, **change}
+    (tmp_path / "log.jsonl").write_text("".join([json.dumps(start), "\n", *rest]))
+    replayed = replay_log(tmp_path / "log.jsonl")
+    assert replayed.unchecked_slots == len(replayed.trace.energies) == 500
+    assert replayed.trace.bursts and replayed.trace.reports
+    assert len(replayed.model.levels) == 2
+    assert any(words in warning for warning in replayed.warnings)
+
+
+def test_a_gap_is_named_and_the_check_goes_on_after_it(tmp_path):
+    write_log(tmp_path, 4000, {"log": {"file_mb": 0.05}})
+    sorted(tmp_path.iterdir())[2].unlink()
+    replayed = replay_log(tmp_path)
+    assert (replayed.mismatches, replayed.unchecked_slots) == ([], 0)
+    assert len(replayed.trace.energies) == 4000
+    assert any("lacks" in warning for warning in replayed.warnings)
 
 
 def test_format_1_is_still_read():
