@@ -64,12 +64,11 @@ def _level(level_id: int, index: int, laws: Laws, shares: Floats, stays: StayRec
     emission, dwell = laws.emissions[index], laws.dwells[index]
     own = stays.labels == index
     visits = max(int(own.sum()), 1)
-    unknown = dwell.shape == "unknown"
     return Level(
         id=level_id,
         power=10 ** (min(emission.power_db, 3080) / 10),
         share=float(shares[index]),
-        dwell_slots=float(stays.lengths[own].max(initial=1)) if unknown else dwell.mean_remaining_slots(),
+        dwell_slots=_mean_stay(index, laws, stays),
         center_db=emission.center_db,
         spread_db=emission.spread_db,
         tail_dof=emission.tail_dof,
@@ -78,3 +77,11 @@ def _level(level_id: int, index: int, laws: Laws, shares: Floats, stays: StayRec
         revisit_slots=float(stays.lengths[~own].sum()) / visits,
         revisit_changes=len(own) / visits,
     )
+
+
+def _mean_stay(index: int, laws: Laws, stays: StayRecord) -> float:
+    """Over the levels that share the law. The law's own mean is inflated by doubt when stays are few."""
+    dwell = laws.dwells[index]
+    alike = np.isin(stays.labels, [level for level, other in enumerate(laws.dwells) if other is dwell])
+    chosen = alike & stays.whole if np.count_nonzero(alike & stays.whole) >= 3 else stays.labels == index
+    return float(stays.lengths[chosen].mean()) if chosen.any() else dwell.mean_remaining_slots()

@@ -11,6 +11,7 @@ from sdrshare._errors import InputError
 DB_PER_NEPER = 10 / math.log(10)
 # No receiver's gain is steadier than this. It also keeps noiseless series finite.
 LEAST_SPREAD_DB = 0.003
+_COARSEST_ROUNDING_DB = 3.1
 _ALL_ZERO_DB = -300.0
 _ZERO_BELOW_PEAK_DB = 120.0
 
@@ -46,6 +47,20 @@ def _below_all(values_db: Floats) -> float:
     if len(values_db) == 0:
         return _ALL_ZERO_DB
     return max(float(min(values_db.max() - _ZERO_BELOW_PEAK_DB, values_db.min() - 20)), -3000.0)
+
+
+def without_rounding(values_db: Floats, rng: np.random.Generator) -> Floats:
+    """Dither values that were rounded more coarsely than their noise, or each rung would pass for a level."""
+    if np.count_nonzero(values_db[1:] == values_db[:-1]) < 0.05 * len(values_db):
+        return values_db
+    rungs_db, rungs = np.unique(values_db, return_inverse=True)
+    hops = np.abs(np.diff(rungs)) == 1
+    visits, hops_from = np.bincount(rungs), np.bincount(rungs[:-1], hops, len(rungs_db))
+    spacings_db = np.diff(rungs_db, prepend=-np.inf, append=np.inf)
+    widths_db = np.minimum(spacings_db[:-1], spacings_db[1:])
+    # A noiseless level is left alone: it seldom hops to the next rung.
+    widths_db[(hops_from < 0.15 * visits) | (widths_db > _COARSEST_ROUNDING_DB)] = 0.0
+    return values_db + widths_db[rungs] * rng.uniform(-0.5, 0.5, len(values_db))
 
 
 def median(values: Floats) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrshare._arrays import Floats
+from sdrshare._arrays import Floats, Ints
 from sdrshare.learning._assemble import assemble
 from sdrshare.learning._decibels import LEAST_SPREAD_DB, robust_center_and_spread
 from sdrshare.learning._dwell import geometric_dwell, poisson_dwell
@@ -28,7 +28,7 @@ _STRAY_SHARE = 1e-3
 
 def learn_dpgmm(series: Series, slot_count: int, rng: np.random.Generator, tick: Callable[[], None]) -> Model:
     laws, shares = _mixture_laws(series, rng, tick)
-    # Runs of single-slot labels are cut by every error, so the series is segmented before dwells are measured.
+    # Runs of single-slot labels are cut by every error, so dwells are measured after segmenting.
     for _ in range(2):
         reading = read_series(series, slot_count, laws, rng)
         stays = stays_read(reading, laws)
@@ -96,8 +96,9 @@ def _first_state(values: Floats) -> Mixture:
 def _fit_modes(values_db: Floats, boundaries_db: Floats) -> tuple[list[Emission], Floats]:
     """One law for each mode. A few EM steps give back to each the tails that its boundaries cut off."""
     modes = np.searchsorted(boundaries_db, values_db)
-    emissions = [Emission(*robust_center_and_spread(values_db[modes == mode])) for mode in np.unique(modes)]
-    shares = np.unique(modes, return_counts=True)[1] / len(modes)
+    kept = [mode for mode in np.unique(modes).tolist() if not _only_on_edges(modes, mode)]
+    emissions = [Emission(*robust_center_and_spread(values_db[modes == mode])) for mode in kept]
+    shares = np.bincount(modes)[kept] / len(modes)
     for _ in range(3):
         strays = _stray_weight(values_db, emissions)
         scores = np.stack([law.log_density(values_db) for law in emissions]) + np.log(shares)[:, None]
@@ -108,6 +109,13 @@ def _fit_modes(values_db: Floats, boundaries_db: Floats) -> tuple[list[Emission]
         ]
         shares = np.maximum(weights.mean(axis=1), 1e-6)
     return emissions, shares
+
+
+def _only_on_edges(modes: Ints, mode: int) -> bool:
+    """A transmitter that keeps time with our slots cuts each edge slot alike, and those form a mode."""
+    on_edge = (modes[:-2] - mode) * (modes[2:] - mode) < 0
+    own = modes[1:-1] == mode
+    return bool(np.count_nonzero(on_edge & own) > 0.8 * np.count_nonzero(own))
 
 
 def _stray_weight(values_db: Floats, emissions: Sequence[Emission]) -> float:

@@ -77,7 +77,9 @@ def track_gain(series: Series, chain: Chain, first_db: float, db_per_slot: float
     knot_slots, knots_db = [slot - 1], [gain_db]
     for start in range(0, len(series), _TRACKING_SLOTS):
         part = series[start : start + _TRACKING_SLOTS]
-        fit = fit_chain(part.minus(gain_db + db_per_slot * (part.slots - slot)), chain, most_steps=0)
+        fit = fit_chain(
+            part.minus(gain_db + db_per_slot * (part.slots.astype(np.float64) - slot)), chain, most_steps=0
+        )
         precisions = fit.clean_slots / chain.spreads_db**2
         trust = (fit.clean_slots.sum() / _TRACKING_SLOTS) ** 2
         surprise_db = trust * float(precisions @ fit.mean_offsets_db) / (precisions.sum() + 1e-9)
@@ -100,7 +102,7 @@ def smoothest_gain(series: Series, fit: Fit) -> Gain:
     while pieces <= min(max(len(series) // _FEWEST_SLOTS_PER_PIECE, 1), _MOST_PIECES):
         knot_slots = np.linspace(series.slots[0], series.slots[-1], pieces + 1)
         gain = Gain(knot_slots, _least_squares_knots(knot_slots, clean, offsets_db, weights))
-        cost = weights @ (offsets_db - gain.at(clean)) ** 2 + 2 * pieces * math.log(len(series))
+        cost = float(weights @ (offsets_db - gain.at(clean)) ** 2) + 2 * pieces * math.log(len(series))
         if cost < least_cost:
             best, least_cost = gain, cost
         pieces *= 2

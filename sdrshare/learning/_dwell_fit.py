@@ -24,7 +24,7 @@ _GRID = np.arange(-3, 4) * _GRID_STEP  # in standard errors
 # Any law may be broken now and then, by a stay from a broad geometric law: how often, and the prior of that.
 _EXCEPTION_RATES = np.array([0.002, 0.03, 0.15])
 _EXCEPTION_PRIORS = np.array([0.8, 0.16, 0.04])
-_LOG_ODDS_FOR_POOLING = 2.0
+_LOG_ODDS_FOR_POOLING = 1.5
 # Irregular laws: the relative width of a peak, and the weight of a length never seen, in stays.
 _BLURS = (0.005, 0.06)
 _NOVELTY = 1.5
@@ -56,7 +56,9 @@ def fit_dwells(labels: Ints, lengths: Ints, whole: Bools, level_count: int) -> l
         for odd in _likely_splits(levels, labels, lengths, whole):
             rest = [level for level in levels if level not in odd]
             first, second = posterior(odd), posterior(rest)
-            if first.log_evidence + second.log_evidence > pooled.log_evidence + _LOG_ODDS_FOR_POOLING:
+            # The split was picked from many, and chance favours some of them.
+            price = _LOG_ODDS_FOR_POOLING + len(levels) * math.log(2)
+            if first.log_evidence + second.log_evidence > pooled.log_evidence + price:
                 return laws_of(odd, first) | laws_of(rest, second)
         return dict.fromkeys(levels, pooled.predictive())
 
@@ -115,7 +117,7 @@ class _Posterior:
 
         rates = _EXCEPTION_RATES[:, None, None]
         exceptional = chances(self._exception_survival(ages)) + 1e-200
-        weights = []
+        weights: list[Floats] = []
         for family in self._families:
             regular = chances(family.survival(ages, np.arange(len(family.priors))))
             log_likelihoods = np.log((1 - rates) * regular + rates * exceptional) @ repeats
@@ -152,7 +154,7 @@ class _Posterior:
         return np.exp(-ages / self._exception_mean)
 
     def _irregular_log_weights(self) -> Floats:
-        """A Dirichlet process: each stay is near an earlier one, or new. It serves laws with several peaks."""
+        """A Dirichlet process: each stay is near an earlier one, or new. For laws with several peaks."""
         lengths, which = np.unique(self._whole, return_inverse=True)
         seen = np.eye(len(lengths))[which]
         earlier = np.cumsum(seen, axis=0) - seen
@@ -194,7 +196,7 @@ def _blurred_survival(ages: Floats, lengths: Floats, blur: float) -> Floats:
 
 
 def _bells(whole: Floats) -> _Family:
-    """Laws that are normal in dwell^(2/3), as a Poisson law very nearly is: from fixed dwells to broad ones."""
+    """Laws that are normal in dwell^(2/3), as a Poisson law very nearly is: from fixed to broad."""
     middle = median(whole)
     free_widths = np.geomspace(0.25, max(0.7 * middle, 1.0), 4 + int(4 * math.log(middle + 1)))
     widths = np.concatenate(([0.15, math.sqrt(middle)], free_widths))

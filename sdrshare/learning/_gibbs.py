@@ -56,8 +56,10 @@ def _draw_components(state: Mixture, values: Floats, rng: np.random.Generator) -
     precisions = counts * state.precisions + state.center_precision
     pulls = np.bincount(state.labels, values) * state.precisions + state.center * state.center_precision
     state.means = pulls / precisions + rng.standard_normal(len(counts)) / np.sqrt(precisions)
-    scatter = np.bincount(state.labels, (values - state.means[state.labels]) ** 2)
-    state.precisions = _gamma(rng, beta + counts, state.usual_variance * beta + scatter, len(counts))
+    scatter = np.bincount(state.labels, (values - state.means[state.labels]) ** 2).astype(np.float64)
+    state.precisions = _gamma(
+        rng, beta + counts.astype(np.float64), state.usual_variance * beta + scatter, len(counts)
+    )
 
 
 def _draw_hyperparameters(state: Mixture, rng: np.random.Generator) -> None:

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from sdrshare.learning._assemble import assemble
+from sdrshare.learning._dpgmm import learn_dpgmm
 from sdrshare.learning._drift import Gain, aligning_slope, smoothest_gain, track_gain
 from sdrshare.learning._dwell import geometric_dwell
 from sdrshare.learning._emission import Emission
@@ -13,13 +14,13 @@ from sdrshare.learning._model import Model
 from sdrshare.learning._refine import Laws, read_series, refit_emissions, refit_timing, stays_read
 from sdrshare.learning._search import find_levels, score
 from sdrshare.learning._series import Series
-from sdrshare.learning._stays import StayRecord, without_long_gaps
 from sdrshare.learning._sticky import Fit, fit_chain
 from sdrshare.learning._trust import judge
-from sdrshare.learning._wander import level_penalty
+from sdrshare.learning._wander import level_penalty, noise_memory
 
 Tick = Callable[[], None]
 
+_MOST_ROUNDS = 3
 # Over this many slots a drift is taken to be straight.
 _HEAD_SLOTS = 2000
 # A drift below both of these is left in the levels' spreads.
@@ -29,18 +30,42 @@ _HARMLESS_DRIFT_DB, _HARMLESS_DRIFT_GAPS = 1.5, 0.15
 def learn_hsmm(series: Series, slot_count: int, rng: np.random.Generator, tick: Tick) -> Model:
     fit, db_per_slot = _levels_and_drift(series, tick)
     series = fit.series
-    laws = _first_laws(fit, slot_count)
-    for _ in range(2):
+    if _looks_shuffled(fit) and (mixture := _unordered_levels(series, slot_count, rng, tick)):
+        return mixture
+    laws = _first_laws(fit)
+    for _ in range(_MOST_ROUNDS):
         reading = read_series(series, slot_count, laws, rng)
         stays = stays_read(reading, laws)
         laws = refit_timing(stays, refit_emissions(series, reading, laws))
         tick()
+        # Where the energies alone place every change, the dwell law has nothing to add.
+        if np.count_nonzero(reading.drawn_path != reading.likeliest_path) < 0.2 * len(stays.labels):
+            break
     verdict = judge(series, reading.likeliest_path[series.slots], reading.stray, laws, stays)
     model = assemble("hsmm", laws, reading.occupancy[series.slots].sum(axis=0), stays, verdict, len(series))
     return msgspec.structs.replace(model, drift_db_per_slot=db_per_slot)
 
 
-def _first_laws(fit: Fit, slot_count: int) -> Laws:
+def _looks_shuffled(fit: Fit) -> bool:
+    """One level with white noise, yet a histogram with several humps."""
+    values_db = fit.series.values_db[fit.clean]
+    if len(fit.chain) > 1 or len(values_db) < 100 or values_db.std() == 0 or noise_memory(fit) > 1.3:
+        return False
+    standard = (values_db - values_db.mean()) / values_db.std()
+    # Kurtosis less squared skewness is 3 or more for noise, and 1 for two sharp levels.
+    return bool(np.mean(standard**4) - np.mean(standard**3) ** 2 < 2.2)
+
+
+def _unordered_levels(series: Series, slot_count: int, rng: np.random.Generator, tick: Tick) -> Model | None:
+    """Levels that change in every slot are worth reporting, though nothing can be sent by them."""
+    mixture = learn_dpgmm(series, slot_count, rng, tick)
+    if max(level.share for level in mixture.levels) > 0.7:
+        return None
+    why = "poor fit: the level changes in almost every slot; use a shorter slot, and keep slots in order"
+    return msgspec.structs.replace(mixture, method="hsmm", fits=False, warnings=(why,))
+
+
+def _first_laws(fit: Fit) -> Laws:
     chain = fit.chain
     emissions = [
         Emission(*law) for law in zip(chain.centers_db.tolist(), chain.spreads_db.tolist(), strict=True)

@@ -15,7 +15,7 @@ _MOST_SHIFT_GAPS, _MOST_SHIFT_DB = 0.1, 1.0
 
 
 def match_levels(known: Sequence[Level], centers_db: Floats) -> dict[int, int]:
-    """Index into ``centers_db`` -> index into ``known``, for the centres that are known levels. Nearest first."""
+    """Index into ``centers_db`` -> index into ``known``, for centres that are known levels."""
     known_db = np.array([level.center_db for level in known])
     gaps_db = np.abs(np.diff(known_db, prepend=-math.inf, append=math.inf))
     room_db = np.minimum(

@@ -48,10 +48,11 @@ def learn(
     series = Series.from_gappy(to_db(checked))
     if len(series) < FEWEST_SLOTS:
         raise InputError(
-            f"too few slots to learn from: {len(series)} of {len(checked)} are valid (finite and not negative), and "
-            f"at least {FEWEST_SLOTS} are needed; give a longer series of linear energies, or use a shorter slot"
+            f"too few slots to learn from: {len(series)} of {len(checked)} are valid (finite and not "
+            f"negative), and at least {FEWEST_SLOTS} are needed; give a longer series of linear energies, "
+            "or use a shorter slot"
         )
-    model = _LEARNERS[method](series, len(checked), rng, _ticker(progress))
+    model = _LEARNERS[method](series.dithered(rng), len(checked), rng, _ticker(progress))
     if progress:
         progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
     if not np.nanmax(checked):

@@ -12,8 +12,10 @@ from sdrshare._arrays import Floats
 from sdrshare.learning._gibbs import Mixture
 
 # The values by which a mode rises above its saddle must be this many Poisson standard deviations of all
-# its values. An isolated mode then needs 7 values, however rare that makes it.
-_LEAST_PROMINENCE = 2.5
+# its values. The bar is low, as the posterior has already smoothed away most humps of chance.
+_LEAST_PROMINENCE = 1.0
+# A mode that stands alone needs only this many values, however rare that makes it.
+_FEWEST_VALUES = 7
 _GRID_POINTS = 300
 
 
@@ -34,13 +36,14 @@ def mode_boundaries(values: Floats, states: Iterable[Mixture]) -> Floats:
         sides = np.concatenate(([0.0], heights, [0.0]))
         water = np.maximum(sides[:-1], sides[1:])
         excess = np.bincount(modes, np.maximum(1 - water[modes] / own_density, 0), len(water))
-        prominence = excess / np.sqrt(np.maximum(np.bincount(modes, minlength=len(water)), 1))
+        sizes = np.bincount(modes, minlength=len(water))
+        prominence = (excess - _FEWEST_VALUES * (sizes < _FEWEST_VALUES)) / np.sqrt(np.maximum(sizes, 1))
         weakest = int(prominence.argmin())
         if prominence[weakest] >= _LEAST_PROMINENCE:
             break
         flooded = weakest if sides[weakest + 1] > sides[weakest] else weakest - 1
         saddles, heights = np.delete(saddles, flooded), np.delete(heights, flooded)
-    return saddles
+    return np.asarray(saddles)
 
 
 def _density(state: Mixture, grid: Floats) -> Floats:

@@ -59,6 +59,7 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
     if len(series) < FEWEST_SLOTS:
         return previous
     rng = np.random.default_rng(seed)
+    series = series.dithered(rng)
     first_new = max(len(window.energies) - window.new_slots, 0)
     slots = previous.slots + int(np.count_nonzero(series.slots >= first_new))
     if previous.method == "dpgmm":

@@ -32,7 +32,7 @@ class Laws:
 
 @dataclass(frozen=True)
 class Reading:
-    """What some laws make of a series. ``occupancy`` is (slots, levels); ``stray`` covers sensed slots only."""
+    """What some laws make of a series. ``occupancy`` is (slots, levels); ``stray`` is by sensed slot."""
 
     likelihoods: Floats
     drawn_path: Ints

@@ -13,7 +13,7 @@ from sdrshare.learning._series import Runs, Series
 
 # A level that is still in use stays away for this many of its usual absences about once in e^n.
 _MISSED_VISITS = 14
-# While nothing changes at all, the primary may only be resting; its levels, and their powers, are kept longer.
+# While nothing changes at all, the primary may only be resting; its levels are kept longer.
 _MISSED_VISITS_AT_REST = 100
 # A stay counts as a sighting if its slots favour this level over every other by so many nats.
 _SIGHTING_NATS = 6.0

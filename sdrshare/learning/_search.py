@@ -1,14 +1,17 @@
 """Find the levels of a series: propose too many, then remove each that fails to be a level."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from sdrshare._arrays import Bools
 from sdrshare.learning._decibels import robust_center_and_spread
-from sdrshare.learning._false_levels import RULES, Group, Stays, fleeting_states
+from sdrshare.learning._false_levels import RULES, Group, fleeting_states, tail_states
 from sdrshare.learning._plateaus import candidate_levels, find_plateaus
 from sdrshare.learning._series import Series
 from sdrshare.learning._sticky import Chain, Fit, fit_chain
+from sdrshare.learning._visits import Visits
 from sdrshare.learning._wander import level_penalty
 
 _MOST_ROUNDS = 3
@@ -43,7 +46,7 @@ def one_level(series: Series) -> Chain:
 
 
 def levels_among_strays(fit: Fit) -> Chain:
-    """Candidates from runs of strays. A short noisy burst on a quiet floor has no plateau until seen alone."""
+    """Candidates from runs of strays. A short noisy burst on a quiet floor shows only when seen alone."""
     stray = ~fit.clean
     middles = np.flatnonzero(stray[:-2] & stray[1:-1] & stray[2:])
     in_runs = np.unique(np.concatenate((middles, middles + 1, middles + 2)))
@@ -59,17 +62,31 @@ def prune(series: Series, chain: Chain, tick: Callable[[], None] = lambda: None)
         tick()
         if len(fit.chain) == 1:
             return fit
-        fleeting = fleeting_states(fit)
-        if fleeting.any():
-            chain = one_level(series) if fleeting.all() else fit.chain[~fleeting]
-            continue
-        stays = Stays(fit)
-        for rule in RULES:
-            if groups := rule(stays):
-                chain = _merged(fit, groups)
-                break
-        else:
+        simpler = _simplified(fit)
+        if simpler is None:
             return fit
+        chain = simpler
+
+
+def _simplified(fit: Fit) -> Chain | None:
+    """The chain after the first rule that objects to it; None if none does."""
+    fleeting = fleeting_states(fit)
+    if fleeting.any():
+        return one_level(fit.series) if fleeting.all() else _without(fit, fleeting)
+    visits = Visits(fit)
+    tails = tail_states(visits)
+    if tails.any():
+        return _without(fit, tails)
+    for rule in RULES:
+        if groups := rule(visits):
+            return _merged(fit, groups)
+    return None
+
+
+def _without(fit: Fit, dropped: Bools) -> Chain:
+    """Their slots start as strays, so that they do not widen the levels beside them."""
+    stray_share = fit.chain.stray_share + float(fit.clean_slots[dropped].sum()) / len(fit.series)
+    return replace(fit.chain[~dropped], stray_share=min(stray_share, 0.9))
 
 
 def _merged(fit: Fit, groups: list[Group]) -> Chain:

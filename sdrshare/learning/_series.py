@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats, Ints
+from sdrshare.learning._decibels import without_rounding
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Series:
 
     def __getitem__(self, chosen: Bools | Ints | slice) -> "Series":
         return Series(self.slots[chosen], self.values_db[chosen])
+
+    def dithered(self, rng: np.random.Generator) -> "Series":
+        return Series(self.slots, without_rounding(self.values_db, rng))
 
     def minus(self, gain_db: Floats | float) -> "Series":
         return Series(self.slots, self.values_db - gain_db)

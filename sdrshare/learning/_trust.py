@@ -1,6 +1,7 @@
 """Whether levels describe a series well enough to transmit by, and what else a user should know."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _MOST_PULSE_SHARE, _NOTABLE_PULSE_SHARE = 0.1, 0.03
 _WIDE_DB = 2.5
 _BLURRED_DB, _MOST_BLURRED_SHARE = 1.2, 0.25
 _FEW_STAYS = 10
+_OVERLAP_SPREADS = 1.5
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,13 @@ def _fault(series: Series, labels: Ints, stray: Bools, laws: Laws, pulse_share: 
         return f"{pulse_share:.0%} of the slots hold pulses that stay at no level; try a shorter slot"
     if laws.emissions[0].spread_db > _WIDE_DB:
         return (
-            f"even the lowest level scatters by {laws.emissions[0].spread_db:.1f} dB; try a longer slot against "
-            "noise, sensing.combine_slots against fading, or a shorter slot against pulses"
+            f"even the lowest level scatters by {laws.emissions[0].spread_db:.1f} dB; try a longer slot "
+            "against noise, sensing.combine_slots against fading, or a shorter slot against pulses"
         )
     blurred_share = _blurred_share(series, labels, laws)
     if blurred_share > _MOST_BLURRED_SHARE:
         return (
-            f"in {blurred_share:.0%} of the slots the energy wanders between levels instead of staying at one, as "
+            f"in {blurred_share:.0%} of the slots the energy wanders instead of staying at a level, as "
             "it does with pulses or slow fading; try a shorter slot"
         )
     return None
@@ -76,7 +78,16 @@ def _cautions(laws: Laws, stays: StayRecord | None, pulse_share: float) -> list[
             f"too few dwells: only {whole} were seen whole, so levels may be missing; learn for longer"
         )
     if pulse_share > _NOTABLE_PULSE_SHARE:
-        cautions.append(f"{pulse_share:.0%} of the slots hold pulses that fit no level")
+        cautions.append(f"{pulse_share:.0%} of the slots hold pulses that belong to no level")
+    gaps = [
+        abs(b.center_db - a.center_db) / max(a.spread_db, b.spread_db)
+        for a, b in combinations(laws.emissions, 2)
+    ]
+    if min(gaps, default=np.inf) < _OVERLAP_SPREADS:
+        cautions.append(
+            f"two levels lie only {min(gaps):.1f} spreads apart, so single slots confuse them and a level "
+            "may hide between them; a longer slot would help"
+        )
     return cautions
 
 
@@ -88,5 +99,6 @@ def _pulse_share(series: Series, labels: Ints, stray: Bools, laws: Laws) -> floa
         changes_so_far[np.maximum(runs.starts - 1, 0)]
         == changes_so_far[np.minimum(runs.stops, len(labels) - 1)]
     )
+    inside[0] = False  # a start-up transient
     centers_db: Floats = np.array([law.center_db for law in laws.emissions])
     return float((stray & np.repeat(inside, runs.lengths) & (series.values_db > centers_db[labels])).mean())

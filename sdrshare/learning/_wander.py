@@ -17,11 +17,13 @@ from sdrshare.learning._sticky import Chain, Fit, fit_chain
 _LAG_EDGES = np.array([0, 1, 2, 3, 4, 6, 10, 18, 34, 66, 130])
 _MEMORY_LAGS = range(1, 7)
 _MOST_SLOTS = 20_000
-_WANDER_PRICE, _MARGIN = 0.5, 5.0
+# Faint steps and faint wander look much alike, and to merge true levels is the worse error: wander must
+# win by this many nats, and against it a state costs only this part of its usual price.
+_WANDER_MARGIN, _PRICE_AGAINST_WANDER = 5.0, 0.2
 
 
 def level_penalty(slot_count: int) -> float:
-    """Nats that one more level must earn: BIC's price for a centre, a spread and a leave rate."""
+    """Nats that one more level must earn: about BIC's price for three parameters."""
     return 1.4 * math.log(max(slot_count, 50))
 
 
@@ -39,7 +41,9 @@ def noise_memory(fit: Fit) -> float:
 def evidence_against_one_level(fit: Fit, low: int, memory: float) -> float:
     """Log odds that states ``low`` and ``low + 1`` are two levels, rather than one."""
     steps = _steps_alone(fit, low, low + 2)
-    return _gain_from_order(steps) / memory - level_penalty(len(steps.series))
+    # Chance makes faint differences readily, and clear ones that last only seldom.
+    clear = np.ptp(steps.chain.centers_db) > 0.8 * steps.chain.spreads_db.max() and memory == 1
+    return _gain_from_order(steps) / memory - level_penalty(len(steps.series)) * (0.7 if clear else 1.0)
 
 
 def evidence_against_wander(fit: Fit, first: int, stop: int) -> float:
@@ -47,7 +51,7 @@ def evidence_against_wander(fit: Fit, first: int, stop: int) -> float:
     steps = _steps_alone(fit, first, stop)
     values_db = steps.series.values_db
     residuals = (values_db - steps.chain.centers_db[steps.labels]) / steps.chain.spreads_db[steps.labels]
-    price = (stop - first - 1) * _WANDER_PRICE * level_penalty(len(values_db)) - _MARGIN
+    price = (stop - first - 1) * _PRICE_AGAINST_WANDER * level_penalty(len(values_db)) - _WANDER_MARGIN
     order_gain = _gain_from_order(steps)
     gaussian = -len(values_db) / 2 * math.log(2 * math.pi * math.e * (float(values_db.var()) + 1e-12))
     histogram_gain = steps.log_likelihood - order_gain - gaussian
