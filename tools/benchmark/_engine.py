@@ -1,0 +1,50 @@
+"""The engine in closed loop at the paper's setting: ``Engine.step`` alone, and the whole simulator."""
+
+import time
+from functools import partial
+
+from sdrshare import Engine
+from sdrshare.sim._scenario import load_scenario
+from sdrshare.sim._simulate import simulate
+from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_process
+
+_LONGEST_STEP_S = 50e-6
+_LEAST_SPEED_UP = 50
+
+
+class _TimedEngine(Engine):
+    stepping_s = 0.0
+
+    def step(self, energy, fresh=True):
+        started_s = time.perf_counter()
+        burst = super().step(energy, fresh)
+        self.stepping_s += time.perf_counter() - started_s
+        return burst
+
+
+def measure(bench):
+    slots = bench.size(100_000, 2000)
+    scenario, config = load_scenario()
+    run = partial(simulate, scenario, config, seed=0, slots=slots)
+    (loop_s,) = median_times_s([run], bench.size(2, 1))
+    engine = _TimedEngine(config)
+    run(make_engine=lambda *_: engine)
+    step_s = engine.stepping_s / slots
+    command = partial(run_process, *SDRSHARE, "simulate", "--slots", slots, "--json")
+    (process_s,) = median_times_s([command], 1)
+    real_s = slots * config.sensing.slot
+    return [
+        Row(
+            "`Engine.step`, mean, learning included",
+            duration(step_s),
+            target=f"under {duration(_LONGEST_STEP_S)}",
+            is_met=step_s < _LONGEST_STEP_S,
+        ),
+        Row(
+            f"`simulate`, {slots:,} slots",
+            f"{duration(loop_s)}, {real_s / loop_s:.0f}×; with start-up {real_s / process_s:.0f}×",
+            f"real time {duration(real_s)}",
+            f"at least {_LEAST_SPEED_UP}×",
+            real_s / loop_s >= _LEAST_SPEED_UP,
+        ),
+    ]

@@ -1,0 +1,68 @@
+"""``learn`` on the paper's primary, beside scikit-learn and hmmlearn, and how its time grows."""
+
+import statistics
+from typing import NamedTuple
+
+from sdrshare import learn
+from sdrshare.sim._primary import draw_energies
+from sdrshare.sim._scenario import Scenario
+from sdrshare.sim._scorer import is_recovered
+from tools.benchmark._peer_learners import bayesian_mixture, hmm_by_bic
+from tools.benchmark._rows import Row, duration, timed
+
+_PEERS = {"BayesianGaussianMixture": bayesian_mixture, "hmmlearn with BIC": hmm_by_bic}
+_LEAST_RATIO = 10
+_STAGE_ONE_SLOTS = 1000
+_LONGEST_STAGE_ONE_S = 0.1
+
+
+class _Score(NamedTuple):
+    median_s: float
+    recovered: int
+
+
+def measure(bench):
+    for learner in (_ours, *_PEERS.values()):
+        _score(learner, 200, 1)  # compiles and imports
+    short, long, longest = _STAGE_ONE_SLOTS, bench.size(100_000, 2000), bench.size(1_000_000, 4000)
+    rows, times_s = [], {}
+    for slots, seeds in {short: bench.size(30, 1), long: bench.size(3, 1)}.items():
+        ours = _score(_ours, slots, seeds)
+        rows += [
+            _versus(slots, seeds, ours, name, _score(peer, slots, seeds)) for name, peer in _PEERS.items()
+        ]
+        times_s[slots] = ours.median_s
+    times_s[longest] = _score(_ours, longest, 1).median_s
+    growth = Row(
+        f"learning, {' / '.join(f'{slots:,}' for slots in times_s)} slots",
+        " / ".join(map(duration, times_s.values())),
+        target=f"the first under {duration(_LONGEST_STAGE_ONE_S)}; then at most linear",
+        is_met=times_s[short] < _LONGEST_STAGE_ONE_S
+        and all(time_s / slots <= times_s[short] / short for slots, time_s in times_s.items()),
+    )
+    return [*rows, growth]
+
+
+def _ours(energies, seed):
+    return [level.power for level in learn(energies, seed=seed).levels]
+
+
+def _score(learner, slots, seeds):
+    times_s, recovered = [], 0
+    for seed in range(seeds):
+        energies, _, true_powers = draw_energies(Scenario(), slots, seed)
+        time_s, powers = timed(learner, energies, seed)
+        times_s.append(time_s)
+        recovered += is_recovered(powers, true_powers.tolist())
+    return _Score(statistics.median(times_s), recovered)
+
+
+def _versus(slots, seeds, ours, name, theirs):
+    ratio = theirs.median_s / ours.median_s
+    return Row(
+        f"learning, {slots:,} slots",
+        f"{duration(ours.median_s)}, {ratio:.1f}×; recovers {ours.recovered}/{seeds}",
+        f"{name} {duration(theirs.median_s)}; {theirs.recovered}/{seeds}",
+        f"at least {_LEAST_RATIO}×, recovery no worse",
+        ratio >= _LEAST_RATIO and ours.recovered >= theirs.recovered,
+    )
