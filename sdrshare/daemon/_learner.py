@@ -10,6 +10,7 @@ import threading
 import time
 from multiprocessing.connection import Connection
 
+from sdrshare.daemon._memory import trim_heap
 from sdrshare.engine._worker import Job, JobFailed
 
 _log = logging.getLogger(__name__)
@@ -107,6 +108,7 @@ class LearnerProcess:
                 self.counters["learner_errors"] += 1
                 _log.warning("learning failed (%s); keeping the present model", outcome.why)
             self._result = outcome
+            trim_heap()
 
     def _next_job(self, connection: Connection) -> Job:
         while True:

@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from sdrshare.daemon._memory import shed_compiler_memory
+from sdrshare.daemon._memory import shed_compiler_memory, trim_heap
 from sdrshare.engine._worker import JobFailed
 from sdrshare.settings._config import Config
 
@@ -30,6 +30,8 @@ def _serve(connection: Connection) -> None:
         except Exception as error:
             result = JobFailed(f"{type(error).__name__}: {error}")
         connection.send(result)
+        del job, result
+        trim_heap()
 
 
 def _main(socket_fd: int, daemon_pid: int) -> None:

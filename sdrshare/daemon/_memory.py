@@ -1,4 +1,4 @@
-"""Gives back the memory that only start-up needed."""
+"""Gives back the memory that start-up and finished jobs no longer need."""
 
 import ctypes
 import gc
@@ -20,7 +20,13 @@ def shed_compiler_memory() -> None:
         # LLVM is a third of the process. Should it run again, its pages come back from its file.
         for start, end in _unmodified_ranges(_COMPILER):
             libc.madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
-        libc.malloc_trim(0)
+    trim_heap()
+
+
+def trim_heap() -> None:
+    """glibc keeps what each job's arrays leave free, which adds up like a leak."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _unmodified_ranges(library: str) -> Iterator[tuple[int, int]]:

@@ -45,7 +45,7 @@ class Pipeline:
 
     def warm_up(self) -> None:
         """Compile now whatever the running loop will need."""
-        _slotter.warm_up()
+        _slotter.warm_up(self._config.sensing)
         _hosted.warm_up(self._config)
         shed_compiler_memory()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

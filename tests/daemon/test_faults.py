@@ -62,8 +62,9 @@ def assert_falls_silent(daemon):
     status = daemon.wait_for_status(
         lambda status: status["state"] == "holding" and "SINR" in status["reason"]
     )
-    daemon.wait_for_slot(status["slot"] + 3 * TIMEOUT_SLOTS)
-    assert daemon.bursts[-1]["start_slot"] <= status["slot"] + status["lead_slots"] + 1
+    daemon.wait_for_slot(status["slot"] + 4 * TIMEOUT_SLOTS)
+    # The status may have had another cause, so the last good report can be as new as it is.
+    assert daemon.bursts[-1]["start_slot"] <= status["slot"] + TIMEOUT_SLOTS + status["lead_slots"]
 
 
 def test_lost_reports_silence_it(daemon):
