@@ -37,12 +37,12 @@ TARGETS = [
     ("-12 dB, impulses in 2% of slots", ["sensor.impulse_share=2%"], 1000),
 ]
 
-# Name, settings, slots averaged into one. Dwells grow with that, so that each series holds as many.
+# Name, settings, slots averaged into one. The simulator counts dwells in combined slots.
 FADINGS = [
     ("Rician, K = 20 dB", ["fading.kind=rician", "fading.k_factor_db=20"], 1),
     ("Rician, K = 10 dB", ["fading.kind=rician"], 1),
     ("Rayleigh", ["fading.kind=rayleigh"], 1),
-    ("Rayleigh, 16 slots combined", ["fading.kind=rayleigh", "primary.dwell_slots=800"], 16),
+    ("Rayleigh, 16 slots combined", ["fading.kind=rayleigh"], 16),
     ("Rician, K = 10 dB, held for 10 slots", ["fading.kind=rician", "fading.block_slots=10"], 1),
 ]
 

@@ -121,7 +121,8 @@ class _Posterior:
         for family in self._families:
             regular = chances(family.survival(ages, np.arange(len(family.priors))))
             log_likelihoods = np.log((1 - rates) * regular + rates * exceptional) @ repeats
-            weights.append(log_likelihoods + np.log(np.outer(_EXCEPTION_PRIORS, family.priors)))
+            log_priors: Floats = np.log(_EXCEPTION_PRIORS)[:, None] + np.log(family.priors)
+            weights.append(np.asarray(log_likelihoods + log_priors, dtype=np.float64))
         return [*weights, self._irregular_log_weights()]
 
     @cached_property

@@ -20,7 +20,10 @@ Group = tuple[int, int]  # first state, and one past the last
 _LEAST_LEVEL_SLOTS = 5
 _LEAST_STAY_SLOTS = 2.5
 _LONG_GLIDE_DB = 4.0
+# A state this wide, with short stays, only gathers the strays of other levels.
 _SHAPELESS_SPREAD_DB = 3.0
+# Shares of a series, or of its first so many slots, within which an opening state may be start-up.
+_OPENING_SLOTS = 10_000
 _LEAST_OPENING_BURST_SHARE, _START_UP_SHARE, _SETTLING_SHARE = 0.008, 0.025, 0.2
 _LEAST_GAP_SPREADS = 0.3
 # States further apart than this cannot be slices of one noisy level.
@@ -28,7 +31,7 @@ _APART_SPREADS = 8.0
 # Nor does correlated noise linger further out than this.
 _OVERLAP_SPREADS = 4.0
 # Standard errors by which a short stay must stand out from its neighbour.
-_LEASTSHORT_STAY_SIGMAS = 6.0
+_LEAST_SHORT_STAY_SIGMAS = 6.0
 # A transmitter does not come back to exactly the same power. Without proof, two levels differ by at least
 # this part of the jump that leads to them, or by this many dB.
 _RETURN_PART, _RETURN_DB = 0.14, 1.5
@@ -55,8 +58,9 @@ def fleeting_states(fit: Fit) -> Bools:
 def _start_up_states(fit: Fit, runs: Runs) -> Bools:
     """States that open the series and never come back: a receiver that is mute at first, or settling."""
     chain, starting = fit.chain, np.zeros(len(fit.chain), dtype=np.bool_)
+    opening_slots = min(len(fit.series), _OPENING_SLOTS)
     once = np.bincount(runs.labels)[runs.labels] == 1
-    count = int(np.cumprod(once & (runs.stops < _SETTLING_SHARE * len(fit.series))).sum())
+    count = int(np.cumprod(once & (runs.stops < _SETTLING_SHARE * opening_slots)).sum())
     if count == 0:
         return starting
     states = runs.labels[: count + 1]
@@ -65,9 +69,9 @@ def _start_up_states(fit: Fit, runs: Runs) -> Bools:
     if settling and count > 1:
         starting[states[:-1]] = True
     elif settling or steps[0] > 0:
-        starting[states[0]] = fit.clean_slots[states[0]] < _START_UP_SHARE * len(fit.series)
+        starting[states[0]] = fit.clean_slots[states[0]] < _START_UP_SHARE * opening_slots
     else:  # well above what follows, it may be a true burst
-        starting[states[0]] = fit.clean_slots[states[0]] < _LEAST_OPENING_BURST_SHARE * len(fit.series)
+        starting[states[0]] = fit.clean_slots[states[0]] < _LEAST_OPENING_BURST_SHARE * opening_slots
     return starting
 
 
@@ -127,7 +131,7 @@ def flickers(visits: Visits) -> list[Group]:
         if visits.mean_spans[brief] >= SHORT_STAY_SLOTS:
             return math.inf
         independent_slots = visits.mean_spans[brief] / min(visits.memory, 2.5)
-        return float(visits.gaps_in_spreads[low] * math.sqrt(independent_slots) - _LEASTSHORT_STAY_SIGMAS)
+        return float(visits.gaps_in_spreads[low] * math.sqrt(independent_slots) - _LEAST_SHORT_STAY_SIGMAS)
 
     return _weakest_pairs(visits, margin)
 

@@ -16,6 +16,7 @@ from sdrshare.learning._series import Series
 
 _FIRST_LEAVE_RATE = 0.03
 _SPREAD_PRIOR_SLOTS = 3.0
+_FAR_OUT_SQUARE = 70.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def fit_chain(series: Series, chain: Chain, most_steps: int = 8) -> Fit:
     density = stray_density(series.values_db, chain.spreads_db)
     labels = np.empty(len(series), dtype=np.int64)
     clean = np.empty(len(series), dtype=np.bool_)
-    work = np.empty((2, len(series), len(chain)))
+    work = np.empty((2, len(chain), len(series)))
     reached, settled = -math.inf, 0.2 + 2e-4 * len(series)
     for step in range(most_steps + 1):
         sums = np.zeros((5, len(chain)))
@@ -120,56 +121,69 @@ def _expect(
     # After a long gap in the sensing every level is as likely as any other.
     most_leaving = (levels - 1) / levels
     scratch = np.empty((3, levels))
-    heights, ahead, later = scratch[0], scratch[1], scratch[2]
+    mean_stays, ahead, later = scratch[0], scratch[1], scratch[2]
     for k in range(levels):
-        heights[k] = (1 - stray_share) / (spreads_db[k] * math.sqrt(2 * math.pi))
+        _fill_bell(values_db, centers_db[k], spreads_db[k], 1 - stray_share, bells[k])
+        mean_stays[k] = 1 / leave_rates[k]
         ahead[k] = 1.0 / levels
         later[k] = 1.0
 
     log_likelihood, product = 0.0, 1.0
     for t in range(count):
-        total = 0.0
+        gap = slots[min(t + 1, count - 1)] - slots[t]
+        total, leaving = 0.0, 0.0
         for k in range(levels):
-            square = ((values_db[t] - centers_db[k]) / spreads_db[k]) ** 2
-            bells[t, k] = heights[k] * math.exp(-0.5 * square) if square < 70 else 0.0
-            ahead[k] *= bells[t, k] + stray
+            ahead[k] *= bells[k, t] + stray
             total += ahead[k]
+            leaving += ahead[k] * min(gap * leave_rates[k], most_leaving)
         product *= total
         if not 1e-200 < product < 1e200:
             log_likelihood += math.log(product)
             product = 1.0
-        gap = slots[min(t + 1, count - 1)] - slots[t]
-        leaving = 0.0
+        scale = 1 / total
         for k in range(levels):
-            beliefs[t, k] = ahead[k] / total
-            leaving += beliefs[t, k] * min(gap * leave_rates[k], most_leaving)
-        for k in range(levels):
-            own = beliefs[t, k] * min(gap * leave_rates[k], most_leaving)
-            ahead[k] = beliefs[t, k] - own + max(leaving - own, 0.0) * to_each_other
+            beliefs[k, t] = ahead[k] * scale
+            own = ahead[k] * min(gap * leave_rates[k], most_leaving)
+            ahead[k] = (ahead[k] - own + max(leaving - own, 0.0) * to_each_other) * scale
 
+    all_later = float(levels)
     for t in range(count - 1, -1, -1):
         gap = slots[min(t + 1, count - 1)] - slots[t]
-        all_later, total = 0.0, 0.0
-        for k in range(levels):
-            all_later += later[k]
+        total = 0.0
         for k in range(levels):
             leave = min(gap * leave_rates[k], most_leaving)
             ahead[k] = leave * max(all_later - later[k], 0.0) * to_each_other
             later[k] = (1 - leave) * later[k] + ahead[k]
-            total += beliefs[t, k] * later[k]
-        best = -1.0
+            total += beliefs[k, t] * later[k]
+        scale, all_later, best, label = 1 / total, 0.0, -1.0, 0
         for k in range(levels):
-            later[k] /= total
-            posterior = beliefs[t, k] * later[k]
+            posterior = beliefs[k, t] * later[k] * scale
             if posterior > best:
-                best, labels[t], clean[t] = posterior, k, bells[t, k] > stray
+                best, label = posterior, k
             if posterior > 1e-7:
-                weight = posterior * bells[t, k] / (bells[t, k] + stray)
+                weight = posterior * bells[k, t] / (bells[k, t] + stray)
                 offset_db = values_db[t] - centers_db[k]
                 sums[0, k] += weight
                 sums[1, k] += weight * offset_db
                 sums[2, k] += weight * offset_db**2
-                sums[3, k] += beliefs[t, k] * ahead[k] / total
-                sums[4, k] += posterior * min(gap, 1 / leave_rates[k])
-            later[k] *= bells[t, k] + stray
+                sums[3, k] += beliefs[k, t] * ahead[k] * scale
+                sums[4, k] += posterior * min(gap, mean_stays[k])
+            later[k] *= scale * (bells[k, t] + stray)
+            all_later += later[k]
+        labels[t], clean[t] = label, bells[label, t] > stray
     return log_likelihood + math.log(product)
+
+
+@kernel(fastmath=True)
+def _fill_bell(values_db: Floats, center_db: float, spread_db: float, mass: float, bell: Floats) -> None:
+    """A Gaussian density, good to 1e-13 of itself, and 0 far out. ``math.exp`` would not be vectorised."""
+    height = mass / (spread_db * math.sqrt(2 * math.pi))
+    for t in range(len(values_db)):
+        square = ((values_db[t] - center_db) / spread_db) ** 2
+        # exp(x) = exp(x / 128) ** 128, and the series of so small an argument is soon over.
+        small, series = -0.5 * min(square, _FAR_OUT_SQUARE) / 128, 1.0
+        for order in range(12, 0, -1):
+            series = 1 + series * small / order
+        for _ in range(7):
+            series *= series
+        bell[t] = height * series if square < _FAR_OUT_SQUARE else 0.0
