@@ -252,6 +252,8 @@ OUR_CLAIMS = (
     Claim("`hsmm` predicts better than `dpgmm`", partial(_predicts_better, _HSMM, _DPGMM)),
     Claim("Our online update recovers from an added level", partial(_online_recovers, "ours")),
     Claim("`belief` has more NPLA for less overpower than the paper's policies", _belief_dominates),
-    Claim("At equal outage we carry more than listen-before-talk or one fixed power", _throughput_wins),
+    Claim(
+        "Within one outage budget we carry more than listen-before-talk or one fixed power", _throughput_wins
+    ),
     Claim("Each baseline ran at the best of the settings tried", _baselines_tuned),
 )

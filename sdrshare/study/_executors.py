@@ -92,7 +92,7 @@ def _connect(scheduler: str) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask; run `pip install 'dask[distributed]'`") from None
     # It logs pages of tracebacks when the scheduler goes away, of which we give the one line that matters.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         return Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except TypeError:

@@ -180,6 +180,7 @@ def _thresholds(settings: PointSettings, seed: int) -> Iterator[Value]:
 
 
 def _learn_recording(settings: PointSettings, seed: int, path: str) -> tuple[list[Value], list[str]]:
+    from sdrshare.recordings._excerpt import excerpt
     from sdrshare.recordings._series import read_series
 
     how = settings.recording
@@ -195,7 +196,12 @@ def _learn_recording(settings: PointSettings, seed: int, path: str) -> tuple[lis
         column=how.column,
         decibels=how.db,
     )
-    model = _fit(settings, series.energies, seed)
+    energies = excerpt(series.energies)
+    model = _fit(settings, energies, seed)
+    if energies is not series.energies:
+        series.warnings.append(
+            f"learned from stretches that hold {model.slots:,} of its slots, to bound memory"
+        )
     summary = model.to_dict()
     values = [Value("levels", float(len(model.levels))), Value("fits", bool(model.fits))]
     values += [Value(name, float(summary[name])) for name in ("slot_accuracy", "stray_share")]

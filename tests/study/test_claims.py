@@ -48,7 +48,7 @@ def test_throughput_counts_only_within_the_outage_budget(our_outage, expected):
         for case, *values in [*settings, ("one fixed power", 0, 4)]
         for metric, value in zip(("outage", "throughput_bps_per_hz"), values, strict=True)
     ]
-    assert verdict("At equal outage", {"throughput": rows}) == expected
+    assert verdict("Within one outage budget", {"throughput": rows}) == expected
 
 
 @pytest.mark.parametrize(
