@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats
-from sdrshare._jit import kernel
+from sdrshare._jit import brief_kernel
 from sdrshare.access._ranks import overpowers
 
 _PRIOR_SLOTS = 6.0
@@ -41,7 +41,7 @@ class AckOdds:
         _count(self._sent_and_passed, self._too_much, level, slots, shares, ok, self.passing)
 
 
-@kernel()
+@brief_kernel()
 def _count(
     counts: Floats, too_much: Bools, level: int, slots: int, shares: Floats, ok: bool, passing: Floats
 ) -> None:
@@ -58,7 +58,7 @@ def _count(
     _estimate(counts, too_much, level, passing)
 
 
-@kernel()
+@brief_kernel()
 def _estimate(counts: Floats, too_much: Bools, level: int, passing: Floats) -> None:
     matched = min(
         (counts[1, level, level] + 0.97 * _PRIOR_SLOTS) / (counts[0, level, level] + _PRIOR_SLOTS), 0.999

@@ -1,14 +1,15 @@
 """What we sent, and when."""
 
 from collections import OrderedDict
-from typing import NamedTuple
+
+import msgspec
 
 from sdrshare._messages import Burst
 
 _KEPT_BURSTS = 4096
 
 
-class Exposure(NamedTuple):
+class Exposure(msgspec.Struct, frozen=True):
     """Our transmissions during a span."""
 
     sent_slots: int

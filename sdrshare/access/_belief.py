@@ -1,7 +1,6 @@
 """The probability of each (level, age) of the primary, given energies, ACKs and SINR reports."""
 
-from typing import NamedTuple
-
+import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
@@ -16,7 +15,7 @@ _SMOOTHING_LAG_SLOTS = 24
 ACK_ERROR = 0.002
 
 
-class Occupancy(NamedTuple):
+class Occupancy(msgspec.Struct, frozen=True):
     """Where the primary was during a span, in hindsight."""
 
     shares: Floats
@@ -49,6 +48,7 @@ class Belief:
         self.dynamics = dynamics
         self._beliefs = np.empty((len(self._marks), *belief.shape))
         self._beliefs[slot % len(self._beliefs)] = belief
+        self._work = np.zeros((2, *belief.shape))
         self._oldest = slot
         self._valid_to = slot
 
@@ -103,6 +103,7 @@ class Belief:
                 self._oldest,
                 self._valid_to + 1,
                 slot,
+                self._work,
                 self.level_odds,
             )
             self._valid_to = slot
@@ -122,6 +123,7 @@ class Belief:
             dynamics.transitions,
             first,
             slot,
+            self._work,
             self._hindsight,
         )
         if first > self._smoothed_to + 1:  # nobody asked about the slots in between

@@ -17,6 +17,7 @@ _MOST_STATES = 2048
 # However sure the dwell law is, a change may come at any time: this often, against the mean rate.
 _LEAST_HAZARD_SHARE = 0.003
 _MOST_HAZARD = 0.99
+_TRIED_AGES = np.unique(np.geomspace(1, 1e8, 1200).astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,8 @@ def slot_hazards(model: Model, index: int, edges: Ints | Floats) -> Floats:
 
 def age_of_survival(dwell: Dwell, survival: float) -> int:
     """About the least age that only this share of dwells outlast."""
-    ages = np.unique(np.geomspace(1, 1e8, 1200).astype(np.int64))
-    return int(ages[min(int(np.count_nonzero(dwell.survival(ages) > survival)), len(ages) - 1)])
+    outlasted = int(np.count_nonzero(dwell.survival(_TRIED_AGES) > survival))
+    return int(_TRIED_AGES[min(outlasted, len(_TRIED_AGES) - 1)])
 
 
 def _bin_edges(body_end: int, body_bins: int) -> Ints:

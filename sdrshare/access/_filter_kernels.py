@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare._jit import kernel
+from sdrshare._jit import brief_kernel
 
 # Columns of ``marks``: the slot that a row of the rings now holds, and the acknowledged burst over it.
 SLOT, BURST_START, BURST_END = 0, 1, 2
@@ -16,7 +16,7 @@ _LEAST_MASS = 1e-30
 _STRAY_DENSITY = 1e-7
 
 
-@kernel()
+@brief_kernel()
 def _claim_row(evidence: Floats, marks: Ints, slot: int) -> int:
     row = slot % len(marks)
     if marks[row, SLOT] != slot:
@@ -26,12 +26,13 @@ def _claim_row(evidence: Floats, marks: Ints, slot: int) -> int:
     return row
 
 
-@kernel()
+@brief_kernel()
 def add_energy(evidence: Floats, marks: Ints, emission: Floats, slot: int, energy_db: float) -> float:
     """Returns the surprise: how far, in nats, the energy is below the peak of the level that fits best."""
     row = _claim_row(evidence, marks, slot)
-    lowest_log_peak = emission[:, 3].min()
-    surprise = np.inf
+    lowest_log_peak = surprise = np.inf
+    for k in range(len(emission)):
+        lowest_log_peak = min(lowest_log_peak, emission[k, 3])
     for k in range(len(emission)):
         distance = (energy_db - emission[k, 0]) / emission[k, 1]
         dof = emission[k, 2]
@@ -43,7 +44,7 @@ def add_energy(evidence: Floats, marks: Ints, emission: Floats, slot: int, energ
     return surprise
 
 
-@kernel()
+@brief_kernel()
 def add_span(evidence: Floats, marks: Ints, last_slot: int, slots: int, likelihoods: Floats) -> None:
     """``likelihoods[0, k]`` holds if the span was all at level k; ``[1, k]`` if k began inside it."""
     row = _claim_row(evidence, marks, last_slot)
@@ -52,7 +53,7 @@ def add_span(evidence: Floats, marks: Ints, last_slot: int, slots: int, likeliho
             evidence[row, k, age] *= likelihoods[0 if age + 1 >= slots else 1, k]
 
 
-@kernel()
+@brief_kernel()
 def add_ack(
     evidence: Floats, marks: Ints, acks: Floats, start: int, end: int, passing: Floats, ok: bool, error: float
 ) -> None:
@@ -67,7 +68,7 @@ def add_ack(
             acks[row, 2 + k] = passing[k]
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
 def _predict(belief: Floats, hazard: Floats, advance: Floats, transitions: Floats, out: Floats) -> None:
     levels, ages = belief.shape
     for k in range(levels):
@@ -84,7 +85,7 @@ def _predict(belief: Floats, hazard: Floats, advance: Floats, transitions: Float
             out[j, 0] += leaving * transitions[k, j]
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
 def _weigh(belief: Floats, evidence: Floats) -> None:
     exact_ages = evidence.shape[1]
     for k in range(len(belief)):
@@ -95,7 +96,7 @@ def _weigh(belief: Floats, evidence: Floats) -> None:
             older[a] *= weight
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
 def _total(values: Floats) -> float:
     total = 0.0
     for i in range(len(values)):
@@ -103,13 +104,13 @@ def _total(values: Floats) -> float:
     return total
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
 def _rescale(values: Floats, factor: float, floor: float) -> None:
     for i in range(len(values)):
         values[i] = values[i] * factor + floor
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
 def run_filter(
     beliefs: Floats,
     evidence: Floats,
@@ -121,6 +122,7 @@ def run_filter(
     oldest: int,
     first: int,
     last: int,
+    work: Floats,
     level_odds: Floats,
 ) -> None:
     """Recompute the beliefs of slots ``first`` to ``last``, and leave P(level) at ``last`` in ``level_odds``.
@@ -133,7 +135,7 @@ def run_filter(
     row = _claim_row(evidence, marks, first)
     if marks[row, BURST_START] > oldest:
         first = marks[row, BURST_START]
-    passed, passed_before = np.empty((levels, ages)), np.empty((levels, ages))
+    passed, passed_before = work[0], work[1]
     for slot in range(first, last + 1):
         row = _claim_row(evidence, marks, slot)
         belief = beliefs[row]
@@ -154,15 +156,18 @@ def run_filter(
                 for k in range(levels):
                     for a in range(ages):
                         belief[k, a] = always * belief[k, a] + if_passed * passed[k, a]
-        scale = 1 / _total(belief.reshape(-1))
-        _rescale(belief.reshape(-1), scale, _LEAST_MASS)
-        if acknowledged:
-            _rescale(passed.reshape(-1), scale, _LEAST_MASS)
+        mass = 0.0
+        for k in range(levels):
+            mass += _total(belief[k])
+        for k in range(levels):
+            _rescale(belief[k], 1 / mass, _LEAST_MASS)
+            if acknowledged:
+                _rescale(passed[k], 1 / mass, _LEAST_MASS)
     for k in range(levels):
         level_odds[k] = _total(beliefs[last % rows, k])
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
 def run_smoother(
     beliefs: Floats,
     hazard: Floats,
@@ -170,13 +175,15 @@ def run_smoother(
     transitions: Floats,
     first: int,
     last: int,
+    work: Floats,
     hindsight: Floats,
 ) -> None:
     """Write P(level at slot | everything up to ``last``) to the ring ``hindsight``, back to ``first``."""
     rows, levels, ages = beliefs.shape
-    smoothed = beliefs[last % rows].copy()
-    ratio = np.empty((levels, ages))
-    entering = np.empty(levels)
+    smoothed, ratio = work[0], work[1]
+    for k in range(levels):
+        for a in range(ages):
+            smoothed[k, a] = beliefs[last % rows, k, a]
     for slot in range(last, first - 1, -1):
         for k in range(levels):
             hindsight[slot % len(hindsight), k] = _total(smoothed[k])
@@ -188,11 +195,9 @@ def run_smoother(
             for a in range(ages):
                 ratio[k, a] = smoothed[k, a] / (ratio[k, a] + _LEAST_MASS)
         for k in range(levels):
-            entering[k] = 0.0
+            older, on_leaving = ratio[k, 1:], 0.0
             for j in range(levels):
-                entering[k] += transitions[k, j] * ratio[j, 0]
-        for k in range(levels):
-            older, on_leaving = ratio[k, 1:], entering[k]
+                on_leaving += transitions[k, j] * ratio[j, 0]
             for a in range(ages - 1):
                 staying = ratio[k, a] + advance[k, a] * (older[a] - ratio[k, a])
                 smoothed[k, a] = before[k, a] * (staying + hazard[k, a] * (on_leaving - staying))
@@ -200,7 +205,7 @@ def run_smoother(
             smoothed[k, a] = before[k, a] * (ratio[k, a] + hazard[k, a] * (on_leaving - ratio[k, a]))
 
 
-@kernel()
+@brief_kernel()
 def summarise_span(hindsight: Floats, start: int, end: int, occupancy: Floats) -> tuple[int, float]:
     """Fill in each level's share of the span; return the likeliest level and its lowest probability."""
     best, best_least = 0, -1.0

@@ -60,6 +60,15 @@ class Follower:
         """After a miss only a sensed slot can tell a wrong level from a changed channel."""
         return self._settings.policy == "belief" and self.last_sensed_slot < self._last_miss_end
 
+    @property
+    def is_ranked_wrongly(self) -> bool:
+        """Whether `experience` would now give other idle flags than the strategy was built on."""
+        power = self._power
+        for k, was_idle in enumerate(self.strategy.idle):
+            if was_idle != (power.shown_idle(k) or (k == 0 and not power.shown_active(k))):
+                return True
+        return False
+
     def experience(self) -> Experience:
         return Experience(self.ids, *self._power.idle_ids(), self._ack_odds.passing.copy())
 

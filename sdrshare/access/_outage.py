@@ -33,6 +33,8 @@ class OutageWatch:
     @property
     def caution(self) -> float:
         """The factor on the cost of overpower: 1 within the budget, and infinite far beyond it."""
+        if self._debt_slots <= 0:
+            return 1.0
         if self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS:
             return math.inf
-        return math.exp(max(self._debt_slots, 0.0) / _DEBT_PER_E_FOLD_SLOTS)
+        return math.exp(self._debt_slots / _DEBT_PER_E_FOLD_SLOTS)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare._jit import kernel
+from sdrshare._jit import brief_kernel, kernel
 
 ODDS = np.append(0.0, 2.0 ** np.arange(-9, 7))
 MATCH, OVER, UNDER = 0, 1, 2
@@ -22,14 +22,14 @@ ACK_AT, ENERGY_AT, LASTS, NEXT_MODE = 0, 1, 2, 3
 FIRST_OPTION = 2
 
 
-@kernel()
+@brief_kernel()
 def _locate(odds: float) -> tuple[int, float]:
     """The grid cell and the position within it."""
     cell = 0 if odds < ODDS[1] else min(math.frexp(odds / ODDS[1])[1], len(ODDS) - 2)
     return cell, min((odds - ODDS[cell]) / (ODDS[cell + 1] - ODDS[cell]), 1.0)
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
 def _add_outcome(
     later: Floats, slope: float, masses: Floats, cells: Ints, offsets: Floats, work: Floats, out: Floats
 ) -> None:
@@ -136,7 +136,7 @@ def solve_level(
                 value[age, LISTENING, x, y] = min(value[age, LISTENING, x, y], giving_up)
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -144,7 +144,24 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@kernel(fastmath=True)
+@brief_kernel(fastmath=True)
+def _mean(by_state: Floats, belief: Floats) -> float:
+    total, ages = 0.0, belief.shape[1]
+    for k in range(len(belief)):
+        total += _dot(belief[k], by_state[k * ages :])
+    return total
+
+
+@brief_kernel()
+def _index_of_largest(values: Floats) -> int:
+    best = 0
+    for i in range(len(values)):
+        if values[i] > values[best]:
+            best = i
+    return best
+
+
+@brief_kernel(fastmath=True)
 def choose(
     belief: Floats,
     level_odds: Floats,
@@ -161,13 +178,12 @@ def choose(
     The loss of the burst itself comes from the whole belief: ``losses[option, level]`` holds, for each
     state, the expected slots lost and the expected slots of overpower.
     """
-    likeliest = int(level_odds.argmax())
+    likeliest = _index_of_largest(level_odds)
     matched = level_odds[likeliest]
     over = _dot(too_much[likeliest], level_odds)
     x, x_offset = _locate(over / matched)
     y, y_offset = _locate(max(1 - matched - over, 0.0) / matched)
     age = min(int(_dot(belief[likeliest], plan_ages[likeliest]) / matched + 0.5), allowance.shape[1] - 1)
-    states = belief.reshape(-1)
     best_option, best_level, best_spare = -1, -1, 0.0
     for option in range(option_count):
         grid = allowance[likeliest, age, mode, option]
@@ -177,7 +193,7 @@ def choose(
         for level in range(len(level_odds)):
             if level == likeliest or too_much[likeliest, level]:
                 loss = losses[option, level]
-                spare = allowed - _dot(loss[0], states) - overpower_weight * _dot(loss[1], states)
+                spare = allowed - _mean(loss[0], belief) - overpower_weight * _mean(loss[1], belief)
                 if spare > best_spare:
                     best_option, best_level, best_spare = option, level, spare
     return best_option, best_level

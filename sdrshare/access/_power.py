@@ -73,9 +73,10 @@ class PowerControl:
         return any(link.measured and not link.has_room for link in links)
 
     def shown_idle(self, level: int) -> bool:
-        return bool(self.receivers) and all(
-            receiver.links[level].idle for receiver in self.receivers.values()
-        )
+        for receiver in self.receivers.values():
+            if not receiver.links[level].idle:
+                return False
+        return bool(self.receivers)
 
     def shown_active(self, level: int) -> bool:
         return any(
@@ -94,4 +95,7 @@ class PowerControl:
 
     @property
     def caution(self) -> float:
-        return max((receiver.watch.caution for receiver in self.receivers.values()), default=1.0)
+        caution = 1.0
+        for receiver in self.receivers.values():
+            caution = max(caution, receiver.watch.caution)
+        return caution

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
@@ -22,7 +22,7 @@ _UNEXPLAINED_MISSES = 3
 _LARGEST_BLIND_CUT_DB = 10.0
 
 
-class Report(NamedTuple):
+class Report(msgspec.Struct, frozen=True):
     """A SINR report placed in time, with what we sent meanwhile."""
 
     receiver: str | None
@@ -73,8 +73,8 @@ class Receiver:
             self.watch.record(report.end_slot - report.start_slot, missed_slots)
 
     def likelihoods(self, report: Report, level_odds: Floats) -> Floats:
-        exposure = report.exposure
-        return report_likelihoods(
+        exposure, rows = report.exposure, np.empty((4, len(level_odds)))
+        report_likelihoods(
             self._link_table,
             level_odds,
             math.nan if report.sinr_db is None else report.sinr_db,
@@ -82,7 +82,9 @@ class Receiver:
             exposure.sent_slots / (report.end_slot - report.start_slot),
             exposure.least_mw,
             exposure.peak_mw,
+            rows,
         )
+        return rows[:2]
 
     def steer(self, report: Report, occupancy: Occupancy | None, airtime: Airtime) -> None:
         """Use a report once hindsight has told where the primary was."""

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from sdrshare._arrays import Floats
-from sdrshare._jit import kernel
+from sdrshare._jit import brief_kernel
 
 # Columns of ``links``. QUIET_DB is +inf for a level shown to be idle, and NaN for one not yet measured.
 QUIET_DB, COUPLING, COUPLING_ERROR = 0, 1, 2
@@ -14,14 +12,14 @@ _WRONG_REPORT = 0.01
 _MODEL_ERROR_DB = 0.3
 
 
-@kernel()
+@brief_kernel()
 def _density(sinr_db: float, low_db: float, high_db: float, sigma_db: float) -> float:
     """Flat between the two bounds, with Gaussian shoulders."""
     outside = max(low_db - sinr_db, sinr_db - high_db, 0.0) / sigma_db
     return math.exp(-0.5 * outside * outside) / (high_db - low_db + sigma_db * math.sqrt(2 * math.pi))
 
 
-@kernel()
+@brief_kernel()
 def report_likelihoods(
     links: Floats,
     level_odds: Floats,
@@ -30,14 +28,17 @@ def report_likelihoods(
     sent_share: float,
     least_mw: float,
     peak_mw: float,
-) -> Floats:
-    """The two rows that `Belief.add_span` takes. A NaN ``sinr_db`` is a report that the primary was idle.
+    out: Floats,
+) -> None:
+    """Fill ``out`` with the two rows that `Belief.add_span` takes, then the least and most SINR by level.
+
+    A NaN ``sinr_db`` is a report that the primary was idle.
 
     Monitors differ in how they average, so where the slots of a span differ, anything from the worst
     slot's SINR to the linear mean is taken as equally likely.
     """
     count = len(links)
-    likelihoods = np.empty((2, count))
+    likelihoods, low_db, high_db = out[:2], out[2], out[3]
     if math.isnan(sinr_db):
         for k in range(count):
             quiet_db = links[k, QUIET_DB]
@@ -45,11 +46,10 @@ def report_likelihoods(
                 0.5 if math.isnan(quiet_db) else 1.0 if math.isinf(quiet_db) else _WRONG_REPORT
             )
             likelihoods[1, k] = max(0.1 * likelihoods[0, k], _WRONG_REPORT)
-        return likelihoods
+        return
 
     sigma_db = math.hypot(noise_db, _MODEL_ERROR_DB)
     floor = _WRONG_REPORT * _ANY_SINR_PER_DB
-    low_db, high_db = np.empty(count), np.empty(count)
     for k in range(count):
         quiet_db, coupling, error = (
             links[k, QUIET_DB],
@@ -80,4 +80,3 @@ def report_likelihoods(
             total += (level_odds[before] + 0.05) * likelihood
             weights += level_odds[before] + 0.05
         likelihoods[1, k] = floor + total / weights
-    return likelihoods

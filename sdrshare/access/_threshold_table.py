@@ -111,7 +111,7 @@ def solve_threshold_table(
     )
 
 
-@kernel()
+@kernel(inline="always")
 def _after(later: Floats, still: float, if_still: float, if_changed: float) -> float:
     """P(observation) times the value at the belief that it leads to."""
     chance = still * if_still + (1 - still) * if_changed
@@ -119,7 +119,8 @@ def _after(later: Floats, still: float, if_still: float, if_changed: float) -> f
         return 0.0
     position = still * if_still / chance * (len(later) - 1)
     cell = min(int(position), len(later) - 2)
-    return float(chance * (later[cell] + (position - cell) * (later[cell + 1] - later[cell])))
+    below, above = later[np.uint32(cell)], later[np.uint32(cell + 1)]  # unsigned: no test for wrapping
+    return float(chance * (below + (position - cell) * (above - below)))
 
 
 @kernel()

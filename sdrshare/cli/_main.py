@@ -1,5 +1,7 @@
 """The ``sdrshare`` command: finds the subcommand, and turns failures into one message and a status."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -20,6 +22,7 @@ _COMMANDS = (
 _STATUS_RUN_ERROR = 1
 _STATUS_INPUT_ERROR = 2
 _STATUS_INTERRUPTED = 130
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 def _print_version(asked: bool) -> None:
@@ -55,7 +58,15 @@ def _fail(error: Exception, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _collect_garbage_seldom() -> None:
+    """numba and scipy load some 200,000 lasting objects, which would be swept many times and at exit."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
+
 def run_command() -> None:
+    if sys.argv[1:2] != ["run"]:  # the daemon needs each pause short, and sees to that itself
+        _collect_garbage_seldom()
     # Our matrices are tiny; a BLAS thread pool would only spin on the cores that the slot loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="%(levelname)s %(message)s")

@@ -4,15 +4,15 @@ import os
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+
+import msgspec
 
 from sdrshare._arrays import Floats
 
 _MOST_BATCHES = 2048
 
 
-@dataclass(frozen=True, slots=True)
-class Batch:
+class Batch(msgspec.Struct, frozen=True):
     """The slots that one chunk completed. Times are monotonic."""
 
     start_slot: int

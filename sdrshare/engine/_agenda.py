@@ -44,15 +44,16 @@ class Agenda:
         return Learn(self._config, self.window.energies(self._first_slot, end_slot), previous)
 
     def stage_two_job(self, end_slot: int, follower: Follower, novelty: Novelty) -> Update | Solve | None:
-        model, experience = follower.strategy.model, follower.experience()
+        model = follower.strategy.model
         if self._config.learning.online:
             suspicious = self._wants_a_look(end_slot, novelty)
             if suspicious or end_slot >= self._learned_until + self._interval_slots:
                 window = self._take_window(end_slot, suspicious)
                 novelty.unknown_slots = 0
-                return Update(self._config, model, window, experience, self._config.learning.seed + end_slot)
-        if experience.idle_flags(model) != follower.strategy.idle:
-            return Solve(self._config, model, experience)
+                seed = self._config.learning.seed + end_slot
+                return Update(self._config, model, window, follower.experience(), seed)
+        if follower.is_ranked_wrongly:
+            return Solve(self._config, model, follower.experience())
         return None
 
     def levels_changed(self) -> None:

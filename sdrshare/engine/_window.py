@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrshare._arrays import Floats
-from sdrshare._jit import kernel
+from sdrshare._jit import brief_kernel
 
 _BLOCK_SLOTS = 256
 # No single message may rule a level out: it may be wrong, or about a span that held a change.
@@ -37,12 +37,17 @@ class SlotWindow:
             self._ids, self._hints = ids, np.zeros((len(self._energies), len(ids)))
 
     def hint_ack(self, start_slot: int, end_slot: int, passing: Floats, ok: bool) -> None:
-        if self._holds(start_slot, end_slot):
-            _add_ack_hint(self._hints, start_slot, end_slot, passing, ok)
+        if not self._holds(start_slot, end_slot):
+            return
+        if ok:
+            _add_hint(self._hints, start_slot, end_slot, passing)
+        else:  # whichever level failed the burst was most likely still there at its end
+            _add_hint(self._hints, end_slot - 1, end_slot, 1.002 - passing ** (end_slot - start_slot))
 
     def hint_report(self, start_slot: int, end_slot: int, likelihoods: Floats) -> None:
         if self._holds(start_slot, end_slot):
-            _add_hint(self._hints, (start_slot + end_slot) // 2, likelihoods)
+            middle_slot = (start_slot + end_slot) // 2
+            _add_hint(self._hints, middle_slot, middle_slot + 1, likelihoods)
 
     def energies(self, start_slot: int, end_slot: int) -> Floats:
         return self._latest(self._energies, start_slot, end_slot)
@@ -57,17 +62,12 @@ class SlotWindow:
         return start_slot >= self._clear_until - len(self._energies) and end_slot <= self._clear_until
 
 
-@kernel()
-def _add_hint(hints: Floats, slot: int, likelihoods: Floats) -> None:
-    best = likelihoods.max() + 1e-300
+@brief_kernel()
+def _add_hint(hints: Floats, start_slot: int, end_slot: int, likelihoods: Floats) -> None:
+    best = 1e-300
     for k in range(len(likelihoods)):
-        hints[slot % len(hints), k] += np.log(max(likelihoods[k] / best, _LEAST_LIKELIHOOD))
-
-
-@kernel()
-def _add_ack_hint(hints: Floats, start_slot: int, end_slot: int, passing: Floats, ok: bool) -> None:
-    if ok:
+        best = max(best, likelihoods[k])
+    for k in range(len(likelihoods)):
+        hint = np.log(max(likelihoods[k] / best, _LEAST_LIKELIHOOD))
         for slot in range(start_slot, end_slot):
-            _add_hint(hints, slot, passing)
-    else:  # whichever level failed the burst was most likely still there at its end
-        _add_hint(hints, end_slot - 1, 1.002 - passing ** (end_slot - start_slot))
+            hints[slot % len(hints), k] += hint

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+import msgspec
+
 from sdrshare._errors import RunError
 from sdrshare._messages import Burst
 from sdrshare.sensing._chunk import Chunk
@@ -49,8 +51,7 @@ class Source(Protocol):
         """Return within a deadline, or raise SourceStuckError."""
 
 
-@dataclass(frozen=True, slots=True)
-class TimedBurst:
+class TimedBurst(msgspec.Struct, frozen=True):
     """A burst placed on both clocks that a transmitter may have."""
 
     burst: Burst

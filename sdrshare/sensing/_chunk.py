@@ -1,12 +1,11 @@
 """A piece of a sample stream."""
 
-from dataclasses import dataclass
+import msgspec
 
 from sdrshare._arrays import Iq
 
 
-@dataclass(frozen=True, slots=True)
-class Chunk:
+class Chunk(msgspec.Struct, frozen=True):
     """Whole samples that nobody will overwrite, after ``lost_samples`` that never arrived."""
 
     samples: Iq

@@ -48,10 +48,10 @@ def slot_energies(iq: ArrayLike, slot_samples: int) -> Floats:
 
 def mean_squares(values: Iq, slot_samples: int) -> Floats:
     """The energy of each whole slot of ``values``, which come from ``interleaved``."""
-    sums = np.empty(len(values) // (2 * slot_samples))
-    _SQUARE_SUMS[values.dtype](values, 2 * slot_samples, sums)
-    sums /= slot_samples * SCALES[values.dtype].full_scale ** 2
-    return sums
+    energies = np.empty(len(values) // (2 * slot_samples))
+    full_scale_sum = slot_samples * SCALES[values.dtype].full_scale ** 2
+    _ENERGY_KERNELS[values.dtype](values, 2 * slot_samples, full_scale_sum, energies)
+    return energies
 
 
 def variances(values: Iq, slot_samples: int) -> Floats:
@@ -63,9 +63,9 @@ def variances(values: Iq, slot_samples: int) -> Floats:
 
 
 @kernel()
-def _uint8_sums(values: Iq, slot_values: int, sums: Floats) -> None:
+def _uint8_energies(values: Iq, slot_values: int, full_scale_sum: float, energies: Floats) -> None:
     # With s = v - 128, (v - 127.5)² = s (s + 1) + 1/4.
-    for slot in range(len(sums)):
+    for slot in range(len(energies)):
         total = 0
         stop = (slot + 1) * slot_values
         for start in range(slot * slot_values, stop, _BYTE_BLOCK):
@@ -75,12 +75,12 @@ def _uint8_sums(values: Iq, slot_values: int, sums: Floats) -> None:
                 value = np.int32(block[index])
                 part = np.int32(part + np.int32(value - 128) * np.int32(value - 127))
             total += int(part)
-        sums[slot] = total + slot_values / 4
+        energies[slot] = (total + slot_values / 4) / full_scale_sum
 
 
 @kernel()
-def _int8_sums(values: Iq, slot_values: int, sums: Floats) -> None:
-    for slot in range(len(sums)):
+def _int8_energies(values: Iq, slot_values: int, full_scale_sum: float, energies: Floats) -> None:
+    for slot in range(len(energies)):
         total = 0
         stop = (slot + 1) * slot_values
         for start in range(slot * slot_values, stop, _BYTE_BLOCK):
@@ -90,12 +90,12 @@ def _int8_sums(values: Iq, slot_values: int, sums: Floats) -> None:
                 value = np.int32(block[index])
                 part = np.int32(part + value * value)
             total += int(part)
-        sums[slot] = total
+        energies[slot] = total / full_scale_sum
 
 
 @kernel()
-def _int16_sums(values: Iq, slot_values: int, sums: Floats) -> None:
-    for slot in range(len(sums)):
+def _int16_energies(values: Iq, slot_values: int, full_scale_sum: float, energies: Floats) -> None:
+    for slot in range(len(energies)):
         total = 0.0
         stop = (slot + 1) * slot_values
         for start in range(slot * slot_values, stop, _SHORT_BLOCK):
@@ -105,7 +105,7 @@ def _int16_sums(values: Iq, slot_values: int, sums: Floats) -> None:
                 value = np.int32(block[index])
                 part += np.uint32(value * value)
             total += float(part)
-        sums[slot] = total
+        energies[slot] = total / full_scale_sum
 
 
 @kernel(fastmath=_REORDER)
@@ -118,8 +118,8 @@ def _wide_sum(slot: Iq) -> float:
 
 
 @kernel(fastmath=_REORDER)
-def _float32_sums(values: Iq, slot_values: int, sums: Floats) -> None:
-    for slot in range(len(sums)):
+def _float32_energies(values: Iq, slot_values: int, full_scale_sum: float, energies: Floats) -> None:
+    for slot in range(len(energies)):
         total = 0.0
         stop = (slot + 1) * slot_values
         for start in range(slot * slot_values, stop, _FLOAT_BLOCK):
@@ -128,14 +128,15 @@ def _float32_sums(values: Iq, slot_values: int, sums: Floats) -> None:
             for index in range(len(block)):
                 part += block[index] * block[index]
             total += np.float64(part)
-        in_range = _SMALLEST_FLOAT32_SUM < total < np.inf
-        sums[slot] = total if in_range else _wide_sum(values[stop - slot_values : stop])
+        if not _SMALLEST_FLOAT32_SUM < total < np.inf:
+            total = _wide_sum(values[stop - slot_values : stop])
+        energies[slot] = total / full_scale_sum
 
 
 @kernel()
-def _float64_sums(values: Iq, slot_values: int, sums: Floats) -> None:
-    for slot in range(len(sums)):
-        sums[slot] = _wide_sum(values[slot * slot_values : (slot + 1) * slot_values])
+def _float64_energies(values: Iq, slot_values: int, full_scale_sum: float, energies: Floats) -> None:
+    for slot in range(len(energies)):
+        energies[slot] = _wide_sum(values[slot * slot_values : (slot + 1) * slot_values]) / full_scale_sum
 
 
 @kernel(fastmath=_REORDER)
@@ -155,10 +156,10 @@ def _centred_sums(values: Iq, slot_values: int, sums: Floats) -> None:
         sums[slot] = abs(centred) if squares < np.inf else np.nan
 
 
-_SQUARE_SUMS = {
-    np.dtype(np.uint8): _uint8_sums,
-    np.dtype(np.int8): _int8_sums,
-    np.dtype(np.int16): _int16_sums,
-    np.dtype(np.float32): _float32_sums,
-    np.dtype(np.float64): _float64_sums,
+_ENERGY_KERNELS = {
+    np.dtype(np.uint8): _uint8_energies,
+    np.dtype(np.int8): _int8_energies,
+    np.dtype(np.int16): _int16_energies,
+    np.dtype(np.float32): _float32_energies,
+    np.dtype(np.float64): _float64_energies,
 }

@@ -42,14 +42,30 @@ class QualitySurvey:
 
     def __init__(self, slot_samples: int) -> None:
         self._slot_samples = slot_samples
+        self._fully_surveyed_slots = _FULLY_SURVEYED_SAMPLES // min(slot_samples, _SURVEYED_SAMPLES_PER_SLOT)
         self._slots_seen = 0
         self._totals = np.zeros(_TOTALS)
         self._dtype: np.dtype[np.generic] = np.dtype(np.float32)
 
     def add(self, values: Iq) -> None:
+        """``values`` holds whole slots."""
         self._dtype = values.dtype
-        _survey(values, self._slot_samples, self._slots_seen, *SCALES[values.dtype], self._totals)
+        first = self._slots_seen
         self._slots_seen += len(values) // (2 * self._slot_samples)
+        thinned_from = max(first, self._fully_surveyed_slots)
+        thinned_from += -thinned_from % _SURVEY_STRIDE_SLOTS
+        if first < self._fully_surveyed_slots:
+            self._look_at(values, slice(self._fully_surveyed_slots - first), weight=1)
+        if thinned_from < self._slots_seen:
+            chosen = slice(thinned_from - first, None, _SURVEY_STRIDE_SLOTS)
+            self._look_at(values, chosen, weight=_SURVEY_STRIDE_SLOTS)
+
+    def _look_at(self, values: Iq, chosen: slice, weight: int) -> None:
+        slots = values.reshape(-1, 2 * self._slot_samples)[chosen]
+        # In one type, so that there is one kernel to compile and not five.
+        with np.errstate(invalid="ignore"):
+            blocks = slots[:, : 2 * _SURVEYED_SAMPLES_PER_SLOT].astype(np.float64, order="C")
+        _survey(blocks, *SCALES[self._dtype], weight, self._totals)
 
     def reset(self) -> None:
         self._totals = np.zeros(_TOTALS)
@@ -99,27 +115,20 @@ def _is_carrier(means: Floats) -> bool:
 
 
 @kernel()
-def _survey(
-    values: Iq, slot_samples: int, first: int, zero: float, full_scale: float, totals: Floats
-) -> None:
-    length = 2 * min(slot_samples, _SURVEYED_SAMPLES_PER_SLOT)
-    fully_surveyed_slots = 2 * _FULLY_SURVEYED_SAMPLES // length
-    for slot in range(len(values) // (2 * slot_samples)):
-        weight = 1 if first + slot < fully_surveyed_slots else _SURVEY_STRIDE_SLOTS
-        if weight == 1 or (first + slot) % _SURVEY_STRIDE_SLOTS == 0:
-            start = 2 * slot * slot_samples
-            _count_extremes(values[start : start + length], zero, full_scale, weight, totals)
-            _count_dc(values[start : start + length], zero, weight, totals)
+def _survey(blocks: Floats, zero: float, full_scale: float, weight: int, totals: Floats) -> None:
+    for index in range(len(blocks)):
+        _count_extremes(blocks[index], zero, full_scale, weight, totals)
+        _count_dc(blocks[index], zero, weight, totals)
 
 
 @kernel()
-def _count_extremes(block: Iq, zero: float, full_scale: float, weight: int, totals: Floats) -> None:
+def _count_extremes(block: Floats, zero: float, full_scale: float, weight: int, totals: Floats) -> None:
     near_full_scale = full_scale * (1 - _RAIL_TOLERANCE)
     highest, at_highest = totals[_HIGHEST], totals[_AT_HIGHEST]
     lowest, at_lowest = totals[_LOWEST], totals[_AT_LOWEST]
     near = 0
     for index in range(len(block)):
-        value = np.float64(block[index]) - zero
+        value = block[index] - zero
         near += 1 if abs(value) >= near_full_scale else 0
         if highest <= value < np.inf:
             at_highest = at_highest + weight if value == highest else weight
@@ -134,12 +143,12 @@ def _count_extremes(block: Iq, zero: float, full_scale: float, weight: int, tota
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _count_dc(block: Iq, zero: float, weight: int, totals: Floats) -> None:
+def _count_dc(block: Floats, zero: float, weight: int, totals: Floats) -> None:
     samples = len(block) // 2
     sum_i = sum_q = squares = np.float64(0)
     for index in range(samples):
-        i = np.float64(block[2 * index]) - zero
-        q = np.float64(block[2 * index + 1]) - zero
+        i = block[2 * index] - zero
+        q = block[2 * index + 1] - zero
         sum_i += i
         sum_q += q
         squares += i * i + q * q

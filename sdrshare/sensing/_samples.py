@@ -22,6 +22,7 @@ SCALES: dict[np.dtype[np.generic], Scale] = {
     np.dtype(np.float32): Scale(0.0, 1.0),
     np.dtype(np.float64): Scale(0.0, 1.0),
 }
+_INTEGER_TYPES = frozenset(dtype for dtype in SCALES if dtype.kind != "f")
 
 
 def interleaved(iq: Iq) -> Iq:
@@ -29,6 +30,9 @@ def interleaved(iq: Iq) -> Iq:
 
     numba compiles anew for each mix of strides and writability, which would stall a live stream.
     """
+    flags = iq.flags
+    if iq.dtype in _INTEGER_TYPES and iq.ndim == 1 and flags.c_contiguous and flags.aligned:
+        return read_only(iq) if flags.writeable else iq  # a radio's own format: the short way
     if iq.dtype.kind == "c":
         pair, part = (np.complex64, np.float32) if iq.itemsize == 8 else (np.complex128, np.float64)
         values = np.ascontiguousarray(iq, dtype=pair).view(part)

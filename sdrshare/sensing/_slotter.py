@@ -37,8 +37,10 @@ class Slotter:
 
     def push(self, chunk: Chunk) -> Floats:
         """The energies of the slots that ``chunk`` completes; NaN where samples were lost or not finite."""
-        values = interleaved(chunk.samples)[: 2 * chunk.sample_count]
-        slot_values = 2 * self.slot_samples
+        values, slot_values = interleaved(chunk.samples), 2 * self.slot_samples
+        if len(values) == slot_values and not (self._held_count or chunk.lost_samples):
+            return self._measure_whole(values)  # what most live sources deliver
+        values = values[: 2 * chunk.sample_count]
         energies = [self._skip(chunk.lost_samples)] if chunk.lost_samples > 0 else []
         if self._held_count:
             wanted = slot_values - self._held_count
@@ -85,12 +87,13 @@ class Slotter:
         return self._measure(values)
 
 
-def warm_up() -> None:
-    """Compile, or load from the cache, every kernel that any stream can need."""
+def warm_up(settings: SensingSettings | None = None) -> None:
+    """Compile, or load from the cache, every kernel that a stream can need with these settings, or any."""
     for dtype in SCALES:
         values = read_only(np.zeros(2, dtype))
         mean_squares(values, 1)
-        variances(values, 1)
+        if settings is None or settings.remove_dc:
+            variances(values, 1)
         QualitySurvey(1).add(values)
 
 

@@ -77,7 +77,9 @@ class Truth:
     def mean_energies(self, slot: int) -> list[float]:
         """Of each level that the primary has at ``slot``, ascending."""
         stage, drift = self.stage_at(slot), self.scenario.drift
-        gain_db = round(drift.gain_db * min(max((slot - drift.start_slot) / drift.slots, 0), 1), 3)
+        gain_db = 0.0
+        if drift.gain_db:
+            gain_db = round(drift.gain_db * min(max((slot - drift.start_slot) / drift.slots, 0), 1), 3)
         if self._latest_key != (stage.start_slot, gain_db):
             self._latest_key = (stage.start_slot, gain_db)
             self._latest_energies = [self.mean_energy(level, from_db(gain_db)) for level in stage.levels]
