@@ -34,6 +34,8 @@ def main():
     arguments = parse_arguments()
     # One thread for everybody. numpy reads these when a group imports it.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    # An installed package has its bytecode, so the commands that we start may keep theirs.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     machine, rows = describe_machine(), []
     for group in arguments.groups or GROUPS:
         print(f"measuring {group}", file=sys.stderr)
