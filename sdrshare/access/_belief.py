@@ -42,6 +42,7 @@ class Belief:
         self._first_slot = first_slot
         self._smoothed_to = first_slot - 1
         self.level_odds = dynamics.prior.sum(axis=1)
+        self.likeliest = int(self.level_odds.argmax())
         self._restart(dynamics, dynamics.prior, first_slot - 1)
 
     def _restart(self, dynamics: Dynamics, belief: Floats, slot: int) -> None:
@@ -86,13 +87,13 @@ class Belief:
             kernels.add_span(self._evidence, self._marks, end_slot - 1, end_slot - start_slot, likelihoods)
 
     def at(self, slot: int) -> Floats:
-        """The (levels, ages) belief at the latest slot, which also refreshes ``level_odds``.
+        """The (levels, ages) belief at the latest slot, which refreshes ``level_odds`` and ``likeliest``.
 
         Call this at least once in 200 slots, so that the rings hold all the evidence not yet used.
         """
         if slot > self._valid_to:
             dynamics = self.dynamics
-            kernels.run_filter(
+            self.likeliest = kernels.run_filter(
                 self._beliefs,
                 self._evidence,
                 self._marks,

@@ -47,6 +47,7 @@ class BeliefPolicy:
         option, level = choose(
             self._belief.at(slot),
             self._belief.level_odds,
+            self._belief.likeliest,
             plan.too_much,
             plan.plan_ages,
             plan.allowance,
@@ -68,6 +69,5 @@ class BeliefPolicy:
 def compile_look_up() -> None:
     """Without solving a plan, whose kernels the slot loop's process does not need."""
     one = np.ones((1, 1))
-    choose(
-        one, one[0], one, one, np.zeros((1, 1, 2, 1, len(ODDS), len(ODDS))), np.ones((1, 1, 2, 1)), 0, 1, 1.0
-    )
+    allowance = np.zeros((1, 1, 2, 1, len(ODDS), len(ODDS)))
+    choose(one, one[0], 0, one, one, allowance, np.ones((1, 1, 2, 1)), 0, 1, 1.0)

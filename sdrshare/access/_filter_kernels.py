@@ -124,8 +124,10 @@ def run_filter(
     last: int,
     work: Floats,
     level_odds: Floats,
-) -> None:
-    """Recompute the beliefs of slots ``first`` to ``last``, and leave P(level) at ``last`` in ``level_odds``.
+) -> int:
+    """Recompute the beliefs of slots ``first`` to ``last``, and return the likeliest level at ``last``.
+
+    P(level) at ``last`` is left in ``level_odds``.
 
     A NACK says that some slot of the burst failed, which is no product over slots. So through an
     acknowledged burst a second filter carries the paths that pass every slot, and the two are combined at
@@ -163,8 +165,12 @@ def run_filter(
             _rescale(belief[k], 1 / mass, _LEAST_MASS)
             if acknowledged:
                 _rescale(passed[k], 1 / mass, _LEAST_MASS)
+    likeliest = 0
     for k in range(levels):
         level_odds[k] = _total(beliefs[last % rows, k])
+        if level_odds[k] > level_odds[likeliest]:
+            likeliest = k
+    return likeliest
 
 
 @brief_kernel(fastmath=True)

@@ -152,19 +152,11 @@ def _mean(by_state: Floats, belief: Floats) -> float:
     return total
 
 
-@brief_kernel()
-def _index_of_largest(values: Floats) -> int:
-    best = 0
-    for i in range(len(values)):
-        if values[i] > values[best]:
-            best = i
-    return best
-
-
 @brief_kernel(fastmath=True)
 def choose(
     belief: Floats,
     level_odds: Floats,
+    likeliest: int,
     too_much: Floats,
     plan_ages: Floats,
     allowance: Floats,
@@ -178,7 +170,6 @@ def choose(
     The loss of the burst itself comes from the whole belief: ``losses[option, level]`` holds, for each
     state, the expected slots lost and the expected slots of overpower.
     """
-    likeliest = _index_of_largest(level_odds)
     matched = level_odds[likeliest]
     over = _dot(too_much[likeliest], level_odds)
     x, x_offset = _locate(over / matched)

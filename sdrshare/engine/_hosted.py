@@ -65,7 +65,7 @@ class HostedEngine(Engine):
         follower = self._keeper.follower
         if follower is None or self._keeper.novelty.at_unknown_level:
             return None
-        return follower.ids[int(follower.belief.level_odds.argmax())]
+        return follower.ids[follower.belief.likeliest]
 
     def pause(self) -> None:
         self._guard.paused = True
