@@ -1,12 +1,14 @@
 """The engine in closed loop at the paper's setting: ``Engine.step`` alone, and the whole simulator."""
 
+import statistics
 import time
 from functools import partial
 
 from sdrshare import Engine
 from sdrshare.sim._scenario import load_scenario
 from sdrshare.sim._simulate import simulate
-from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_process
+from sdrshare.sim._true_model import true_model
+from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_process, timed
 
 _LONGEST_STEP_S = 50e-6
 _LEAST_SPEED_UP = 50
@@ -20,6 +22,33 @@ class _TimedEngine(Engine):
         burst = super().step(energy, fresh)
         self.stepping_s += time.perf_counter() - started_s
         return burst
+
+
+class _PacedEngine(Engine):
+    """Times the steps that return a burst, each after a pause like that between a radio's slots."""
+
+    def __init__(self, config, model, pause_s):
+        super().__init__(config, model)
+        self._pause_s = pause_s
+        self.decisions_s = []
+
+    def step(self, energy, fresh=True):
+        if self._pause_s:
+            time.sleep(self._pause_s)
+        time_s, burst = timed(super().step, energy, fresh)
+        if burst:
+            self.decisions_s.append(time_s)
+        return burst
+
+
+def _decision_row(scenario, config, slots):
+    times_s = []
+    for pause_s in (0, config.sensing.slot):
+        engine = _PacedEngine(config, true_model(scenario), pause_s)
+        simulate(scenario, config, seed=0, slots=slots, make_engine=lambda *_, engine=engine: engine)
+        times_s.append(statistics.median(engine.decisions_s))
+    work = "a step that returns a burst: back to back / after a slot's sleep"
+    return Row(work, " / ".join(map(duration, times_s)))
 
 
 def measure(bench):
@@ -40,6 +69,7 @@ def measure(bench):
             target=f"under {duration(_LONGEST_STEP_S)}",
             is_met=step_s < _LONGEST_STEP_S,
         ),
+        _decision_row(scenario, config, bench.size(2000, 300)),
         Row(
             f"`simulate`, {slots:,} slots",
             f"{duration(loop_s)}, {real_s / loop_s:.0f}×; with start-up {real_s / process_s:.0f}×",

@@ -7,10 +7,11 @@ from sdrshare import learn
 from sdrshare.sim._primary import draw_energies
 from sdrshare.sim._scenario import Scenario
 from sdrshare.sim._scorer import is_recovered
-from tools.benchmark._peer_learners import bayesian_mixture, hmm_by_bic
+from tools.benchmark._peer_learners import bayesian_mixture, hmm_by_bic, hmm_by_bic_untuned
 from tools.benchmark._rows import Row, duration, timed
 
-_PEERS = {"BayesianGaussianMixture": bayesian_mixture, "hmmlearn with BIC": hmm_by_bic}
+_PEERS = {"BayesianGaussianMixture": bayesian_mixture, "hmmlearn with BIC, tuned": hmm_by_bic}
+_SLOW_PEERS = {"hmmlearn with BIC, untuned": hmm_by_bic_untuned}
 _LEAST_RATIO = 10
 _STAGE_ONE_SLOTS = 1000
 _LONGEST_STAGE_ONE_S = 0.1
@@ -25,22 +26,24 @@ def measure(bench):
     for learner in (_ours, *_PEERS.values()):
         _score(learner, 200, 1)  # compiles and imports
     short, long, longest = _STAGE_ONE_SLOTS, bench.size(100_000, 2000), bench.size(1_000_000, 4000)
-    rows, times_s = [], {}
-    for slots, seeds in {short: bench.size(30, 1), long: bench.size(3, 1)}.items():
-        ours = _score(_ours, slots, seeds)
-        rows += [
-            _versus(slots, seeds, ours, name, _score(peer, slots, seeds)) for name, peer in _PEERS.items()
-        ]
-        times_s[slots] = ours.median_s
-    times_s[longest] = _score(_ours, longest, 1).median_s
+    short_rows, short_s = _compare(short, bench.size(20, 1), _PEERS | _SLOW_PEERS)
+    long_rows, long_s = _compare(long, bench.size(3, 1), _PEERS)
+    times_s = {short: short_s, long: long_s, longest: _score(_ours, longest, 1).median_s}
+    is_linear = all(time_s / slots <= short_s / short for slots, time_s in times_s.items())
     growth = Row(
         f"learning, {' / '.join(f'{slots:,}' for slots in times_s)} slots",
         " / ".join(map(duration, times_s.values())),
-        target=f"the first under {duration(_LONGEST_STAGE_ONE_S)}; then at most linear",
-        is_met=times_s[short] < _LONGEST_STAGE_ONE_S
-        and all(time_s / slots <= times_s[short] / short for slots, time_s in times_s.items()),
+        target=f"the first under {duration(_LONGEST_STAGE_ONE_S)}; no slower per slot after",
+        is_met=short_s < _LONGEST_STAGE_ONE_S and is_linear,
     )
-    return [*rows, growth]
+    return [*short_rows, *long_rows, growth]
+
+
+def _compare(slots, seeds, peers):
+    """A row for each peer, and our own time."""
+    ours = _score(_ours, slots, seeds)
+    rows = [_versus(slots, seeds, ours, name, _score(peer, slots, seeds)) for name, peer in peers.items()]
+    return rows, ours.median_s
 
 
 def _ours(energies, seed):

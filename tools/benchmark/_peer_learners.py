@@ -1,6 +1,6 @@
 """The learners that one would use without sdrshare. Each takes energies and a seed, and gives the powers.
 
-Both see standardised energies, as their priors and variance floors assume.
+All see standardised energies, as their priors and variance floors assume.
 """
 
 import logging
@@ -42,6 +42,14 @@ def hmm_by_bic(energies, seed):
             break
         best, best_bic = hmm, bic
     return _powers(best.means_, energies)
+
+
+def hmm_by_bic_untuned(energies, seed):
+    """As it is usually written: every number of states in turn, each from the library's own start."""
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    values = _standardised(energies)
+    hmms = [GaussianHMM(states, n_iter=100, random_state=seed) for states in range(1, _MOST_LEVELS + 1)]
+    return _powers(min(hmms, key=lambda hmm: hmm.fit(values).bic(values)).means_, energies)
 
 
 def _sticky_hmm(states, slots, seed):
