@@ -99,9 +99,7 @@ def print_changes(over_seeds):
         slots = over_seeds(partial(slots_to_use_a_fifth_level, settings))
         print(f"Fifth level, {name}: median {np.median(slots):.0f} slots, longest {slots.max():.0f}")
     print(f"A vanished level is retired: {over_seeds(retires).mean():.2f}")
-    print(
-        f"3 dB of drift is followed with no level added: {over_seeds(follows_drift).mean():.2f}"
-    )
+    print(f"3 dB of drift is followed with no level added: {over_seeds(follows_drift).mean():.2f}")
 
 
 def main():
