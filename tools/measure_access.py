@@ -58,11 +58,12 @@ def reports_to_recover(seed):
     return np.ceil((too_loud.max(initial=-1) + 1) / REPORT_SLOTS)
 
 
-def slots_to_use_a_fifth_level(settings, seed):
+def fifth_level(settings, seed):
+    """The slots until it is in use, and whether the model ends with just the five."""
     change = f"changes=[{{slot={CHANGE_SLOT}, levels=[0,1,2,3,4]}}]"
-    history = run([change, *settings], seed, CHANGE_SLOT + 8000, keep_trace=True).history
-    in_use = np.flatnonzero(history.matched & (history.true_levels == 4))
-    return in_use[0] - CHANGE_SLOT if len(in_use) else np.inf
+    outcome = run([change, *settings], seed, CHANGE_SLOT + 8000, keep_trace=True)
+    in_use = np.flatnonzero(outcome.history.matched & (outcome.history.true_levels == 4))
+    return in_use[0] - CHANGE_SLOT if len(in_use) else np.inf, outcome.recovered
 
 
 def retires(seed):
@@ -96,8 +97,9 @@ def print_changes(over_seeds):
     reports = over_seeds(reports_to_recover)
     print(f"\nCross gain +10 dB: median {np.median(reports):.0f} reports, most {reports.max():.0f}")
     for name, settings in (("hsmm", []), ("dpgmm", [PAPER_LEARNER, "access.policy=threshold", *ACKS_ALONE])):
-        slots = over_seeds(partial(slots_to_use_a_fifth_level, settings))
-        print(f"Fifth level, {name}: median {np.median(slots):.0f} slots, longest {slots.max():.0f}")
+        slots, recovered = over_seeds(partial(fifth_level, settings)).T
+        delays = f"median {np.median(slots):.0f} slots, longest {slots.max():.0f}"
+        print(f"Fifth level, {name}: {delays}; all five recovered: {recovered.mean():.2f}")
     print(f"A vanished level is retired: {over_seeds(retires).mean():.2f}")
     print(f"3 dB of drift is followed with no level added: {over_seeds(follows_drift).mean():.2f}")
 

@@ -10,8 +10,10 @@ from sdrshare.learning._model import Model
 from sdrshare.learning._online import Window
 from sdrshare.settings._config import Config
 
-# In lengths of Stage I. Updates start often, while the dwell law is still rough, and thin out.
-_WINDOW_LENGTHS = 10
+# In lengths of Stage I.
+# The paper's window is one length of sensed slots, and as few as one slot in 64 may be sensed.
+_WINDOW_LENGTHS = {"hsmm": 10, "dpgmm": 64}
+# Updates start often, while the dwell law is still rough, and thin out.
 _LONGEST_INTERVAL_LENGTHS = 5
 _LARGEST_WINDOW_SLOTS = 500_000
 _UNKNOWN_SLOTS_TO_LOOK = 15
@@ -24,9 +26,8 @@ class Agenda:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._length = config.learning.slots
-        self.window = SlotWindow(
-            max(min(_WINDOW_LENGTHS * self._length, _LARGEST_WINDOW_SLOTS), 2 * self._length)
-        )
+        window_slots = min(_WINDOW_LENGTHS[config.learning.method] * self._length, _LARGEST_WINDOW_SLOTS)
+        self.window = SlotWindow(max(window_slots, 2 * self._length))
         self.start_stage_one(0)
 
     def start_stage_one(self, slot: int) -> None:

@@ -85,7 +85,7 @@ class ModelKeeper:
         if self.novelty.at_unknown_level:
             self._counters["slots_unknown_level"] += 1
             gain.stop_coasting()
-        elif self._config.learning.online:
+        elif self._config.learning.online and not self.novelty.doubt:  # a new level must not drag the gain
             follower.belief.at(slot)
             gain.correct(energy_db, follower.belief.level_odds)
         if self.slots_to_check:
@@ -153,6 +153,8 @@ class ModelKeeper:
         self.gain.set_levels(strategy.dynamics.emission)
         if from_stage_one and self._config.learning.online:
             self.gain.restart(self._job_slot, model.drift_db_per_slot)
+            if model.drift_db_per_slot:  # or the first update would take the smear for levels
+                self.agenda.window.remove_drift(slot, self._job_slot, model.drift_db_per_slot)
         if self.follower is not None and self.follower.ids == level_ids(model):
             self.follower.adopt(strategy, slot - 1)
         else:

@@ -6,6 +6,7 @@ from sdrshare._arrays import Floats
 from sdrshare._jit import brief_kernel
 
 _BLOCK_SLOTS = 256
+_STRAIGHT_DRIFT_SLOTS = 2000
 # No single message may rule a level out: it may be wrong, or about a span that held a change.
 _LEAST_LIKELIHOOD = 0.02
 
@@ -31,6 +32,13 @@ class SlotWindow:
 
     def store(self, slot: int, energy: float) -> None:
         self._energies[slot % len(self._energies)] = energy
+
+    def remove_drift(self, end_slot: int, level_slot: int, db_per_slot: float) -> None:
+        """Bring the slots before ``end_slot`` to the gain of ``level_slot``, as far back as a slope holds."""
+        slots = np.arange(max(end_slot - self.slots, 0), end_slot)
+        factors = 10 ** (np.clip(db_per_slot * (level_slot - slots), -300, 300) / 10)
+        factors[slots < level_slot - _STRAIGHT_DRIFT_SLOTS] = np.nan
+        self._energies[slots % len(self._energies)] *= factors
 
     def set_levels(self, ids: tuple[int, ...]) -> None:
         if ids != self._ids:

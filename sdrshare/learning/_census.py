@@ -15,6 +15,7 @@ from sdrshare.learning._wander import level_penalty, noise_memory
 _FEWEST_SLOTS, _FEWEST_RECENT_SLOTS = 12, 3
 # In units of what a level costs in Stage I. Updates never end, so a rare false alarm would come in time.
 _ROUTINE_PRICE, _SUSPICIOUS_PRICE = 2.5, 1.5
+_BLEND_REACH_SPREADS, _BLEND_WIDTH_SPREADS = 1.5, 1.4
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,11 @@ def take_census(model: Model, series: Series, recent_from: int, suspicious: bool
         found.labels[found.clean & (series.slots >= recent_from)], minlength=len(found.chain)
     )
     present = (recent >= _FEWEST_RECENT_SLOTS) & (found.clean_slots >= _FEWEST_SLOTS)
-    new = [state for state in np.flatnonzero(present).tolist() if state not in matches]
+    new = [
+        state
+        for state in np.flatnonzero(present).tolist()
+        if state not in matches and not _is_blend(found.chain, state, known)
+    ]
     missed = [level for level in range(len(known)) if level not in matches.values()]
     price = level_penalty(len(series)) * (_SUSPICIOUS_PRICE if suspicious else _ROUTINE_PRICE)
     new = [
@@ -45,6 +50,13 @@ def take_census(model: Model, series: Series, recent_from: int, suspicious: bool
         if _worth_beside(found, known[np.array(missed, np.int64)], state) > price * noise_memory(found)
     ]
     return Census(found.chain, matches, new, missed)
+
+
+def _is_blend(found: Chain, state: int, known: Chain) -> bool:
+    """Sensed slots crowd round changes, where one wide state over known levels fits as well as they do."""
+    spread_db = found.spreads_db[state]
+    covered = np.abs(known.centers_db - found.centers_db[state]) < _BLEND_REACH_SPREADS * spread_db
+    return bool(np.any(covered & (spread_db > _BLEND_WIDTH_SPREADS * known.spreads_db)))
 
 
 def _worth_beside(found: Fit, missed: Chain, state: int) -> float:

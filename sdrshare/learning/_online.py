@@ -63,7 +63,9 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
     first_new = max(len(window.energies) - window.new_slots, 0)
     slots = previous.slots + int(np.count_nonzero(series.slots >= first_new))
     if previous.method == "dpgmm":
-        return update_dpgmm(previous, series, slots, rng)
+        model = update_dpgmm(previous, series, slots, rng)
+        # Until unknown slots form a mode they only widen a neighbour, which would hide those to come.
+        return previous if window.suspicious and model.next_id == first_free_id(previous) else model
 
     census = take_census(previous, series, min(first_new, int(0.9 * len(window.energies))), window.suspicious)
     free_id = first_free_id(previous)

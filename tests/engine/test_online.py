@@ -22,9 +22,16 @@ def test_a_fifth_level_is_soon_in_use_and_the_others_keep_ids_and_powers():
     assert 0 < np.median(delays) <= 1000
 
 
-def test_the_papers_window_finds_the_fifth_level_too():
+@pytest.mark.parametrize("seed", [8, 9, 15], ids=["two blends", "one blend", "a dragged gain"])
+def test_a_fifth_level_brings_no_false_one_with_it(seed):
+    outcome = run(FIFTH_LEVEL, slots=14_000, seed=seed, learned=True)
+    assert outcome.recovered and outcome.model.next_id == 5
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_the_papers_window_finds_the_fifth_level_too(seed):
     paper = ("learning.method=dpgmm", "access.policy=threshold")
-    assert run(*ACKS_ALONE, *paper, FIFTH_LEVEL, slots=20_000, learned=True).recovered
+    assert run(*ACKS_ALONE, *paper, FIFTH_LEVEL, slots=16_000, seed=seed, learned=True).recovered
 
 
 def test_with_online_learning_off_the_model_stays():
@@ -42,3 +49,8 @@ def test_gain_drift_is_tracked_and_adds_no_level(gain_db, start_slot):
     assert outcome.recovered
     assert outcome.model.next_id == 4
     assert outcome.scores.npla > 0.82
+
+
+@pytest.mark.parametrize(("gain_db", "seed"), [(3, 8), (-3, 10)])
+def test_drift_during_stage_one_adds_no_level_at_the_first_updates(gain_db, seed):
+    assert run(f"drift.gain_db={gain_db}", slots=5000, seed=seed, learned=True).model.next_id == 4
