@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# Some tests run daemons in real time, and more workers than this would starve them.
+TEST_ARGS ?= --numprocesses auto --maxprocesses 2 --dist loadfile
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
