@@ -76,6 +76,8 @@ def world(
     from sdrshare.sim._scenario import load_scenario
 
     scenario, config = load_scenario(scenario_path, overrides or ())
+    if sigmf is not None:
+        _keep_other_recordings(sigmf)
     if sigmf is not None and iq is None:
         _write_file(sigmf, scenario, config, seed, duration_s, as_json)
         return
@@ -111,6 +113,19 @@ def world(
         _log.info("ready: events from %s, feedback on %s", events, reporter.endpoint)
         _serve(live, duration_s or math.inf, stop)
     _print_result(live, events, as_json)
+
+
+def _keep_other_recordings(path: Path) -> None:
+    """A simulated primary can be made again, and a recording of the air cannot."""
+    from sdrshare.recordings._sigmf_writer import pair_paths
+
+    meta_path, data_path = pair_paths(path)
+    is_simulated = meta_path.is_file() and b'"sdrshare:true_levels_dbfs"' in meta_path.read_bytes()
+    if not is_simulated and (meta_path.exists() or data_path.exists()):
+        raise InputError(
+            f"the recording {meta_path} exists already, and `world` did not make it; "
+            "choose another name, or remove it first"
+        )
 
 
 def _stop_on_signal() -> threading.Event:

@@ -137,6 +137,21 @@ def test_it_writes_sigmf_whose_levels_are_the_true_ones(bench, tmp_path, sample_
     assert [level.power_dbfs for level in model.levels] == pytest.approx(true_dbfs, abs=0.05)
 
 
+@pytest.mark.parametrize("files", [["air.sigmf-data"], ["air.sigmf-data", "air.sigmf-meta"]])
+def test_it_keeps_a_recording_that_it_did_not_make(tmp_path, files):
+    for name in files:
+        (tmp_path / name).write_text("{}")
+    done = run_cli("world", "--sigmf", tmp_path / "air", "--duration", "10ms")
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys(files, "{}")
+
+
+def test_it_replaces_a_recording_of_its_own(tmp_path):
+    for duration in ("10ms", "20ms"):
+        run_cli("world", "--sigmf", tmp_path / "primary", "--duration", duration, check=True)
+    assert sigmf.fromfile(tmp_path / "primary.sigmf-meta").sample_count == 100_000
+
+
 def test_it_says_when_no_daemon_came():
     endpoints = [f"tcp://127.0.0.1:{free_port()}" for _ in range(2)]
     done = run_cli("world", "--events", endpoints[0], "--feedback", endpoints[1], "--duration", 0.1)
