@@ -1,8 +1,14 @@
 """``sdrshare run``."""
 
-from typing import Annotated
+import logging
+from typing import TYPE_CHECKING, Annotated
 
 from sdrshare.cli._options import ConfigArgument, ProfileOption, SetOption, quantity_option
+
+if TYPE_CHECKING:
+    from sdrshare.settings._config import Config
+
+_log = logging.getLogger(__name__)
 
 _Duration = Annotated[
     float | None,
@@ -24,4 +30,16 @@ def run(
     from sdrshare.daemon._supervisor import run_daemon
     from sdrshare.settings._load import load_config
 
-    run_daemon(load_config(config, profile, overrides or ()), duration_s)
+    settings = load_config(config, profile, overrides or ())
+    if settings.source.kind == "sim":
+        _warn_of_forgotten_source(settings)
+    run_daemon(settings, duration_s)
+
+
+def _warn_of_forgotten_source(config: "Config") -> None:
+    """``sim`` is the default, so a forgotten --profile or source.kind gives a daemon that seems to work."""
+    mend = "give --profile or set source.kind"
+    if given := [key for key in ("path", "address", "frequency") if getattr(config.source, key)]:
+        _log.warning("source.%s is set, but the source is the simulated primary; %s", given[0], mend)
+    if config.transmitter.kind != "none":
+        _log.warning("the source is simulated, so bursts go out without listening to the band; %s", mend)

@@ -219,3 +219,19 @@ def test_a_port_in_use_is_named(tmp_path):
         )
     assert result.returncode == 2
     assert endpoint in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("source.path=air.cu8", "source.path is set"),
+        ("source.frequency=915M", "source.frequency is set"),
+        ("transmitter.kind=soapy", "without listening to the band"),
+        ("source.seed=1", None),
+    ],
+)
+def test_it_warns_when_the_kind_of_source_was_forgotten(setting, words):
+    # The bad endpoint ends the run before anything is opened.
+    done = run_cli("run", "--set", setting, "--set", "zmq.events=nowhere")
+    assert done.returncode == 2
+    assert words in done.stderr if words else "WARNING" not in done.stderr
