@@ -17,7 +17,7 @@ def sweep(
     source: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[SWEEP]",
+            metavar="SWEEP",
             help="A sweep file or a folder of recordings; with --paper, the name of one experiment.",
         ),
     ] = None,
@@ -68,7 +68,9 @@ def sweep(
 
 def _fail_on_errors(tables: "list[Table]") -> None:
     if errors := [error for table in tables for error in table.errors]:
+        labels = {**errors[0].labels, "seed": errors[0].seed}
+        where = ", ".join(f"{key} = {value}" for key, value in labels.items())
         raise RunError(
             f"{len(errors)} run(s) failed, and are left out of the results; problems.csv lists them. "
-            f"The first: {errors[0].message}"
+            f"The first, at {where}: {errors[0].message}"
         )

@@ -146,6 +146,7 @@ def test_a_folder_with_a_bad_recording_and_names_that_look_like_code(tmp_path):
     result = run_cli("sweep", folder, "--out", out, "--jobs", 1)
     assert result.returncode == 1
     assert "1 run(s) failed" in result.stderr
+    assert "recording = @empty.cu8" in result.stderr
 
     powers = [
         (row["recording"], round(float(row["mean"])))
