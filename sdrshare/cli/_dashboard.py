@@ -18,7 +18,7 @@ def dashboard(
     endpoints: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[[NAME=]ENDPOINT]...",
+            metavar="[NAME=]ENDPOINT",
             help="Each daemon's zmq.events, as in roof=tcp://127.0.0.1:5760. By default the local daemon.",
         ),
     ] = None,

@@ -8,7 +8,7 @@ import typer
 
 def keygen(
     name: Annotated[
-        Path, typer.Argument(metavar="[NAME]", help="The two files' path without a suffix, or a folder.")
+        Path, typer.Argument(metavar="NAME", help="The two files' path without a suffix, or a folder.")
     ] = Path("sdrshare"),
 ) -> None:
     """Make one node's CURVE key pair: NAME.key to hand out, NAME.key_secret to keep."""

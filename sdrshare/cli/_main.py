@@ -49,7 +49,9 @@ def _build_app(first_argument: str | None) -> typer.Typer:
     )
     app.callback()(_sdrshare)
     for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
-        app.command(name)(getattr(import_module(f"sdrshare.cli._{name}"), name))
+        command = getattr(import_module(f"sdrshare.cli._{name}"), name)
+        summary = (command.__doc__ or "").partition("\n")[0]  # typer's own would be cut at the line's end
+        app.command(name, short_help=summary)(command)
     return app
 
 

@@ -24,7 +24,7 @@ def quantity_option(flag: str, unit: str, metavar: str, help: str, *, sign: str 
     return typer.Option(flag, parser=parse, metavar=metavar, help=help)
 
 
-ConfigArgument = Annotated[Path | None, typer.Argument(metavar="[CONFIG]", help="A TOML file of settings.")]
+ConfigArgument = Annotated[Path | None, typer.Argument(metavar="CONFIG", help="A TOML file of settings.")]
 ProfileOption = Annotated[
     str | None, typer.Option("--profile", metavar="NAME", help="A hardware profile, by name or path.")
 ]

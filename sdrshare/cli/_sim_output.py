@@ -8,7 +8,7 @@ import typer
 
 ScenarioArgument = Annotated[
     Path | None,
-    typer.Argument(metavar="[SCENARIO]", help="A TOML scenario file. By default, the paper's setting."),
+    typer.Argument(metavar="SCENARIO", help="A TOML scenario file. By default, the paper's setting."),
 ]
 SeedOption = Annotated[
     int, typer.Option("--seed", min=0, max=2**63 - 1, metavar="N", help="The simulator's random seed.")
