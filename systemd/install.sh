@@ -46,7 +46,9 @@ if [ $files_only = no ]; then
     package=${package:-"$(dirname "$here")[rtlsdr]"}
     # The system's Python, as the service cannot see one in a home folder.
     "${PYTHON:-/usr/bin/python3}" -m venv "$root/opt/sdrshare" || fail "no venv; apt install python3-venv"
-    "$root/opt/sdrshare/bin/pip" install --quiet --upgrade "$package"
+    "$root/opt/sdrshare/bin/python3" -m pip install --quiet --upgrade "$package"
+    # pip wrote the path of Python as seen from outside the image.
+    [ -z "$root" ] || sed -i '1s|.*|#!/opt/sdrshare/bin/python3|' "$root/opt/sdrshare/bin/sdrshare"
     mkdir -p "$root/usr/local/bin"
     ln -sf /opt/sdrshare/bin/sdrshare "$root/usr/local/bin/sdrshare"
 fi
