@@ -4,13 +4,18 @@ import os
 import signal
 import sys
 
+_STATUS_INTERRUPTED = 130
+
 
 def main() -> None:
     if sys.argv[1:2] == ["run"]:  # until the daemon takes the signal over there is nothing to clean up
         signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
-    from sdrshare.cli._main import run_command
+    try:
+        from sdrshare.cli._main import run_command
 
-    run_command()
+        run_command()
+    except KeyboardInterrupt:
+        sys.exit(_STATUS_INTERRUPTED)
 
 
 if __name__ == "__main__":

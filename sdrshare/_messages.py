@@ -33,7 +33,8 @@ class Sinr(msgspec.Struct, frozen=True):
     """A primary receiver's SINR over slots ``[start_slot, start_slot + slots)``.
 
     ``sinr_db=None`` says that the primary was idle. Without ``start_slot``, the report covers the
-    ``slots`` slots just before it arrived. ``receiver`` names the receiver where there are several.
+    ``slots`` slots just before it arrived or, if that is left at 1, those since the report before.
+    ``receiver`` names the receiver where there are several.
     """
 
     sinr_db: float | None

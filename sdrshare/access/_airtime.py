@@ -1,6 +1,7 @@
 """What we sent, and when."""
 
 from collections import OrderedDict
+from collections.abc import Iterator
 
 import msgspec
 
@@ -48,11 +49,29 @@ class Airtime:
             del spans[0]
         return bool(spans) and spans[0][0] <= slot
 
+    def is_sending(self, slot: int) -> bool:
+        """Whether the slot that `is_deaf` was last asked about lies in a burst, and not just in its guard."""
+        guard_slots = self._guard_slots
+        return any(start + guard_slots <= slot < end - guard_slots for start, end in self._deaf_spans)
+
     def awaiting_ack(self, burst_id: int) -> Burst | None:
         return None if burst_id in self._acknowledged else self._bursts.get(burst_id)
 
     def mark_acknowledged(self, burst: Burst) -> None:
         self._acknowledged.add(burst.id)
+
+    def spans(self, start_slot: int, end_slot: int) -> Iterator[tuple[int, int, float]]:
+        """The start, end and power in mW of what we sent in these slots, latest first."""
+        for burst in reversed(self._bursts.values()):
+            burst_end = burst.start_slot + burst.slots
+            if burst_end <= start_slot:
+                return
+            if burst.start_slot < end_slot:
+                yield (
+                    max(burst.start_slot, start_slot),
+                    min(burst_end, end_slot),
+                    10 ** (burst.power_dbm / 10),
+                )
 
     def during(self, start_slot: int, end_slot: int, *, leave_out_level: int | None = None) -> Exposure:
         sent_slots, total_mw, powers_mw, levels = 0, 0.0, [], []

@@ -18,7 +18,6 @@ class BeliefPolicy:
         self._plan = plan
         self._belief = belief
         self._timing = Timing.of(settings)
-        self._overpower_weight = settings.overpower_weight
         self._direct_options = sum(option.gap_slots == 0 for option in plan.options)
         self._last_sensed_slot = -1
         self._peek_ends_at = -1
@@ -54,7 +53,7 @@ class BeliefPolicy:
             plan.losses,
             mode,
             option_count,
-            self._overpower_weight * caution,
+            plan.overpower_weight * caution,
         )
         if option < 0:
             return None

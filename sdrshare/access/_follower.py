@@ -45,6 +45,7 @@ class Follower:
         self._waiting_reports: deque[Report] = deque(maxlen=_MOST_WAITING)
         self.last_sensed_slot = first_slot - 1
         self._last_miss_end = first_slot - 1
+        self._miss_run = 0
 
     def adopt(self, strategy: Strategy, slot: int) -> None:
         """Take a new strategy for the same levels."""
@@ -59,6 +60,11 @@ class Follower:
     def must_look(self) -> bool:
         """After a miss only a sensed slot can tell a wrong level from a changed channel."""
         return self._settings.policy == "belief" and self.last_sensed_slot < self._last_miss_end
+
+    @property
+    def has_misses(self) -> bool:
+        """Whether a second miss in a row waits to be judged: then the cause is hardly a change of level."""
+        return self._miss_run > 1 and bool(self._waiting_reports)
 
     @property
     def is_ranked_wrongly(self) -> bool:
@@ -95,6 +101,9 @@ class Follower:
         receiver = self._power.receiver(report.receiver)
         if receiver.is_miss(report):
             self._last_miss_end = max(self._last_miss_end, report.end_slot)
+            self._miss_run += 1
+        elif report.exposure.sent_slots:
+            self._miss_run = 0
         if not timed:
             return None
         likelihoods = receiver.likelihoods(report, self.belief.level_odds)
@@ -124,4 +133,4 @@ class Follower:
             if report.end_slot > ripe_until or (unconfirmed and receiver.is_miss(report)):
                 break
             self._waiting_reports.popleft()
-            receiver.steer(report, self.belief.occupancy(report.start_slot, report.end_slot), self._airtime)
+            receiver.steer(report, self.belief, self._airtime)

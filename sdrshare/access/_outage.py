@@ -18,7 +18,7 @@ class OutageWatch:
         self._active_slots = 0.0
         self._missed_slots = 0.0
 
-    def record(self, active_slots: int, missed_slots: int) -> None:
+    def record(self, active_slots: int, missed_slots: float) -> None:
         debt_slots = self._debt_slots + missed_slots - self._budget * active_slots
         # Capped, so that one bad spell is not paid for without end.
         self._debt_slots = min(max(debt_slots, -_MOST_CREDIT_SLOTS), 1.1 * _SILENT_ABOVE_DEBT_SLOTS)

@@ -24,6 +24,8 @@ _RUN_OUT_AGES = 48
 _CUTS = np.array([0.3, 0.6, 1.2])
 # The cost of leaving a level in error. Results hardly depend on it, while it is well below the top odds.
 _FALSE_ALARM_SLOTS = 8.0
+# The interquartile range of a dwell over its median: 0.2 at the paper's setting, 1.6 with no memory.
+_DWELL_BREADTHS, _DEFAULT_WEIGHTS = (0.4, 1.4), (3.0, 1.5)
 _NO_NEWS = np.ones((1, 3))
 
 
@@ -37,6 +39,7 @@ class Option(NamedTuple):
 @dataclass(frozen=True)
 class Plan:
     options: tuple[Option, ...]
+    overpower_weight: float
     too_much: Floats  # (K, K): 1 where the row's power overpowers the column's level
     plan_ages: Floats  # (K, A): the table's age for each of the filter's age bins
     allowance: Floats  # (K, ages, mode, option, over odds, under odds), in slots of loss
@@ -49,6 +52,7 @@ def solve_plan(
     """Minimise the slots not in a matched burst, plus ``overpower_weight`` times the slots of overpower."""
     timing = Timing.of(settings)
     options = _options(timing, settings.min_block_slots)
+    weight = _default_weight(model) if settings.overpower_weight is None else settings.overpower_weight
     too_much = overpowers(idle).astype(np.float64)
     horizons = np.array([age_of_survival(level.dwell, 0.01) for level in model.levels])
     ages = int(min(horizons.max(), _MOST_AGES)) + 1
@@ -67,13 +71,23 @@ def solve_plan(
             leaving,
             schedule,
             *_outcomes(options, classes, passing[k], by_energy),
-            _action_losses(log_survival, solved_ages, leaving, timing, options, settings.overpower_weight),
+            _action_losses(log_survival, solved_ages, leaving, timing, options, weight),
             kernels.FIRST_OPTION + sum(option.gap_slots == 0 for option in options),
             _FALSE_ALARM_SLOTS,
             allowance[k],
         )
     losses = np.array([_state_losses(dynamics, too_much, timing.lead_slots, option) for option in options])
-    return Plan(options, too_much, dynamics.first_ages / slots_per_age[:, np.newaxis], allowance, losses)
+    plan_ages = dynamics.first_ages / slots_per_age[:, np.newaxis]
+    return Plan(options, weight, too_much, plan_ages, allowance, losses)
+
+
+def _default_weight(model: Model) -> float:
+    """Where changes cannot be foreseen, a high price for overpower would keep us listening all the time."""
+    breadth = 0.0
+    for level in model.levels:
+        short, usual, long = (age_of_survival(level.dwell, survival) for survival in (0.75, 0.5, 0.25))
+        breadth += level.share * (long - short) / max(usual, 1)
+    return float(np.interp(breadth, _DWELL_BREADTHS, _DEFAULT_WEIGHTS))
 
 
 def _options(timing: Timing, min_block_slots: int | None) -> tuple[Option, ...]:

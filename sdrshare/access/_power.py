@@ -72,6 +72,12 @@ class PowerControl:
         links = [receiver.links[level] for receiver in self.receivers.values()]
         return any(link.measured and not link.has_room for link in links)
 
+    @property
+    def is_held_back(self) -> bool:
+        return any(
+            link.is_held_back and not link.idle for each in self.receivers.values() for link in each.links
+        )
+
     def shown_idle(self, level: int) -> bool:
         for receiver in self.receivers.values():
             if not receiver.links[level].idle:

@@ -8,16 +8,17 @@ import numpy as np
 
 from sdrshare._arrays import Floats
 from sdrshare.access._airtime import Airtime, Exposure
-from sdrshare.access._belief import Occupancy
-from sdrshare.access._level_link import LevelLink, ReportNoise, Verdict
+from sdrshare.access._belief import Belief, Occupancy
+from sdrshare.access._level_link import LevelLink, Verdict
+from sdrshare.access._monitor import Monitor
 from sdrshare.access._outage import OutageWatch
 from sdrshare.access._report_evidence import report_likelihoods
 from sdrshare.learning._model import Model
 from sdrshare.settings._engine import PowerSettings
 
-_CERTAIN = 0.9
-# A report that mixes levels, or sending with listening, is used only where no better ones come.
-_POOR_REPORTS_PATIENCE = 8
+_CERTAIN, _BEYOND_DOUBT = 0.9, 0.99
+# A report that mixes levels is used only where no better ones come.
+_MIXED_REPORTS_PATIENCE = 8
 _UNEXPLAINED_MISSES = 3
 _LARGEST_BLIND_CUT_DB = 10.0
 
@@ -31,11 +32,15 @@ class Report(msgspec.Struct, frozen=True):
     end_slot: int
     exposure: Exposure
 
+    @property
+    def sent_share(self) -> float:
+        return self.exposure.sent_slots / (self.end_slot - self.start_slot)
+
 
 class Receiver:
     def __init__(self, settings: PowerSettings) -> None:
         self._settings = settings
-        self._noise = ReportNoise()
+        self._monitor = Monitor()
         self.watch = OutageWatch(settings.outage_budget)
         self.last_sinr_db: float | None = None
         self.links: list[LevelLink] = []
@@ -50,7 +55,7 @@ class Receiver:
         known = dict(zip(self._ids, self.links, strict=True))
         self._ids = [level.id for level in model.levels]
         self.links = [
-            known.get(id_) or LevelLink(self._settings, self._noise, start_dbm[id_]) for id_ in self._ids
+            known.get(id_) or LevelLink(self._settings, self._monitor, start_dbm[id_]) for id_ in self._ids
         ]
         self._above_lowest = np.array([level.power - model.levels[0].power for level in model.levels])
         self._mean_dwell_slots = sum(level.share * level.dwell_slots for level in model.levels)
@@ -60,17 +65,20 @@ class Receiver:
     def forget_levels(self) -> None:
         self._ids, self.links = [], []
 
+    def start_with_quiet(self, level: int, sinr_db: float, reports: int) -> None:
+        self.links[level].start_with_quiet(sinr_db, reports)
+        self._tabulate(level)
+
     def is_miss(self, report: Report) -> bool:
         """Whether we were sending and the SINR was below target by more than noise explains."""
-        limit_db = self._settings.target_sinr_db - 2 * self._noise.sigma_db
+        limit_db = self._settings.target_sinr_db - 2 * self._monitor.sigma_db
         return report.sinr_db is not None and report.sinr_db < limit_db and report.exposure.sent_slots > 0
 
     def note(self, report: Report) -> None:
         """What needs no knowledge of the level."""
         self.last_sinr_db = report.sinr_db
         if report.sinr_db is not None:
-            missed_slots = report.exposure.sent_slots if self.is_miss(report) else 0
-            self.watch.record(report.end_slot - report.start_slot, missed_slots)
+            self.watch.record(report.end_slot - report.start_slot, 0)
 
     def likelihoods(self, report: Report, level_odds: Floats) -> Floats:
         exposure, rows = report.exposure, np.empty((4, len(level_odds)))
@@ -78,18 +86,22 @@ class Receiver:
             self._link_table,
             level_odds,
             math.nan if report.sinr_db is None else report.sinr_db,
-            self._noise.sigma_db,
-            exposure.sent_slots / (report.end_slot - report.start_slot),
+            self._monitor.sigma_db,
+            report.sent_share,
             exposure.least_mw,
             exposure.peak_mw,
             rows,
         )
         return rows[:2]
 
-    def steer(self, report: Report, occupancy: Occupancy | None, airtime: Airtime) -> None:
+    def steer(self, report: Report, belief: Belief, airtime: Airtime) -> None:
         """Use a report once hindsight has told where the primary was."""
-        if not self.is_miss(report) and report.exposure.sent_slots:
-            self._unexplained_misses = 0
+        occupancy = belief.occupancy(report.start_slot, report.end_slot)
+        if report.exposure.sent_slots:
+            if harmed_slots := self._harmed_slots(report, occupancy, belief, airtime):
+                self.watch.record(0, harmed_slots)
+            if not self.is_miss(report):
+                self._unexplained_misses = 0
         if occupancy is None or occupancy.certainty < _CERTAIN:
             self._count_unexplained(report)
             if occupancy is not None and report.sinr_db is not None:
@@ -107,19 +119,52 @@ class Receiver:
                 self._count_unexplained(report)
         self._tabulate(occupancy.level)
 
+    def _harmed_slots(
+        self, report: Report, occupancy: Occupancy | None, belief: Belief, airtime: Airtime
+    ) -> float:
+        """An average hides a brief overpower, or lets it spoil the whole span, so hindsight counts those."""
+        sent_slots, missed = report.exposure.sent_slots, self.is_miss(report)
+        if occupancy is None or report.sinr_db is None:
+            return sent_slots * missed
+        level = occupancy.level
+        if occupancy.certainty >= _CERTAIN and report.exposure.levels == {self._ids[level]}:
+            limit_db = self.links[level].limit_db(report.sent_share) - 2 * self._monitor.sigma_db
+            if report.sinr_db < limit_db:
+                return sent_slots
+            if occupancy.certainty >= _BEYOND_DOUBT:
+                return 0
+        expected_slots = 0.0
+        for start_slot, end_slot, power_mw in airtime.spans(report.start_slot, report.end_slot):
+            if during_burst := belief.occupancy(start_slot, end_slot):
+                for link, share in zip(self.links, during_burst.shares.tolist(), strict=True):
+                    if share > 1 - _BEYOND_DOUBT and link.is_harmed_by(power_mw):
+                        expected_slots += share * (end_slot - start_slot)
+        return max(expected_slots, missed)
+
     def _steer_one(self, link: LevelLink, report: Report, sinr_db: float) -> None:
         exposure, before_dbm = report.exposure, link.power_dbm
         if exposure.sent_slots == 0:
             link.saw_quiet(sinr_db)
             return
-        sent_share = exposure.sent_slots / (report.end_slot - report.start_slot)
-        link.partial_run = 0 if sent_share == 1 else link.partial_run + 1
-        if 0 < link.partial_run <= _POOR_REPORTS_PATIENCE and not self.is_miss(report):
+        sent_share = report.sent_share
+        power_mw = exposure.mean_mw / sent_share
+        if link.measured:
+            if link.overlooks_us(sinr_db, power_mw, sent_share):
+                return
+            self._learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
+        if not (link.is_as_full_as_any(sent_share) or self.is_miss(report)):
             return
-        verdict = link.saw_exposed(sinr_db, exposure.mean_mw / sent_share, sent_share)
-        if verdict is Verdict.MUCH_WORSE:
+        slots = report.end_slot - report.start_slot
+        if link.saw_exposed(sinr_db, power_mw, sent_share, slots) is Verdict.MUCH_WORSE:
             # Our path to the receiver is the same at every level, so the others need not wait to find out.
             self._cut_active(before_dbm - link.power_dbm, spare=link)
+
+    def _learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
+        before = self._monitor.averaging
+        self._monitor.learn_averaging(shown_loss, power_mw, sent_share)
+        if self._monitor.averaging is not before:
+            for link in self.links:
+                link.reread_partial_reports()
 
     def _steer_mixed(self, report: Report, sinr_db: float, shares: Floats, airtime: Airtime) -> None:
         """Split an average over levels by their received energies above the lowest level's.
@@ -136,7 +181,7 @@ class Receiver:
         starved = [
             k
             for k, link in enumerate(self.links)
-            if k > 0 and not link.idle and (link.mixed_run > _POOR_REPORTS_PATIENCE or not link.measured)
+            if k > 0 and not link.idle and (link.mixed_run > _MIXED_REPORTS_PATIENCE or not link.measured)
         ]
         if not starved:
             return
@@ -150,7 +195,7 @@ class Receiver:
                 link.saw_quiet(level_sinr_db)
             else:
                 power_mw = exposure.mean_mw * slots / exposure.sent_slots
-                link.saw_exposed(level_sinr_db, power_mw, sent_share, mixed=True)
+                link.saw_exposed(level_sinr_db, power_mw, sent_share, slots, mixed=True)
             self._tabulate(k)
 
     def _count_unexplained(self, report: Report) -> None:
@@ -159,7 +204,7 @@ class Receiver:
             return
         expected_db = [link.expected_sinr_db(report.exposure.peak_mw) for link in self.links if link.measured]
         shortfall_db = min([*expected_db, self._settings.target_sinr_db]) - report.sinr_db
-        if shortfall_db > 3 * self._noise.sigma_db and not self._sent_as_idle(report.exposure):
+        if shortfall_db > 3 * self._monitor.sigma_db and not self._sent_as_idle(report.exposure):
             self._unexplained_misses += 1
             if self._unexplained_misses >= _UNEXPLAINED_MISSES:
                 self._unexplained_misses = 0
@@ -171,6 +216,7 @@ class Receiver:
         )
 
     def _cut_active(self, by_db: float, spare: LevelLink | None = None) -> None:
+        self._monitor.forget_channel()
         for link in self.links:
             if link is not spare and not link.idle:
                 link.cut(by_db)
@@ -183,4 +229,4 @@ class Receiver:
     def _tabulate(self, k: int) -> None:
         link = self.links[k]
         quiet_db = math.inf if link.idle else link.quiet_db
-        self._link_table[k] = quiet_db, link.coupling_per_mw, link.coupling_error_per_mw
+        self._link_table[k] = quiet_db, link.coupling.per_mw, link.coupling.error_per_mw

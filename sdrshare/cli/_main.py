@@ -21,7 +21,6 @@ _COMMANDS = (
 )
 _STATUS_RUN_ERROR = 1
 _STATUS_INPUT_ERROR = 2
-_STATUS_INTERRUPTED = 130
 _OBJECTS_PER_COLLECTION = 100_000
 
 
@@ -79,5 +78,3 @@ def run_command() -> None:
         _fail(error, _STATUS_INPUT_ERROR)
     except (RunError, OSError) as error:
         _fail(error, _STATUS_RUN_ERROR)
-    except KeyboardInterrupt:
-        sys.exit(_STATUS_INTERRUPTED)

@@ -3,6 +3,7 @@
 import logging
 from typing import TYPE_CHECKING, Annotated
 
+from sdrshare._errors import InputError
 from sdrshare.cli._options import ConfigArgument, ProfileOption, SetOption, quantity_option
 
 if TYPE_CHECKING:
@@ -32,14 +33,14 @@ def run(
 
     settings = load_config(config, profile, overrides or ())
     if settings.source.kind == "sim":
-        _warn_of_forgotten_source(settings)
+        _check_for_forgotten_source(settings)
     run_daemon(settings, duration_s)
 
 
-def _warn_of_forgotten_source(config: "Config") -> None:
+def _check_for_forgotten_source(config: "Config") -> None:
     """``sim`` is the default, so a forgotten --profile or source.kind gives a daemon that seems to work."""
     mend = "give --profile or set source.kind"
+    if config.transmitter.kind != "none":
+        raise InputError(f"the source is simulated, so bursts would go out with nobody listening; {mend}")
     if given := [key for key in ("path", "address", "frequency") if getattr(config.source, key)]:
         _log.warning("source.%s is set, but the source is the simulated primary; %s", given[0], mend)
-    if config.transmitter.kind != "none":
-        _log.warning("the source is simulated, so bursts go out without listening to the band; %s", mend)

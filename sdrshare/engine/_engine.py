@@ -60,7 +60,7 @@ class Engine:
         self._airtime = Airtime(timing.guard_slots)
         self._guard = Guard(config.power, timing)
         self._power = PowerControl(config.power)
-        self._freshness = Freshness()
+        self._freshness = Freshness(self._airtime)
         self._inbox = Inbox(timing, config.power.sinr_timeout_slots, self._airtime, self._counters)
         self._keeper = ModelKeeper(config, InlineWorker(), self._power, self._airtime, self._counters)
         self._next_slot = 0
@@ -110,9 +110,9 @@ class Engine:
             self._counters["slots_invalid"] += 1
         elif not deaf:
             keeper.sense(slot, energy)
-        if self._freshness.sound(valid, deaf) and fresh:
+        if self._freshness.sound(slot, valid, deaf) and fresh:
             self._guard.fresh_slot = slot
-        if keeper.follower is not None and slot % _REVIEW_EVERY_SLOTS == 0:
+        if keeper.follower is not None and (slot % _REVIEW_EVERY_SLOTS == 0 or keeper.follower.has_misses):
             keeper.follower.review(slot)
         if keeper.follower is None or slot % _ATTEND_EVERY_SLOTS == 0:
             keeper.attend(slot)
@@ -172,7 +172,9 @@ class Engine:
         self._guard.heard_report(report.receiver, min(report.end_slot, self._next_slot))
         self._power.receiver(report.receiver).note(report)
         follower, timed = self._keeper.follower, sinr.start_slot is not None
-        if follower is not None and (likelihoods := follower.take_report(report, timed)) is not None:
+        if follower is None:
+            self._keeper.early_reports.append(report)
+        elif (likelihoods := follower.take_report(report, timed)) is not None:
             self._keeper.agenda.window.hint_report(report.start_slot, report.end_slot, likelihoods)
         return True
 

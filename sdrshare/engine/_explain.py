@@ -66,10 +66,13 @@ def _why_sending_little(config: Config, follower: Follower, power: PowerControl)
     lead_slots = config.access.lead_slots or 0
     levels = follower.strategy.model.levels
     dwell_slots = sum(level.share * level.dwell_slots for level in levels)
-    if config.access.policy != "belief":
-        return ""
-    if len(levels) > 1 and lead_slots > _LONG_LEAD_SHARE_OF_DWELL * dwell_slots:
+    is_planned = config.access.policy == "belief"
+    if is_planned and len(levels) > 1 and lead_slots > _LONG_LEAD_SHARE_OF_DWELL * dwell_slots:
         return f"sending little: the latency is {lead_slots} slots, and a dwell only {dwell_slots:.0f}"
-    if power.caution > _NOTABLE_CAUTION:
+    if is_planned and power.caution > _NOTABLE_CAUTION:
         return f"sending less: the primary's outage is over its budget of {config.power.outage_budget:.1%}"
+    if power.is_held_back:
+        return (
+            "sending at low power: our bursts fill only part of each SINR report, whose average may hide them"
+        )
     return ""

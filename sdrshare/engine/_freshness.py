@@ -1,5 +1,7 @@
 """Whether the samples are good enough to act on."""
 
+from sdrshare.access._airtime import Airtime
+
 _NO_SAMPLES_SLOTS = 25
 _BLANK_BURSTS_TO_BELIEVE = 3
 
@@ -11,7 +13,8 @@ class Freshness:
     after each, and never given a sample during one, a blank under our own burst is not a fault.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, airtime: Airtime) -> None:
+        self._airtime = airtime
         self._invalid_run = 0
         self._hears_while_sending = False
         self._blank_bursts = 0
@@ -21,10 +24,11 @@ class Freshness:
     def no_samples(self) -> bool:
         return self._invalid_run >= _NO_SAMPLES_SLOTS
 
-    def sound(self, valid: bool, deaf: bool) -> bool:
-        """Whether this slot shows the receiver to be working. ``deaf``: it lies under our own burst."""
+    def sound(self, slot: int, valid: bool, deaf: bool) -> bool:
+        """Whether this slot shows the receiver to be working. ``deaf``: it lies in our burst or its guard."""
         if valid:
-            self._hears_while_sending |= deaf
+            if deaf and not self._hears_while_sending:
+                self._hears_while_sending = self._airtime.is_sending(slot)
             self._blank_bursts += self._was_blank
             self._invalid_run, self._was_blank = 0, False
             return True

@@ -15,6 +15,7 @@ _REMEMBERED_REPORTS = 4096
 _LARGEST_SINR_DB = 300.0
 # An untimed report is of unknown age, so it is held against all that we did in at least this many slots.
 _LEAST_UNTIMED_SLOTS = 5
+_MOST_GUESSED_SLOTS = 32
 # The monitor's clock and ours may differ by this much.
 _CLOCK_SLACK_SLOTS = 2
 
@@ -41,10 +42,10 @@ class Inbox:
         self._airtime = airtime
         self._counters = counters
         self._seen: OrderedDict[tuple[object, ...], None] = OrderedDict()
-        self._receivers: set[str | None] = set()
+        self._last_heard: dict[str | None, int] = {}
 
     def forget_receivers(self) -> None:
-        self._receivers.clear()
+        self._last_heard.clear()
 
     def admit_ack(self, ack: Ack, next_slot: int) -> Burst | None:
         """The burst that the ACK is about, unless that is unknown, not yet sent or already answered."""
@@ -61,7 +62,7 @@ class Inbox:
             self._counters["reports_malformed"] += 1
             return None
         if sinr.start_slot is None:
-            start_slot, end_slot = next_slot - max(int(sinr.slots), _LEAST_UNTIMED_SLOTS), next_slot
+            start_slot, end_slot = next_slot - self._untimed_slots(sinr, next_slot), next_slot
         else:
             start_slot, end_slot = int(sinr.start_slot), int(sinr.start_slot) + int(sinr.slots)
         start_slot = max(start_slot, end_slot - HINDSIGHT_SLOTS // 2)
@@ -69,7 +70,7 @@ class Inbox:
         if fault := self._fault(key, sinr.receiver, next_slot - end_slot):
             self._counters[fault] += 1
             return None
-        self._receivers.add(sinr.receiver)
+        self._last_heard[sinr.receiver] = next_slot
         self._seen[key] = None
         if len(self._seen) > _REMEMBERED_REPORTS:
             self._seen.popitem(last=False)
@@ -79,6 +80,12 @@ class Inbox:
             sinr.receiver, sinr_db, start_slot, end_slot, self._airtime.during(start_slot, end_slot)
         )
 
+    def _untimed_slots(self, sinr: Sinr, next_slot: int) -> int:
+        """A report that gives no length may cover all the time since the one before."""
+        since_slots = next_slot - self._last_heard.get(sinr.receiver, next_slot)
+        slots = int(sinr.slots) if sinr.slots > 1 else min(since_slots, _MOST_GUESSED_SLOTS)
+        return max(slots, _LEAST_UNTIMED_SLOTS)
+
     def _fault(self, key: tuple[object, ...], receiver: str | None, age_slots: int) -> str | None:
         if age_slots < -self._reach_slots:
             return "reports_future"
@@ -86,7 +93,7 @@ class Inbox:
             return "reports_stale"
         if key in self._seen:
             return "reports_repeated"
-        if receiver not in self._receivers and len(self._receivers) >= MOST_RECEIVERS:
+        if receiver not in self._last_heard and len(self._last_heard) >= MOST_RECEIVERS:
             return "reports_too_many_receivers"
         return None
 

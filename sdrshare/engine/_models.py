@@ -1,10 +1,13 @@
 """The life of the model inside a running engine: learned, checked, followed, updated, given up."""
 
 import math
+from collections import deque
 
 from sdrshare.access._airtime import Airtime
 from sdrshare.access._follower import Follower
 from sdrshare.access._power import PowerControl
+from sdrshare.access._quiet_start import learn_quiet_sinrs
+from sdrshare.access._receiver import Report
 from sdrshare.access._strategy import Experience, Strategy, level_ids
 from sdrshare.engine._agenda import Agenda
 from sdrshare.engine._gain import GainTracker, with_gain
@@ -20,6 +23,7 @@ _MOST_UNKNOWN_IN_CHECK = 0.2
 _LOST_SHARE = 0.7
 _REPLAYED_SLOTS = 128
 _RETRY_SLOTS = 250
+_KEPT_EARLY_REPORTS = 512
 
 COUNTERS = ("models", "learner_failures", "models_given_up", "slots_unknown_level")
 
@@ -40,6 +44,7 @@ class ModelKeeper:
         self.novelty = Novelty(config.learning.slots)
         self.follower: Follower | None = None
         self.shown: Model | None = None
+        self.early_reports: deque[Report] = deque(maxlen=_KEPT_EARLY_REPORTS)
         self.serial = 0
         # Why Stage I is being repeated.
         self.trouble = ""
@@ -150,6 +155,9 @@ class ModelKeeper:
             return
         self.trouble = ""
         self._power.set_levels(model, self._saved_dbm)
+        if from_stage_one and self.agenda.window.energies(self._job_slot, self._job_slot + 1)[0] > 0:
+            learn_quiet_sinrs(self._power, model, self._job_slot + 1, self.early_reports)
+        self.early_reports.clear()
         self.gain.set_levels(strategy.dynamics.emission)
         if from_stage_one and self._config.learning.online:
             self.gain.restart(self._job_slot, model.drift_db_per_slot)

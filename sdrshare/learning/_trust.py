@@ -75,7 +75,7 @@ def _cautions(laws: Laws, stays: StayRecord | None, pulse_share: float) -> list[
         cautions.append("only one level was seen: it may be noise alone, or a primary that never changed")
     elif whole < _FEW_STAYS:
         cautions.append(
-            f"too few dwells: only {whole} were seen whole, so levels may be missing; learn for longer"
+            f"too few dwells: only {whole} seen whole, so levels may be missing; learn for longer"
         )
     if pulse_share > _NOTABLE_PULSE_SHARE:
         cautions.append(f"{pulse_share:.0%} of the slots hold pulses that belong to no level")

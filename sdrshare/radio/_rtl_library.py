@@ -9,7 +9,7 @@ from typing import Any
 
 from sdrshare._errors import InputError
 
-_INSTALL = "install the extra that brings one: pip install 'sdrshare[rtlsdr]' (it needs a 64-bit system)"
+_INSTALL = "on a 64-bit system, run `pip install '.[rtlsdr]'` in the checkout"
 
 
 def load_pyrtlsdr() -> Any:

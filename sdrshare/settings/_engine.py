@@ -26,7 +26,7 @@ class AccessSettings(Section, frozen=True):
     lead_slots: _SlotCount | None = None
     guard_slots: _SlotCount | None = None
     ack_model: Literal["physical", "paper"] = "physical"
-    overpower_weight: Annotated[float, Meta(ge=0, le=1e6)] = 3.0
+    overpower_weight: Annotated[float, Meta(ge=0, le=1e6)] | None = None
     min_block_slots: Annotated[int, Meta(ge=1, le=1000)] | None = None
     rewards: _PerLevel = (1.0,)
     penalties: _PerLevel = (1.0,)

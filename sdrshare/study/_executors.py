@@ -90,7 +90,7 @@ def _connect(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask; run `pip install 'dask[distributed]'`") from None
+        raise InputError("--scheduler needs Dask; run `pip install '.[cluster]'` in the checkout") from None
     # It logs pages of tracebacks when the scheduler goes away, of which we give the one line that matters.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:

@@ -58,7 +58,8 @@ def check_point(settings: PointSettings, has_recordings: bool, origin: str) -> N
         )
     if run.learner in get_args(Baseline) and find_spec("sklearn") is None:
         raise InputError(
-            f"{origin}: run.learner {run.learner} needs scikit-learn; run `pip install scikit-learn`"
+            f"{origin}: run.learner {run.learner} needs scikit-learn; "
+            "run `pip install '.[experiments]'` in the checkout"
         )
 
 

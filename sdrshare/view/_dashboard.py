@@ -135,7 +135,7 @@ def _plotly_script() -> bytes:
     spec = find_spec("plotly")
     script = Path(spec.origin).parent / "package_data" / "plotly.min.js" if spec and spec.origin else None
     if script is None or not script.is_file():
-        raise InputError("the dashboard draws with plotly, which is missing; run `pip install plotly`")
+        raise InputError("the dashboard needs plotly; run `pip install '.[dashboard]'` in the checkout")
     return script.read_bytes()
 
 

@@ -3,7 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from tests.engine.scenes import ACKS_ALONE, run
+from sdrshare.access._level_link import LevelLink
+from sdrshare.access._monitor import Monitor
+from tests.engine.scenes import ACKS_ALONE, config, run
 
 
 def gaps_db(outcome):
@@ -41,9 +43,10 @@ def test_the_margin_follows_the_noise_of_the_reports():
     assert margins[0] + 0.3 < margins[1] < margins[2] - 1
 
 
-def test_reports_that_average_over_several_levels_still_find_safe_powers():
-    outcome = run("reports.period_slots=100", slots=20_000)
-    assert ((gaps_db(outcome) > 0) & (gaps_db(outcome) < 5)).all()
+@pytest.mark.parametrize("averaging", ["power", "linear"])
+def test_reports_that_average_over_several_levels_still_find_safe_powers(averaging):
+    outcome = run("reports.period_slots=100", f"reports.averaging={averaging}", slots=20_000)
+    assert ((gaps_db(outcome) > 0) & (gaps_db(outcome) < 8)).all()
     assert outcome.scores.outage < 0.02
 
 
@@ -59,6 +62,19 @@ def test_power_starts_low_and_rises_slowly():
 def test_full_power_only_where_reports_show_the_primary_idle():
     assert run().levels[0].used_dbm == 0
     assert max(burst.power_dbm for burst in run("primary.levels=[1,2,3]", keep_trace=True).trace.bursts) < -15
+
+
+@pytest.mark.parametrize(("active_reports", "power_dbm"), [(1, 0), (3, -47)])
+def test_full_power_returns_at_once_only_after_a_stray_active_report(active_reports, power_dbm):
+    link = LevelLink(config().power, Monitor(), -50)
+    for _ in range(30):
+        link.saw_idle()
+    for _ in range(active_reports):
+        link.saw_active()
+        assert link.power_dbm == -50
+    while not link.idle:
+        link.saw_idle()
+    assert link.power_dbm == power_dbm
 
 
 def test_without_reports_the_lowest_level_is_taken_as_idle():
@@ -101,3 +117,36 @@ def test_bursts_stop_within_the_time_out_and_resume(timeout_slots):
     )
     assert 3000 + timeout_slots - 30 < ends[ends < 4000].max() <= 3000 + timeout_slots
     assert ends[-1] > 4200
+
+
+SELDOM_FILLED = ["primary.dwell=geometric", "access.policy=periodic"]
+
+
+@pytest.mark.parametrize("averaging", ["linear", "db", "power"])
+@pytest.mark.parametrize("scene", SELDOM_FILLED)
+def test_no_averaging_hides_a_jump_from_bursts_that_seldom_fill_a_report(scene, averaging):
+    jump = "changes=[{slot=6000, cross_gain_change_db=10}]"
+    outcome = run(scene, f"reports.averaging={averaging}", "link.snr_db=30", jump, keep_trace=True)
+    too_loud = outcome.history.harmed & outcome.history.matched
+    assert too_loud[7000:].mean() < 0.005
+    assert (gaps_db(outcome) > 0).all()
+    assert averaging == "linear" or (gaps_db(outcome) < 3).all()
+
+
+def test_power_held_back_by_a_linear_mean_is_explained():
+    outcome = run("access.policy=periodic", "reports.averaging=linear")
+    assert "only part of each SINR report" in outcome.reason
+
+
+def test_one_loud_slot_is_not_charged_as_a_long_report_of_outage():
+    outcome = run("reports.period_slots=25", slots=20_000)
+    assert outcome.scores.npla > 0.8 and outcome.scores.outage < 0.02
+    assert (gaps_db(outcome) < 2.5).all()
+
+
+def test_reports_from_stage_one_spare_the_wait_for_a_quiet_one():
+    def first_bursts_slot(*settings):
+        bursts = run(*settings, slots=3000, learned=True, keep_trace=True).trace.bursts
+        return next(burst.start_slot for burst in bursts if burst.level != 0)
+
+    assert first_bursts_slot("changes=[{slot=990, jump_to=2}]") <= 1002

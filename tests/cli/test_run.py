@@ -226,7 +226,6 @@ def test_a_port_in_use_is_named(tmp_path):
     [
         ("source.path=air.cu8", "source.path is set"),
         ("source.frequency=915M", "source.frequency is set"),
-        ("transmitter.kind=soapy", "without listening to the band"),
         ("source.seed=1", None),
     ],
 )
@@ -235,3 +234,8 @@ def test_it_warns_when_the_kind_of_source_was_forgotten(setting, words):
     done = run_cli("run", "--set", setting, "--set", "zmq.events=nowhere")
     assert done.returncode == 2
     assert words in done.stderr if words else "WARNING" not in done.stderr
+
+
+def test_a_simulated_source_never_keys_a_transmitter():
+    done = run_cli("run", "--set", "transmitter.kind=soapy", "--set", "zmq.events=nowhere")
+    assert done.returncode == 2 and "with nobody listening" in done.stderr

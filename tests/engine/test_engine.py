@@ -1,12 +1,16 @@
 import math
 import pickle
+from collections import Counter
 
 import numpy as np
 import pytest
 
 import sdrshare
 from sdrshare import Ack, InputError, Sinr
+from sdrshare.access._airtime import Airtime
+from sdrshare.access._timing import Timing
 from sdrshare.engine._hosted import HostedEngine
+from sdrshare.engine._inbox import Inbox
 from sdrshare.engine._worker import InlineWorker, JobFailed
 from tests.engine.scenes import config, drive, two_levels
 
@@ -58,8 +62,9 @@ def test_invalid_slots_stop_the_bursts_at_once_and_keep_the_model(energy):
     assert drive(engine, two_levels(100))
 
 
-def test_a_half_duplex_radio_may_go_blank_under_its_own_bursts():
-    engine = HostedEngine(config(power={"require_sinr": False}))
+@pytest.mark.parametrize("guard_slots", [0, 1])
+def test_a_half_duplex_radio_may_go_blank_under_its_own_bursts(guard_slots):
+    engine = HostedEngine(config(power={"require_sinr": False}, access={"guard_slots": guard_slots}))
     busy_until, sent_slots = 0, 0
     for slot, energy in enumerate(two_levels(3000)):
         if burst := engine.step(math.nan if slot < busy_until else energy):
@@ -107,6 +112,12 @@ def test_each_kind_of_bad_feedback_is_counted_and_ignored(message, counter):
 def test_receivers_are_limited_in_number():
     engine = HostedEngine(config())
     assert [engine.feedback(Sinr(20.0, receiver=str(n))) for n in range(34)].count(False) == 2
+
+
+def test_an_untimed_report_covers_the_time_since_the_one_before():
+    inbox = Inbox(Timing(4), 250, Airtime(0), Counter())
+    reports = [inbox.admit_report(Sinr(20.0), slot) for slot in (100, 112, 114, 300)]
+    assert [report.end_slot - report.start_slot for report in reports] == [5, 12, 5, 32]
 
 
 def test_untimed_reports_are_enough():

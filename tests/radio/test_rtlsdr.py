@@ -134,4 +134,4 @@ def test_the_distributions_library_gives_a_message_and_not_an_attribute_error(do
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "InputError" in result.stderr
-    assert "pip install 'sdrshare[rtlsdr]'" in result.stderr
+    assert "pip install '.[rtlsdr]'" in result.stderr
