@@ -1,4 +1,4 @@
-"""Gives back the memory that start-up and finished jobs no longer need."""
+"""Keeps memory flat: gives back what start-up and finished jobs no longer need."""
 
 import ctypes
 import gc
@@ -8,6 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 
 _COMPILER = "libllvmlite"
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+_LARGE_BYTES = 2**19
+
+
+def keep_heap_compact() -> None:
+    """Call before any thread starts. Left alone, glibc keeps large buffers in a heap for each thread."""
+    with suppress(OSError, AttributeError):
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_ARENA_MAX, 2)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
 
 
 def shed_compiler_memory() -> None:

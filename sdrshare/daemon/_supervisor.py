@@ -18,6 +18,7 @@ from sdrshare._wire import StatusEvent, encode
 from sdrshare.daemon._control import ControlServer
 from sdrshare.daemon._crew import Crew
 from sdrshare.daemon._events import Events
+from sdrshare.daemon._memory import keep_heap_compact
 from sdrshare.daemon._notify import Notifier
 from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._state_folder import claim_state_folder, mark_paused, was_left_paused
@@ -46,6 +47,7 @@ def run_daemon(config: Config, duration_s: float | None) -> NoReturn:
 
     It ends by ``os._exit``, as a thread that is stuck in a driver would block an ordinary exit.
     """
+    keep_heap_compact()
     orders = Orders()
     for number in _STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # respect nohup
