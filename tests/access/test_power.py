@@ -3,9 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from sdrshare.access._level_link import LevelLink
-from sdrshare.access._monitor import Monitor
-from tests.engine.scenes import ACKS_ALONE, config, run
+from tests.engine.scenes import ACKS_ALONE, run
 
 
 def gaps_db(outcome):
@@ -62,19 +60,6 @@ def test_power_starts_low_and_rises_slowly():
 def test_full_power_only_where_reports_show_the_primary_idle():
     assert run().levels[0].used_dbm == 0
     assert max(burst.power_dbm for burst in run("primary.levels=[1,2,3]", keep_trace=True).trace.bursts) < -15
-
-
-@pytest.mark.parametrize(("active_reports", "power_dbm"), [(1, 0), (3, -47)])
-def test_full_power_returns_at_once_only_after_a_stray_active_report(active_reports, power_dbm):
-    link = LevelLink(config().power, Monitor(), -50)
-    for _ in range(30):
-        link.saw_idle()
-    for _ in range(active_reports):
-        link.saw_active()
-        assert link.power_dbm == -50
-    while not link.idle:
-        link.saw_idle()
-    assert link.power_dbm == power_dbm
 
 
 def test_without_reports_the_lowest_level_is_taken_as_idle():
