@@ -14,7 +14,8 @@ from sdrshare.settings._radio import SourceSettings
 
 _log = logging.getLogger(__name__)
 
-_CHUNKS_PER_DISK_READ = 32
+# A longer read would hold up the slot that waits for it.
+_DISK_READ_BYTES = 2**18
 
 
 class FileSource:
@@ -77,9 +78,12 @@ class FileSource:
         """Nothing to release: the recording's file closes with its iterator."""
 
     def _play(self, samples_per_chunk: int, loop: bool) -> Iterator[Chunk]:
+        chunks_per_read = max(
+            _DISK_READ_BYTES // (samples_per_chunk * self._recording.format.sample_bytes), 1
+        )
         while True:
             played_any = False
-            for block in self._recording.chunks(samples_per_chunk * _CHUNKS_PER_DISK_READ):
+            for block in self._recording.chunks(samples_per_chunk * chunks_per_read):
                 for chunk in _split(block, samples_per_chunk):
                     played_any = True
                     yield chunk
