@@ -60,32 +60,24 @@ class Airtime:
     def mark_acknowledged(self, burst: Burst) -> None:
         self._acknowledged.add(burst.id)
 
-    def spans(self, start_slot: int, end_slot: int) -> Iterator[tuple[int, int, float]]:
-        """The start, end and power in mW of what we sent in these slots, latest first."""
+    def spans(self, start_slot: int, end_slot: int) -> Iterator[tuple[int, int, float, int]]:
+        """The start, end, power in mW and level of what we sent in these slots, latest first."""
         for burst in reversed(self._bursts.values()):
             burst_end = burst.start_slot + burst.slots
             if burst_end <= start_slot:
                 return
             if burst.start_slot < end_slot:
-                yield (
-                    max(burst.start_slot, start_slot),
-                    min(burst_end, end_slot),
-                    10 ** (burst.power_dbm / 10),
-                )
+                power_mw = 10 ** (burst.power_dbm / 10)
+                yield max(burst.start_slot, start_slot), min(burst_end, end_slot), power_mw, burst.level
 
     def during(self, start_slot: int, end_slot: int, *, leave_out_level: int | None = None) -> Exposure:
         sent_slots, total_mw, powers_mw, levels = 0, 0.0, [], []
-        for burst in reversed(self._bursts.values()):
-            burst_end = burst.start_slot + burst.slots
-            if burst_end <= start_slot:
-                break
-            if burst.start_slot < end_slot and burst.level != leave_out_level:
-                overlap = min(burst_end, end_slot) - max(burst.start_slot, start_slot)
-                power_mw = 10 ** (burst.power_dbm / 10)
-                sent_slots += overlap
-                total_mw += overlap * power_mw
+        for start, end, power_mw, level in self.spans(start_slot, end_slot):
+            if level != leave_out_level:
+                sent_slots += end - start
+                total_mw += (end - start) * power_mw
                 powers_mw.append(power_mw)
-                levels.append(burst.level)
+                levels.append(level)
         if not powers_mw:
             return _SILENCE
         mean_mw = total_mw / (end_slot - start_slot)

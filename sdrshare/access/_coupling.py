@@ -63,6 +63,10 @@ class CouplingFit:
     def loss(self, power_mw: float) -> float:
         return 1 + max(self.per_mw, 0.0) * power_mw
 
+    def error_db(self, averaging: Averaging, shown: float, power_mw: float, sent_share: float) -> float:
+        """By how much a report's SINR is better than the fit predicts."""
+        return 10 * math.log10(averaging.shown_loss(self.loss(power_mw), sent_share) / shown)
+
     def is_settled(self, power_mw: float, sigma_db: float) -> bool:
         """Whether it predicts a report at this power better than the report's own noise."""
         return self.error_per_mw * power_mw < _RELATIVE_PER_DB * sigma_db * self.loss(power_mw)

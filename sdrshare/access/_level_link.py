@@ -146,8 +146,7 @@ class LevelLink:
     def overlooks_us(self, sinr_db: float, power_mw: float, sent_share: float) -> bool:
         """Whether a report is too good to be true: a monitor that samples may have met only our gaps."""
         coupling, monitor = self.coupling, self._monitor
-        expected = monitor.averaging.shown_loss(coupling.loss(power_mw), sent_share)
-        spared_db = 10 * math.log10(expected / self.shown_loss(sinr_db))
+        spared_db = coupling.error_db(monitor.averaging, self.shown_loss(sinr_db), power_mw, sent_share)
         too_good = sent_share < 1 and coupling.known and spared_db > _SURPRISE_DEVIATIONS * monitor.sigma_db
         self._too_good_run = self._too_good_run + 1 if too_good else 0
         return 0 < self._too_good_run <= _RECENT_REPORTS
@@ -165,7 +164,7 @@ class LevelLink:
             self.saw_quiet(sinr_db)
         coupling, averaging, sigma_db = self.coupling, self._monitor.averaging, self._monitor.sigma_db
         shown = self.shown_loss(sinr_db)
-        error_db = 10 * math.log10(averaging.shown_loss(coupling.loss(power_mw), sent_share) / shown)
+        error_db = coupling.error_db(averaging, shown, power_mw, sent_share)
         if sent_share == 1 and coupling.is_settled(power_mw, sigma_db):
             self._monitor.learn_noise(error_db)
         limit_db = self.limit_db(sent_share)

@@ -20,7 +20,7 @@ class Monitor:
         self.sigma_db = 0.7
         self.averaging = Averaging.LINEAR
         self._errors = 0
-        self._fits = [(averaging, CouplingFit()) for averaging in Averaging]
+        self._fits = {averaging: CouplingFit() for averaging in Averaging}
         self._behind_nats = [0.0] * len(Averaging)
 
     def learn_noise(self, error_db: float) -> None:
@@ -32,16 +32,16 @@ class Monitor:
     def learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
         # The SINR without us is itself known only so well.
         sigma_db = max(self.sigma_db, 0.3)
-        if all(fit.known for _, fit in self._fits):
-            for averaging, fit in self._fits:
-                error_db = 10 * math.log10(averaging.shown_loss(fit.loss(power_mw), sent_share) / shown_loss)
+        if all(fit.known for fit in self._fits.values()):
+            for averaging, fit in self._fits.items():
+                error_db = fit.error_db(averaging, shown_loss, power_mw, sent_share)
                 self._behind_nats[averaging] += min((error_db / sigma_db) ** 2 / 2, _MOST_NATS_PER_REPORT)
             best_nats = min(self._behind_nats)
             self._behind_nats = [min(nats - best_nats, _MOST_NATS) for nats in self._behind_nats]
-            self.averaging = next(each for each, _ in self._fits if self._behind_nats[each] < _REFUTED_NATS)
-        for averaging, fit in self._fits:
+            self.averaging = next(each for each in self._fits if self._behind_nats[each] < _REFUTED_NATS)
+        for averaging, fit in self._fits.items():
             fit.update(averaging, shown_loss, power_mw, sent_share, sigma_db)
 
     def forget_channel(self) -> None:
-        for _, fit in self._fits:
+        for fit in self._fits.values():
             fit.forget()

@@ -134,7 +134,7 @@ class Receiver:
             if occupancy.certainty >= _BEYOND_DOUBT:
                 return 0
         expected_slots = 0.0
-        for start_slot, end_slot, power_mw in airtime.spans(report.start_slot, report.end_slot):
+        for start_slot, end_slot, power_mw, _ in airtime.spans(report.start_slot, report.end_slot):
             if during_burst := belief.occupancy(start_slot, end_slot):
                 for link, share in zip(self.links, during_burst.shares.tolist(), strict=True):
                     if share > 1 - _BEYOND_DOUBT and link.is_harmed_by(power_mw):

@@ -4,9 +4,9 @@ import numpy as np
 
 from sdrshare._arrays import Floats
 from sdrshare._jit import brief_kernel
+from sdrshare.learning._drift import STRAIGHT_DRIFT_SLOTS
 
 _BLOCK_SLOTS = 256
-_STRAIGHT_DRIFT_SLOTS = 2000
 # No single message may rule a level out: it may be wrong, or about a span that held a change.
 _LEAST_LIKELIHOOD = 0.02
 
@@ -37,7 +37,7 @@ class SlotWindow:
         """Bring the slots before ``end_slot`` to the gain of ``level_slot``, as far back as a slope holds."""
         slots = np.arange(max(end_slot - self.slots, 0), end_slot)
         factors = 10 ** (np.clip(db_per_slot * (level_slot - slots), -300, 300) / 10)
-        factors[slots < level_slot - _STRAIGHT_DRIFT_SLOTS] = np.nan
+        factors[slots < level_slot - STRAIGHT_DRIFT_SLOTS] = np.nan
         self._energies[slots % len(self._energies)] *= factors
 
     def set_levels(self, ids: tuple[int, ...]) -> None:

@@ -11,6 +11,8 @@ from sdrshare.learning._plateaus import find_plateaus
 from sdrshare.learning._series import Series
 from sdrshare.learning._sticky import Chain, Fit, fit_chain
 
+# Over this many slots a drift is taken to be straight.
+STRAIGHT_DRIFT_SLOTS = 2000
 _MOST_PLATEAUS = 48
 _LEAST_ALIGNMENT_GAIN = 3.0
 _TRACKING_SLOTS = 150

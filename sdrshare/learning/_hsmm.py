@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrshare.learning._assemble import assemble
 from sdrshare.learning._dpgmm import learn_dpgmm
-from sdrshare.learning._drift import Gain, aligning_slope, smoothest_gain, track_gain
+from sdrshare.learning._drift import STRAIGHT_DRIFT_SLOTS, Gain, aligning_slope, smoothest_gain, track_gain
 from sdrshare.learning._dwell import geometric_dwell
 from sdrshare.learning._emission import Emission
 from sdrshare.learning._model import Model
@@ -21,8 +21,6 @@ from sdrshare.learning._wander import level_penalty, noise_memory
 Tick = Callable[[], None]
 
 _MOST_ROUNDS = 3
-# Over this many slots a drift is taken to be straight.
-_HEAD_SLOTS = 2000
 # A drift below both of these is left in the levels' spreads.
 _HARMLESS_DRIFT_DB, _HARMLESS_DRIFT_GAPS = 1.5, 0.15
 
@@ -93,10 +91,10 @@ def _levels_and_drift(series: Series, tick: Tick) -> tuple[Fit, float]:
 
 
 def _suspected_gain(series: Series, steady: Fit, tick: Tick) -> Gain | None:
-    if len(series) <= 1.5 * _HEAD_SLOTS:
+    if len(series) <= 1.5 * STRAIGHT_DRIFT_SLOTS:
         slope = aligning_slope(series)
         return Gain.straight(series, slope) if slope else None
-    head = series[:_HEAD_SLOTS]
+    head = series[:STRAIGHT_DRIFT_SLOTS]
     fit, slope = _levels_and_drift(head, tick)
     gain = track_gain(series, fit.chain, slope * float(head.slots[0] - head.slots[-1]), slope)
     return gain if gain.range_db > 0.6 * fit.chain.spreads_db.min() else None
