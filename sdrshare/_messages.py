@@ -29,6 +29,16 @@ class Ack(msgspec.Struct, frozen=True):
     ok: bool
 
 
+class Aired(msgspec.Struct, frozen=True):
+    """The transmitter's word on how many slots of the burst with id ``burst`` reached the air as ordered.
+
+    0 says that nothing went out. None says that the transmitter cannot tell what did.
+    """
+
+    burst: int
+    slots: int | None
+
+
 class Sinr(msgspec.Struct, frozen=True):
     """A primary receiver's SINR over slots ``[start_slot, start_slot + slots)``.
 

@@ -1,13 +1,13 @@
 """The two interfaces behind which every radio stands."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 import msgspec
 
 from sdrshare._errors import RunError
-from sdrshare._messages import Burst
+from sdrshare._messages import Aired, Burst
 from sdrshare.sensing._chunk import Chunk
 
 
@@ -76,12 +76,27 @@ class Transmitter(Protocol):
     def guard_s(self) -> float:
         """How far outside its slots a burst may show in the source's samples. Known once open."""
 
+    @property
+    def identity(self) -> str:
+        """The driver, model and serial of the device. Known once open."""
+
+    @property
+    def trouble(self) -> str | None:
+        """Why no burst can go out now, or None. Any thread may ask, and it never waits for the driver."""
+
     def open(self) -> None: ...
 
     def send(self, timed: TimedBurst) -> None:
         """Queue a burst without blocking. One that cannot start on time is dropped and counted."""
 
-    def silence(self) -> None:
-        """Drop whatever has not started. Any thread may call this."""
+    def aired(self) -> Iterator[Aired]:
+        """What has become of bursts since the last call, without blocking. Each burst is told of."""
 
-    def close(self) -> None: ...
+    def silence(self) -> None:
+        """Drop whatever has not started, and have the gain turned down. Any thread; it does not block."""
+
+    def check(self) -> None:
+        """Raise SourceStuckError if a call into the driver has hung. Any thread; it does not block."""
+
+    def close(self) -> None:
+        """Turn the gain down and let go, or raise SourceStuckError. Any thread, and more than once."""

@@ -46,6 +46,7 @@ class PowerSettings(Section, frozen=True):
     sinr_timeout_slots: Annotated[int, Meta(ge=1, le=10_000_000)] = 250
     start_dbm: Dbm | None = None
     outage_budget: Annotated[float, Meta(gt=0, le=1, extra={"unit": "%"})] = 0.02
+    require_aired: bool = False
 
     def __post_init__(self) -> None:
         if self.start_dbm is not None and self.start_dbm > self.max_dbm:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from sdrshare.settings._kinds import Dbm, Decibels, Frequency, SampleRate, Section, Seed
+from sdrshare.settings._kinds import Dbm, Decibels, Frequency, FrequencyOffset, SampleRate, Section, Seed
 
 _Channel = Annotated[int, Meta(ge=0, le=1023)]
 _Delay = Annotated[float, Meta(ge=0, le=10, extra={"unit": "s"})]
@@ -12,7 +12,23 @@ _Delay = Annotated[float, Meta(ge=0, le=10, extra={"unit": "s"})]
 SocketKind = Literal["auto", "sub", "pull", "req"]
 
 
-class SourceSettings(Section, frozen=True):
+class RadioSettings(Section, frozen=True):
+    """The front end of either direction. None leaves a setting as the driver has it."""
+
+    # The analogue filter.
+    bandwidth: Annotated[float, Meta(gt=0, le=1e10, extra={"unit": "Hz"})] | None = None
+    lo_offset: FrequencyOffset = 0.0
+    ppm: Annotated[float, Meta(ge=-1000, le=1000)] = 0.0
+    clock_source: str | None = None
+    time_source: str | None = None
+    # These two are name=value pairs with commas, as in "LNA=24,VGA=20" and "biastee=true".
+    gains: str | None = None
+    driver_settings: str | None = None
+    dc_correction: bool | None = None
+    iq_correction: bool | None = None
+
+
+class SourceSettings(RadioSettings, frozen=True):
     kind: Literal["sim", "file", "rtlsdr", "rtl_tcp", "soapy", "zmq", "stdin"] = "sim"
     path: str | None = None
     loop: bool = False
@@ -25,7 +41,6 @@ class SourceSettings(Section, frozen=True):
     channel: _Channel = 0
     antenna: str | None = None
     stream_args: str | None = None
-    ppm: Annotated[int, Meta(ge=-1000, le=1000)] = 0
     socket: SocketKind = "auto"
     warm_up: _Delay = 0.1
     # None lets the source work it out from its buffer sizes.
@@ -35,7 +50,7 @@ class SourceSettings(Section, frozen=True):
     seed: Seed | None = None
 
 
-class TransmitterSettings(Section, frozen=True):
+class TransmitterSettings(RadioSettings, frozen=True):
     kind: Literal["none", "soapy"] = "none"
     # None, for these three, means the same as the source.
     address: str | None = None
