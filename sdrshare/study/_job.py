@@ -32,9 +32,13 @@ class Value(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
 
 
 class Result(msgspec.Struct, frozen=True, omit_defaults=True):
-    """What came of the job with this ``key``: values and warnings, or an error."""
+    """What came of the job with this ``key``: values and warnings, or an error.
+
+    The journal fills in ``version``, that of the sdrshare which did the job. 0.1.0 left it out.
+    """
 
     key: str
     values: list[Value] = []
     warnings: list[str] = []
     error: str | None = None
+    version: str | None = None

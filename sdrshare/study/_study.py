@@ -1,12 +1,14 @@
 """Running sweeps to the end, and writing what came of one."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from sdrshare._errors import InputError
 from sdrshare._files import atomic_write
+from sdrshare._version import __version__
 from sdrshare.study._executors import execute
 from sdrshare.study._journal import open_journal
 from sdrshare.study._plots import draw_plot, usual_plots
@@ -39,6 +41,15 @@ def run_sweeps(
         left = [job for key, job in jobs.items() if key not in journal.results]
         if earlier := len(jobs) - len(left):
             _logger.info("%d of %d runs are already done (--fresh does them again)", earlier, len(jobs))
+        for version, runs in Counter(filter(None, map(journal.other_version_of, left))).items():
+            _logger.info(
+                "recomputing %d of %d runs: sdrshare %s did them, and %s may give other results; "
+                "the journal keeps both",
+                runs,
+                len(jobs),
+                version,
+                __version__,
+            )
         with closing(execute(left, processes, scheduler)) as results:
             for done, result in enumerate(results, earlier + 1):
                 journal.add(result)

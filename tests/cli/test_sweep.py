@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import re
 import signal
@@ -6,13 +7,16 @@ import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
 
+import msgspec
 import numpy as np
 import psutil
 import pytest
 
+from sdrshare import __version__
 from sdrshare.study._claims import OUR_CLAIMS, PAPER_CLAIMS
 from sdrshare.study._journal import JOURNAL_NAME
 from sdrshare.study._paper import EXPERIMENTS
+from sdrshare.study._sweep import load_sweep
 from tests.support import free_port, run_cli, wait_until
 from tests.view.browser import assert_fits_every_screen, assert_stands_alone, open_page
 
@@ -106,6 +110,30 @@ def test_an_interrupted_sweep_on_two_cores_resumes_to_the_same_numbers(tmp_path,
     assert f"{done} of {RUNS} runs are already done" in run_cli(*command).stderr
     assert runs_done(tmp_path) == RUNS
     assert_same_numbers(tmp_path, in_one_process)
+
+
+def test_runs_of_other_versions_are_counted_recomputed_and_kept(tmp_path, sweep_file, in_one_process):
+    def line(job, done_by, **fields):
+        key = msgspec.structs.replace(job, version=done_by).key
+        return json.dumps({"key": key, "values": [["npla", -1.0]], **fields}) + "\n"
+
+    jobs = load_sweep(sweep_file).jobs
+    header, *ours = (in_one_process / JOURNAL_NAME).read_text().splitlines(keepends=True)
+    # Of the first five runs, 0.1.0 did three, 0.1.7 one and nobody the last. Both did others too.
+    earlier = [
+        header,
+        *(line(job, "0.1.0") for job in [*jobs[:4], *jobs[8:]]),
+        *(line(job, "0.1.7", version="0.1.7") for job in [jobs[3], jobs[8]]),
+        *ours[5:],
+    ]
+    (tmp_path / JOURNAL_NAME).write_text("".join(earlier))
+    command = ("sweep", sweep_file, "--jobs", 1, "--out", tmp_path)
+    said = re.findall(r"recomputing (\d+) of 32 runs: sdrshare (\S+) .* and (\S+)", run_cli(*command).stderr)
+    assert said == [("3", "0.1.0", __version__), ("1", "0.1.7", __version__)]
+    assert (tmp_path / JOURNAL_NAME).read_text() == "".join(earlier + ours[:5])
+    assert all(json.loads(each)["version"] == __version__ for each in ours)
+    assert_same_numbers(tmp_path, in_one_process)
+    assert "recomputing" not in run_cli(*command).stderr
 
 
 def test_dask_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, sweep_file, in_one_process):

@@ -47,6 +47,18 @@ def test_another_version_is_left_alone_unless_asked(tmp_path):
         keys_in(tmp_path)
     assert (tmp_path / JOURNAL_NAME).read_bytes() == newer
     assert keys_in(tmp_path, fresh=True) == []
+    assert (tmp_path / "sweep-journal-1.jsonl").read_bytes() == newer
+
+
+def test_fresh_keeps_a_copy_of_other_versions_runs_and_of_no_others(tmp_path):
+    journals = [VERSION_1, VERSION_1.replace(b"0.85", b"0.75")]
+    for journal in journals:
+        (tmp_path / JOURNAL_NAME).write_bytes(journal)
+        with open_journal(tmp_path, fresh=True) as opened:
+            opened.add(Result("new"))
+        assert keys_in(tmp_path) == ["new"]
+        assert keys_in(tmp_path, fresh=True) == []
+    assert [path.read_bytes() for path in sorted(tmp_path.glob("sweep-journal-*"))] == journals
 
 
 def test_two_sweeps_cannot_share_a_folder(tmp_path):
