@@ -10,7 +10,7 @@ from sdrshare._version import __version__
 
 if TYPE_CHECKING:
     from sdrshare._errors import InputError
-    from sdrshare._messages import Ack, Burst, Sinr
+    from sdrshare._messages import Ack, Aired, Burst, Sinr
     from sdrshare.engine._engine import Engine
     from sdrshare.learning._learn import learn
     from sdrshare.learning._model import Level, Model
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Ack",
+    "Aired",
     "Burst",
     "Config",
     "Engine",
@@ -34,6 +35,7 @@ __all__ = [
 # Loaded on first use: importing numba takes longer than all of `sdrshare --help` may.
 _HOMES = {
     "Ack": "_messages",
+    "Aired": "_messages",
     "Burst": "_messages",
     "Config": "settings._config",
     "Engine": "engine._engine",

@@ -51,3 +51,6 @@ class Sinr(msgspec.Struct, frozen=True):
     start_slot: int | None = None
     slots: int = 1
     receiver: str | None = None
+
+
+Feedback = Ack | Aired | Sinr

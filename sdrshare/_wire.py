@@ -43,6 +43,12 @@ class AckMessage(msgspec.Struct, frozen=True):
     ok: bool
 
 
+class AiredMessage(msgspec.Struct, frozen=True):
+    topic: ClassVar[str] = "aired"
+    burst: _Index
+    slots: _Index | None
+
+
 class BurstEvent(msgspec.Struct, frozen=True):
     topic: ClassVar[str] = "burst"
     id: int
@@ -91,9 +97,11 @@ class StatusEvent(msgspec.Struct, frozen=True):
     outage: float | None = None
     ack_rate: float | None = None
     warnings: list[str] = []
+    # How we know that bursts go out: reported, acknowledged, assumed or unproven.
+    airtime: str | None = None
 
 
-Feedback = SinrMessage | AckMessage
+Feedback = SinrMessage | AckMessage | AiredMessage
 Message = Feedback | BurstEvent | SlotsEvent | StatusEvent
 
 
@@ -106,6 +114,7 @@ _OBJECT = msgspec.json.Decoder(dict[str, Any])
 _FEEDBACK: dict[bytes, msgspec.json.Decoder[Any]] = {
     b"sinr": msgspec.json.Decoder(SinrMessage),
     b"ack": msgspec.json.Decoder(AckMessage),
+    b"aired": msgspec.json.Decoder(AiredMessage),
 }
 _OPENING = b'{"v":%d,' % VERSION
 
@@ -123,7 +132,7 @@ def encode_object(topic: str, fields: Mapping[str, Any]) -> list[bytes]:
 def decode_feedback(frames: Sequence[bytes]) -> Feedback:
     topic, body = _split(frames)
     if topic not in _FEEDBACK:
-        raise WireError("unknown_topic", f"the topic {topic[:40]!r} is neither sinr nor ack")
+        raise WireError("unknown_topic", f"the topic {topic[:40]!r} is none of sinr, ack and aired")
     _check_version(_parse(_ENVELOPE, body).v)
     message: Feedback = _parse(_FEEDBACK[topic], body)
     return message

@@ -1,4 +1,4 @@
-"""Join a running daemon from Python: hear its events, and send it SINR reports and ACKs.
+"""Join a running daemon from Python: hear its events, and send it SINR reports, ACKs and airtime.
 
 Both classes keep to loopback and ipc unless they are given CURVE keys or ``insecure=True``. Either side may
 start first, and either may restart. An object belongs to one thread.
@@ -135,6 +135,10 @@ class Reporter:
     def ack(self, burst: int, ok: bool = True) -> None:
         """Say whether the secondary receiver decoded the burst with this id."""
         self._send(_wire.AckMessage(burst=int(burst), ok=bool(ok)))
+
+    def aired(self, burst: int, slots: int | None) -> None:
+        """Say how many slots of the burst with this id went out as ordered: 0 for none, None if unsure."""
+        self._send(_wire.AiredMessage(burst=int(burst), slots=None if slots is None else int(slots)))
 
     def close(self) -> None:
         self._link.close()

@@ -22,11 +22,13 @@ def test_a_reporter_speaks_plain_json_of_numpy_values(context):
         daemon.subscribe(b"")
         daemon.connect(reporter.endpoint)
         wait_until(lambda: reporter.ack(np.int64(3), np.False_) or daemon.poll(10))
+        reporter.aired(np.int64(3), np.int64(2))
         reporter.sinr(np.float32(12.5), start_slot=np.int64(7), slots=2, receiver="north")
         heard = [daemon.recv_multipart()]
         while heard[-1][0] != b"sinr":
             heard.append(daemon.recv_multipart())
     assert json.loads(heard[0][1]) == {"v": 1, "burst": 3, "ok": False}
+    assert (heard[-2][0], json.loads(heard[-2][1])) == (b"aired", {"v": 1, "burst": 3, "slots": 2})
     assert json.loads(heard[-1][1]) == {
         "v": 1,
         "sinr_db": 12.5,

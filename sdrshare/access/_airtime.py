@@ -1,87 +1,200 @@
-"""What we sent, and when."""
+"""The bursts that we ordered, and what is known of whether each reached the air."""
 
 from collections import OrderedDict
 from collections.abc import Iterator
+from itertools import islice
+from typing import Literal
 
 import msgspec
 
 from sdrshare._messages import Burst
 
 _KEPT_BURSTS = 4096
+# After this many bursts with no proof of any, the status says so.
+_RECENT_BURSTS = 100
+
+AirtimeSource = Literal["reported", "acknowledged", "assumed", "unproven"]
 
 
 class Exposure(msgspec.Struct, frozen=True):
-    """Our transmissions during a span."""
+    """Our transmissions during a span. A doubtful burst counts in full."""
 
     sent_slots: int
     mean_mw: float  # over all the span's slots
-    least_mw: float  # over those sent
+    least_mw: float  # over those sent; 0 if any is doubtful
     peak_mw: float
     levels: frozenset[int]
+    # Whether less than this may have been on the air, and how many of ``sent_slots`` certainly were not.
+    is_doubtful: bool = False
+    missing_slots: int = 0
+
+
+class _Entry(msgspec.Struct):
+    burst: Burst
+    is_told: bool = False
+    # What the transmitter told; None while it has not, and where it is in doubt.
+    aired_slots: int | None = None
+    ack: bool | None = None
+
+    @property
+    def is_proven(self) -> bool:
+        return self.aired_slots == self.burst.slots if self.is_told else self.ack is True
+
+    @property
+    def is_silent(self) -> bool:
+        """A burst that was decoded did go out, whatever the transmitter says."""
+        return self.aired_slots == 0 and not self.ack
 
 
 class Airtime:
-    def __init__(self, guard_slots: int) -> None:
+    """Until ``needs_proof`` is set, a burst of which nothing is told counts as aired whole."""
+
+    def __init__(self, guard_slots: int, needs_proof: bool = False) -> None:
         self._guard_slots = guard_slots
-        self._bursts: OrderedDict[int, Burst] = OrderedDict()
-        self._acknowledged: set[int] = set()
-        # [start, end) of each run of slots that our bursts will drown, earliest first.
-        self._deaf_spans: list[tuple[int, int]] = []
+        self._entries: OrderedDict[int, _Entry] = OrderedDict()
+        # The bursts whose guard slots have not yet gone by, earliest first.
+        self._upcoming: list[_Entry] = []
+        self._is_reported = False
+        self._last_proven_by_level: dict[int, _Entry] = {}
+        self.needs_proof = needs_proof
         self.last_burst_end = -1
 
+    @property
+    def tried_dbm(self) -> dict[int, float]:
+        """By level id, the power of the burst last proven to have aired."""
+        entries = self._last_proven_by_level.items()
+        return {level: entry.burst.power_dbm for level, entry in entries if entry.is_proven}
+
+    @property
+    def lacks_proof(self) -> bool:
+        """Whether many bursts have been ordered since the last that is known to have aired whole."""
+        return len(self._entries) >= _RECENT_BURSTS and self._recent_proven_id() is None
+
+    @property
+    def source(self) -> AirtimeSource:
+        if self._is_reported:
+            return "reported"
+        if self._recent_proven_id() is not None:
+            return "acknowledged"
+        return "unproven" if self.needs_proof else "assumed"
+
+    def forget_levels(self) -> None:
+        self._last_proven_by_level.clear()
+
     def add(self, burst: Burst) -> None:
-        self._bursts[burst.id] = burst
-        if len(self._bursts) > _KEPT_BURSTS:
-            self._acknowledged.discard(self._bursts.popitem(last=False)[0])
+        entry = self._entries[burst.id] = _Entry(burst)
+        if len(self._entries) > _KEPT_BURSTS:
+            self._entries.popitem(last=False)
+        self._upcoming.append(entry)
         self.last_burst_end = burst.start_slot + burst.slots
-        self._deaf_spans.append(
-            (burst.start_slot - self._guard_slots, self.last_burst_end + self._guard_slots)
-        )
 
     def withdraw(self, burst: Burst) -> None:
-        """The burst never went out. Its slots stay deaf, in case part of it did."""
-        self._bursts.pop(burst.id, None)
+        """The burst never reached a transmitter."""
+        self._entries.pop(burst.id).aired_slots = 0
+
+    def burst(self, burst_id: int) -> Burst | None:
+        entry = self._entries.get(burst_id)
+        return entry.burst if entry else None
+
+    def tell(self, burst: Burst, aired_slots: int | None) -> bool:
+        """Take the transmitter's word. Two words that differ leave doubt. False if it is no news."""
+        entry = self._entries[burst.id]
+        if entry.is_told and entry.aired_slots in (aired_slots, None):
+            return False
+        entry.aired_slots = None if entry.is_told else aired_slots
+        entry.is_told = self._is_reported = self.needs_proof = True
+        self._note_proof(entry)
+        return True
+
+    def is_acknowledged(self, burst: Burst) -> bool:
+        return self._entries[burst.id].ack is not None
+
+    def acknowledge(self, burst: Burst, ok: bool) -> None:
+        entry = self._entries[burst.id]
+        entry.ack = ok
+        self._note_proof(entry)
+
+    def fell_short(self, burst: Burst) -> bool:
+        """Whether the transmitter has said that the burst did not, or may not have, aired whole."""
+        entry = self._entries[burst.id]
+        return entry.is_told and not entry.is_proven
+
+    def awaits_proof(self, start_slot: int, end_slot: int) -> bool:
+        """Whether proof of a burst in these slots may still come. Proof of a later one says that it won't."""
+        if not self.needs_proof:
+            return False
+        untold = (entry.burst.id for entry in self._within(start_slot, end_slot) if not entry.is_told)
+        latest_id = next(untold, None)
+        if latest_id is None:
+            return False
+        proven_id = self._recent_proven_id()
+        return proven_id is None or proven_id < latest_id
 
     def is_deaf(self, slot: int) -> bool:
         """Whether our own signal may be in this slot. Slots must be asked in order."""
-        spans = self._deaf_spans
-        while spans and spans[0][1] <= slot:
-            del spans[0]
-        return bool(spans) and spans[0][0] <= slot
+        upcoming = self._upcoming
+        while upcoming and upcoming[0].burst.start_slot + upcoming[0].burst.slots + self._guard_slots <= slot:
+            del upcoming[0]
+        return self._is_near_a_burst(slot, self._guard_slots)
 
     def is_sending(self, slot: int) -> bool:
         """Whether the slot that `is_deaf` was last asked about lies in a burst, and not just in its guard."""
-        guard_slots = self._guard_slots
-        return any(start + guard_slots <= slot < end - guard_slots for start, end in self._deaf_spans)
+        return self._is_near_a_burst(slot, 0)
 
-    def awaiting_ack(self, burst_id: int) -> Burst | None:
-        return None if burst_id in self._acknowledged else self._bursts.get(burst_id)
-
-    def mark_acknowledged(self, burst: Burst) -> None:
-        self._acknowledged.add(burst.id)
-
-    def spans(self, start_slot: int, end_slot: int) -> Iterator[tuple[int, int, float, int]]:
-        """The start, end, power in mW and level of what we sent in these slots, latest first."""
-        for burst in reversed(self._bursts.values()):
-            burst_end = burst.start_slot + burst.slots
-            if burst_end <= start_slot:
-                return
-            if burst.start_slot < end_slot:
-                power_mw = 10 ** (burst.power_dbm / 10)
-                yield max(burst.start_slot, start_slot), min(burst_end, end_slot), power_mw, burst.level
+    def spans(self, start_slot: int, end_slot: int) -> Iterator[tuple[int, int, float]]:
+        """The start, end and power in mW of what we may have sent in these slots, latest first."""
+        for entry in self._within(start_slot, end_slot):
+            yield _overlap(entry.burst, start_slot, end_slot)
 
     def during(self, start_slot: int, end_slot: int, *, leave_out_level: int | None = None) -> Exposure:
-        sent_slots, total_mw, powers_mw, levels = 0, 0.0, [], []
-        for start, end, power_mw, level in self.spans(start_slot, end_slot):
-            if level != leave_out_level:
-                sent_slots += end - start
-                total_mw += (end - start) * power_mw
-                powers_mw.append(power_mw)
-                levels.append(level)
+        sent_slots, missing_slots, total_mw, is_doubtful, powers_mw, levels = 0, 0, 0.0, False, [], []
+        for entry in self._within(start_slot, end_slot):
+            if entry.burst.level == leave_out_level:
+                continue
+            start, end, power_mw = _overlap(entry.burst, start_slot, end_slot)
+            sent_slots += end - start
+            total_mw += (end - start) * power_mw
+            powers_mw.append(power_mw)
+            levels.append(entry.burst.level)
+            if self.needs_proof and not entry.is_proven:
+                is_doubtful = True
+                missing_slots += max(end - start - entry.aired_slots, 0) if entry.aired_slots else 0
         if not powers_mw:
             return _SILENCE
-        mean_mw = total_mw / (end_slot - start_slot)
-        return Exposure(sent_slots, mean_mw, min(powers_mw), max(powers_mw), frozenset(levels))
+        mean_mw, least_mw = total_mw / (end_slot - start_slot), 0.0 if is_doubtful else min(powers_mw)
+        return Exposure(
+            sent_slots, mean_mw, least_mw, max(powers_mw), frozenset(levels), is_doubtful, missing_slots
+        )
+
+    def _note_proof(self, entry: _Entry) -> None:
+        if entry.is_proven:
+            self._last_proven_by_level[entry.burst.level] = entry
+
+    def _recent_proven_id(self) -> int | None:
+        for entry in islice(reversed(self._entries.values()), _RECENT_BURSTS):
+            if entry.is_proven:
+                return entry.burst.id
+        return None
+
+    def _is_near_a_burst(self, slot: int, margin_slots: int) -> bool:
+        for entry in self._upcoming:
+            into_slots = slot - entry.burst.start_slot
+            if -margin_slots <= into_slots < entry.burst.slots + margin_slots and not entry.is_silent:
+                return True
+        return False
+
+    def _within(self, start_slot: int, end_slot: int) -> Iterator[_Entry]:
+        for entry in reversed(self._entries.values()):
+            burst = entry.burst
+            if burst.start_slot + burst.slots <= start_slot:
+                return
+            if burst.start_slot < end_slot and not entry.is_silent:
+                yield entry
+
+
+def _overlap(burst: Burst, start_slot: int, end_slot: int) -> tuple[int, int, float]:
+    end = min(burst.start_slot + burst.slots, end_slot)
+    return max(burst.start_slot, start_slot), end, 10 ** (burst.power_dbm / 10)
 
 
 _SILENCE = Exposure(0, 0.0, 0.0, 0.0, frozenset())

@@ -3,6 +3,7 @@
 from collections import deque
 
 import numpy as np
+from msgspec.structs import replace
 
 from sdrshare._arrays import Floats
 from sdrshare._messages import Burst
@@ -20,6 +21,8 @@ from sdrshare.settings._engine import AccessSettings
 _HINDSIGHT_DELAY_SLOTS = 4
 # A miss cuts every power, so it waits up to this long for a sensed slot to confirm the level.
 _MISS_PATIENCE_SLOTS = 16
+# A good report waits this long for proof that the bursts under it were on the air.
+_PROOF_PATIENCE_SLOTS = 250
 _MOST_WAITING = 1024
 
 
@@ -132,5 +135,17 @@ class Follower:
             unconfirmed = self.last_sensed_slot < report.end_slot > ripe_until - _MISS_PATIENCE_SLOTS
             if report.end_slot > ripe_until or (unconfirmed and receiver.is_miss(report)):
                 break
+            if self._waits_for_proof(report, slot):
+                break
             self._waiting_reports.popleft()
+            if self._airtime.needs_proof:  # the transmitter may have spoken since the report came
+                report = replace(report, exposure=self._airtime.during(report.start_slot, report.end_slot))
             receiver.steer(report, self.belief, self._airtime)
+
+    def _waits_for_proof(self, report: Report, slot: int) -> bool:
+        """Reports are judged in order, so bad news behind this one ends its wait."""
+        return (
+            slot - report.end_slot < _PROOF_PATIENCE_SLOTS
+            and self._airtime.awaits_proof(report.start_slot, report.end_slot)
+            and all(map(self._power.shows_no_harm, self._waiting_reports))
+        )

@@ -87,11 +87,12 @@ class LevelLink:
             and power_mw > 10 ** (self.power_dbm / 10)
         )
 
-    def saw_idle(self) -> None:
+    def saw_idle(self, may_rise: bool = True) -> None:
         self.idle_votes = min(self.idle_votes + 1, _IDLE_REPORTS_NEEDED)
         if self.idle:
             self._quiet_reports = 0
             self.coupling.forget()
+        if self.idle and may_rise:
             risen_dbm = max(self.power_dbm + _IDLE_RISE_PER_REPORT_DB, self._idle_dbm)
             self.power_dbm = self._idle_dbm = min(risen_dbm, self._settings.max_dbm)
 
@@ -167,11 +168,9 @@ class LevelLink:
         error_db = coupling.error_db(averaging, shown, power_mw, sent_share)
         if sent_share == 1 and coupling.is_settled(power_mw, sigma_db):
             self._monitor.learn_noise(error_db)
-        limit_db = self.limit_db(sent_share)
-        self._misses = self._misses + 1 if sinr_db < limit_db else 0
-        unforeseen = error_db < -_SURPRISE_DEVIATIONS * sigma_db or not coupling.known
-        if (unforeseen and sinr_db < limit_db - 2 * sigma_db) or self._misses >= _MISSES_IN_A_ROW:
-            self._cut_for(averaging.true_loss(shown, sent_share), power_mw)
+        if sinr_db >= self.limit_db(sent_share):
+            self._misses = 0
+        elif self._saw_miss(sinr_db, power_mw, sent_share, sigma_db) is Verdict.MUCH_WORSE:
             return Verdict.MUCH_WORSE
         coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
         if mixed:
@@ -180,6 +179,19 @@ class LevelLink:
             rise_db = max(_RISE_PER_SLOT_DB * slots, _LEAST_RISE_DB)
             self._steer(power_mw, rise_db, max(self._recent_shares), 0.0)
         return Verdict.AS_EXPECTED
+
+    def saw_doubtful(self, sinr_db: float, power_mw: float, most_share: float) -> Verdict:
+        """We sent in at most ``most_share`` of the report. A bad one counts; a good one proves nothing."""
+        if not self.measured and not self._settings.require_sinr:
+            self.saw_quiet(sinr_db)
+        if not self.measured or sinr_db >= self.limit_db(most_share):
+            return Verdict.AS_EXPECTED
+        return self._saw_miss(sinr_db, power_mw, most_share, self._monitor.sigma_db)
+
+    def fall_back_to(self, start_dbm: float) -> None:
+        """Give up all that the power has risen."""
+        self.cut(max(self.power_dbm - start_dbm, 0.0))
+        self._idle_dbm = -math.inf
 
     def cut(self, by_db: float) -> None:
         """Lower the power, and learn the coupling afresh."""
@@ -190,6 +202,18 @@ class LevelLink:
     @property
     def _most_loss(self) -> float:
         return self.shown_loss(self._settings.target_sinr_db)
+
+    def _saw_miss(self, sinr_db: float, power_mw: float, sent_share: float, sigma_db: float) -> Verdict:
+        """Cut for one large miss that the fit did not foresee, or for several small ones in a row."""
+        self._misses += 1
+        averaging, shown = self._monitor.averaging, self.shown_loss(sinr_db)
+        error_db = self.coupling.error_db(averaging, shown, power_mw, sent_share)
+        unforeseen = error_db < -_SURPRISE_DEVIATIONS * sigma_db or not self.coupling.known
+        is_large = sinr_db < self.limit_db(sent_share) - 2 * sigma_db
+        if (unforeseen and is_large) or self._misses >= _MISSES_IN_A_ROW:
+            self._cut_for(averaging.true_loss(shown, sent_share), power_mw)
+            return Verdict.MUCH_WORSE
+        return Verdict.AS_EXPECTED
 
     def _cut_for(self, loss: float, power_mw: float) -> None:
         """Fall at once to what would have met the target, and fall silent to see if the fault is ours."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from sdrshare.access._level_link import LevelLink
-from sdrshare.access._receiver import Receiver
+from sdrshare.access._receiver import Receiver, Report
 from sdrshare.learning._model import Model
 from sdrshare.settings._engine import PowerSettings
 
@@ -38,6 +38,14 @@ class PowerControl:
         }
         for receiver in self.receivers.values():
             receiver.set_levels(model, self._start_dbm)
+
+    def fall_back(self) -> None:
+        """Every level goes back to the power at which it started."""
+        for receiver in self.receivers.values():
+            receiver.fall_back_to(self._start_dbm)
+
+    def shows_no_harm(self, report: Report) -> bool:
+        return report.sinr_db is None or report.sinr_db >= self._settings.target_sinr_db
 
     def forget_levels(self) -> None:
         self._model = None

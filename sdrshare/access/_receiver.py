@@ -65,6 +65,12 @@ class Receiver:
     def forget_levels(self) -> None:
         self._ids, self.links = [], []
 
+    def fall_back_to(self, start_dbm: Mapping[int, float]) -> None:
+        self._monitor.forget_channel()
+        for id_, link in zip(self._ids, self.links, strict=True):
+            link.fall_back_to(start_dbm[id_])
+        self._tabulate_all()
+
     def start_with_quiet(self, level: int, sinr_db: float, reports: int) -> None:
         self.links[level].start_with_quiet(sinr_db, reports)
         self._tabulate(level)
@@ -100,7 +106,7 @@ class Receiver:
         if report.exposure.sent_slots:
             if harmed_slots := self._harmed_slots(report, occupancy, belief, airtime):
                 self.watch.record(0, harmed_slots)
-            if not self.is_miss(report):
+            if not (self.is_miss(report) or report.exposure.is_doubtful):
                 self._unexplained_misses = 0
         if occupancy is None or occupancy.certainty < _CERTAIN:
             self._count_unexplained(report)
@@ -110,7 +116,8 @@ class Receiver:
         link = self.links[occupancy.level]
         link.mixed_run = 0
         if report.sinr_db is None:
-            link.saw_idle()
+            has_aired = report.exposure.sent_slots > 0 and not report.exposure.is_doubtful
+            link.saw_idle(may_rise=has_aired or not airtime.needs_proof)
         else:
             link.saw_active()
             if report.exposure.levels <= {self._ids[occupancy.level]}:
@@ -134,7 +141,7 @@ class Receiver:
             if occupancy.certainty >= _BEYOND_DOUBT:
                 return 0
         expected_slots = 0.0
-        for start_slot, end_slot, power_mw, _ in airtime.spans(report.start_slot, report.end_slot):
+        for start_slot, end_slot, power_mw in airtime.spans(report.start_slot, report.end_slot):
             if during_burst := belief.occupancy(start_slot, end_slot):
                 for link, share in zip(self.links, during_burst.shares.tolist(), strict=True):
                     if share > 1 - _BEYOND_DOUBT and link.is_harmed_by(power_mw):
@@ -146,18 +153,24 @@ class Receiver:
         if exposure.sent_slots == 0:
             link.saw_quiet(sinr_db)
             return
-        sent_share = report.sent_share
-        power_mw = exposure.mean_mw / sent_share
-        if link.measured:
-            if link.overlooks_us(sinr_db, power_mw, sent_share):
-                return
-            self._learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
-        if not (link.is_as_full_as_any(sent_share) or self.is_miss(report)):
-            return
-        slots = report.end_slot - report.start_slot
-        if link.saw_exposed(sinr_db, power_mw, sent_share, slots) is Verdict.MUCH_WORSE:
+        if self._judge(link, report, sinr_db) is Verdict.MUCH_WORSE:
             # Our path to the receiver is the same at every level, so the others need not wait to find out.
             self._cut_active(before_dbm - link.power_dbm, spare=link)
+
+    def _judge(self, link: LevelLink, report: Report, sinr_db: float) -> Verdict:
+        exposure, sent_share, slots = report.exposure, report.sent_share, report.end_slot - report.start_slot
+        power_mw = exposure.mean_mw / sent_share
+        if exposure.is_doubtful:
+            return link.saw_doubtful(
+                sinr_db, power_mw, (exposure.sent_slots - exposure.missing_slots) / slots
+            )
+        if link.measured:
+            if link.overlooks_us(sinr_db, power_mw, sent_share):
+                return Verdict.AS_EXPECTED
+            self._learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
+        if not (link.is_as_full_as_any(sent_share) or self.is_miss(report)):
+            return Verdict.AS_EXPECTED
+        return link.saw_exposed(sinr_db, power_mw, sent_share, slots)
 
     def _learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
         before = self._monitor.averaging
@@ -193,6 +206,8 @@ class Receiver:
             level_sinr_db = sinr_db + 10 * math.log10(max(self._above_lowest[k] / mean_energy, 1e-9))
             if sent_share == 0 or not link.measured:  # if we were sending, this errs low
                 link.saw_quiet(level_sinr_db)
+            elif exposure.is_doubtful:
+                link.saw_doubtful(level_sinr_db, exposure.mean_mw * slots / exposure.sent_slots, sent_share)
             else:
                 power_mw = exposure.mean_mw * slots / exposure.sent_slots
                 link.saw_exposed(level_sinr_db, power_mw, sent_share, slots, mixed=True)

@@ -3,7 +3,7 @@
 import math
 
 from sdrshare._errors import InputError
-from sdrshare._messages import Ack, Burst, Sinr, State
+from sdrshare._messages import Ack, Aired, Burst, Sinr, State
 from sdrshare.access._airtime import Airtime
 from sdrshare.access._follower import Follower
 from sdrshare.access._guard import Guard
@@ -57,7 +57,7 @@ class Engine:
             _LONGEST_BLIND_SLOTS, _BLIND_SLOTS_PER_LISTENING_SLOT * timing.stop_and_listen_slots
         )
         self._counters = dict.fromkeys(_COUNTERS, 0)
-        self._airtime = Airtime(timing.guard_slots)
+        self._airtime = Airtime(timing.guard_slots, config.power.require_aired)
         self._guard = Guard(config.power, timing)
         self._power = PowerControl(config.power)
         self._freshness = Freshness(self._airtime)
@@ -121,8 +121,11 @@ class Engine:
             return None
         return self._decide(keeper.follower, slot, start_slot)
 
-    def feedback(self, message: Ack | Sinr) -> bool:
-        """Take an ACK or a SINR report, at any time and in any order.
+    def feedback(self, message: Ack | Aired | Sinr) -> bool:
+        """Take an ACK, a SINR report or the transmitter's word on a burst, at any time and in any order.
+
+        Bursts count as sent until the first `Aired`. From then on, only those known to have aired whole
+        can raise a power.
 
         Returns False if it was ignored: repeated, stale, from the future, malformed or for no burst of ours.
         """
@@ -130,7 +133,9 @@ class Engine:
             return self._take_report(message)
         if isinstance(message, Ack):
             return self._take_ack(message)
-        raise InputError(f"feedback must be an Ack or a Sinr, got {message!r}")
+        if isinstance(message, Aired):
+            return self._take_aired(message)
+        raise InputError(f"feedback must be an Aired, an Ack or a Sinr, got {message!r}")
 
     def _decide(self, follower: Follower, slot: int, start_slot: int) -> Burst | None:
         keeper = self._keeper
@@ -161,9 +166,19 @@ class Engine:
         answers = self._counters["acks"] + self._counters["nacks"]
         self._ack_rate = rate + (ok - rate) / min(answers, _ACK_MEMORY)
         follower = self._keeper.follower
+        if not ok and self._airtime.fell_short(burst):
+            return True  # the transmitter explains it, so it says nothing of the primary
         if follower is not None and (passing := follower.take_ack(burst, ok)) is not None:
             self._keeper.agenda.window.hint_ack(burst.start_slot, burst.start_slot + burst.slots, passing, ok)
         return True
+
+    def _take_aired(self, aired: Aired) -> bool:
+        was_assumed = not self._airtime.needs_proof
+        is_taken = self._inbox.admit_aired(aired)
+        if was_assumed and self._airtime.needs_proof:
+            # The transmitter may only just have started, and then no power so far was ever tried.
+            self._power.fall_back()
+        return is_taken
 
     def _take_report(self, sinr: Sinr) -> bool:
         report = self._inbox.admit_report(sinr, self._next_slot)
@@ -179,4 +194,5 @@ class Engine:
         return True
 
     def _explain(self) -> tuple[State, str]:
-        return explain(self._config, self._keeper, self._guard, self._power, self._freshness, self._next_slot)
+        parts = self._keeper, self._guard, self._power, self._freshness, self._airtime
+        return explain(self._config, *parts, self._next_slot)

@@ -3,6 +3,7 @@
 import math
 
 from sdrshare._messages import State
+from sdrshare.access._airtime import Airtime
 from sdrshare.access._follower import Follower
 from sdrshare.access._guard import Guard
 from sdrshare.access._power import PowerControl
@@ -21,6 +22,7 @@ def explain(
     guard: Guard,
     power: PowerControl,
     freshness: Freshness,
+    airtime: Airtime,
     next_slot: int,
 ) -> tuple[State, str]:
     if guard.stopped or guard.paused:
@@ -44,6 +46,8 @@ def explain(
     why_silent = guard.missing_reports(next_slot + timing.lead_slots + timing.block_slots)
     if why_silent := why_silent or _why_silent(config, keeper, follower, power):
         return "holding", why_silent
+    if airtime.needs_proof and airtime.lacks_proof:
+        return "sharing", "no power can rise: no recent burst is known to have been on the air whole"
     return "sharing", _why_sending_little(config, follower, power)
 
 

@@ -3,6 +3,7 @@
 import msgspec
 
 from sdrshare._messages import Ack, Burst, Sinr, State
+from sdrshare.access._airtime import AirtimeSource
 from sdrshare.access._belief_policy import compile_look_up
 from sdrshare.access._strategy import Experience, build_strategy
 from sdrshare.engine._engine import Engine
@@ -12,9 +13,14 @@ from sdrshare.learning._dwell import geometric_dwell
 from sdrshare.learning._model import Level, Model
 from sdrshare.settings._config import Config
 
+_ASSUMED = (
+    "airtime is assumed: neither `aired` nor a positive ACK shows that the bursts go out, so the powers "
+    "may be untried; send one of them, or set power.require_aired"
+)
+
 
 class Snapshot(msgspec.Struct, frozen=True):
-    """What is worth keeping over a restart: the model, and the power for each level id."""
+    """What is worth keeping over a restart: the model, and by level id the powers tried on the air."""
 
     model: Model
     powers_dbm: dict[int, float]
@@ -32,6 +38,8 @@ class Status(msgspec.Struct, frozen=True):
     ack_rate: float | None
     gain_db: float
     counters: dict[str, int]
+    airtime: AirtimeSource
+    warnings: list[str]
 
 
 class HostedEngine(Engine):
@@ -98,6 +106,8 @@ class HostedEngine(Engine):
             ack_rate=self._ack_rate,
             gain_db=self._keeper.gain.gain_db,
             counters=dict(self._counters),
+            airtime=self._airtime.source,
+            warnings=[_ASSUMED] if self._airtime.lacks_proof and not self._airtime.needs_proof else [],
         )
 
     def snapshot(self) -> Snapshot | None:
@@ -106,10 +116,11 @@ class HostedEngine(Engine):
         if keeper.follower is None or keeper.shown is None or keeper.slots_to_check:
             return None
         # An idle level's power is not kept: the next run must be shown that it is idle.
+        tried_dbm = self._airtime.tried_dbm
         powers_dbm = {
-            id_: power_dbm
+            id_: min(power_dbm, tried_dbm[id_])
             for k, (id_, power_dbm) in enumerate(self._powers_dbm().items())
-            if power_dbm is not None and self._power.shown_active(k)
+            if power_dbm is not None and id_ in tried_dbm and self._power.shown_active(k)
         }
         return Snapshot(keeper.shown, powers_dbm)
 

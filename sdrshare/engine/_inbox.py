@@ -4,7 +4,7 @@ import math
 from collections import OrderedDict
 from numbers import Integral, Real
 
-from sdrshare._messages import Ack, Burst, Sinr
+from sdrshare._messages import Ack, Aired, Burst, Sinr
 from sdrshare.access._airtime import Airtime
 from sdrshare.access._belief import HINDSIGHT_SLOTS
 from sdrshare.access._power import MOST_RECEIVERS
@@ -23,6 +23,10 @@ COUNTERS = (
     "acks",
     "nacks",
     "acks_unexpected",
+    "bursts_aired",
+    "bursts_not_aired",
+    "bursts_doubtful",
+    "aired_unexpected",
     "reports",
     "reports_malformed",
     "reports_future",
@@ -49,13 +53,35 @@ class Inbox:
 
     def admit_ack(self, ack: Ack, next_slot: int) -> Burst | None:
         """The burst that the ACK is about, unless that is unknown, not yet sent or already answered."""
-        burst = self._airtime.awaiting_ack(ack.burst)
-        if burst is None or burst.start_slot + burst.slots > next_slot + self._reach_slots:
+        burst = self._airtime.burst(ack.burst)
+        if (
+            burst is None
+            or self._airtime.is_acknowledged(burst)
+            or burst.start_slot + burst.slots > next_slot + self._reach_slots
+        ):
             self._counters["acks_unexpected"] += 1
             return None
-        self._airtime.mark_acknowledged(burst)
+        self._airtime.acknowledge(burst, bool(ack.ok))
         self._counters["acks" if ack.ok else "nacks"] += 1
         return burst
+
+    def admit_aired(self, aired: Aired) -> bool:
+        """A count that the burst cannot have had is a transmitter's word too, and leaves doubt."""
+        burst = self._airtime.burst(aired.burst) if isinstance(aired.burst, Integral) else None
+        if burst is None:
+            self._counters["aired_unexpected"] += 1
+            return False
+        slots = aired.slots
+        is_count = isinstance(slots, (int, Integral)) and 0 <= slots <= burst.slots
+        is_news = self._airtime.tell(burst, int(slots) if slots is not None and is_count else None)
+        if not is_news or not (is_count or slots is None):
+            self._counters["aired_unexpected"] += 1
+            return False
+        if not self._airtime.fell_short(burst):
+            self._counters["bursts_aired"] += 1
+        else:
+            self._counters["bursts_not_aired" if slots == 0 else "bursts_doubtful"] += 1
+        return True
 
     def admit_report(self, sinr: Sinr, next_slot: int) -> Report | None:
         if not _well_formed(sinr):

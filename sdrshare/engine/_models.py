@@ -73,6 +73,7 @@ class ModelKeeper:
         self.trouble, self.slots_to_check = why, 0
         self._job_wanted = False
         self._power.forget_levels()
+        self._airtime.forget_levels()
         self.novelty = Novelty(self._config.learning.slots)
         self.gain.restart(slot)
         self.agenda.start_stage_one(slot)

@@ -9,12 +9,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from sdrshare._arrays import Floats
-from sdrshare._messages import Burst, Sinr
+from sdrshare._messages import Burst, Feedback, Sinr
 from sdrshare._trace import Trace
 from sdrshare.engine._hosted import HostedEngine
 from sdrshare.learning._model import Model
 from sdrshare.settings._config import Config
-from sdrshare.sim._courier import Feedback
 from sdrshare.sim._scenario import Change, DriftSettings, PrimarySettings, Scenario, SensorSettings
 from sdrshare.sim._truth import Truth, to_db
 from sdrshare.sim._world import World

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sdrshare
-from sdrshare import Ack, InputError, Sinr
+from sdrshare import Ack, Aired, InputError, Sinr
 from sdrshare.access._airtime import Airtime
 from sdrshare.access._timing import Timing
 from sdrshare.engine._hosted import HostedEngine
@@ -166,7 +166,9 @@ def test_pause_resume_and_relearn():
 
 def test_a_snapshot_skips_stage_one_and_comes_back_from_reduced_power():
     first = sharing_engine()
-    drive(first, two_levels(2000))
+    for energy in two_levels(2000):
+        for burst in drive(first, [energy]):
+            first.feedback(Aired(burst.id, burst.slots))
     engine = HostedEngine(config(), snapshot=first.snapshot())
     burst = drive(engine, two_levels(200))[0]
     assert 100 <= burst.start_slot < 130
