@@ -26,6 +26,12 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} pushes the primary below its target too often."}
+      - alert: SdrshareDoubtfulBursts
+        expr: >-
+          rate(sdrshare_engine_bursts_doubtful_total[5m]) > rate(sdrshare_engine_bursts_aired_total[5m])
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "Most bursts from {{ $labels.instance }} go out late, weak or cut short."}
       - alert: SdrshareFewAcks
         expr: sdrshare_ack_ratio < 0.5 and rate(sdrshare_acks_total[5m]) > 0
         for: 15m

@@ -69,6 +69,6 @@ if [ -z "$root" ]; then
     systemctl daemon-reload
     { udevadm control --reload && udevadm trigger --subsystem-match=usb; } || echo "plug the radio in again"
     modprobe --quiet --remove dvb_usb_rtl28xxu || true
-    systemctl try-restart 'sdrshare@*.service'
+    sh "$here/restart.sh"
 fi
 echo "Installed. Check $settings, then: sudo systemctl enable --now sdrshare@$name"

@@ -27,16 +27,26 @@ def ctl(
     profile: ProfileOption = None,
     overrides: SetOption = None,
 ) -> None:
-    """Pause or resume a running daemon's bursts, or have it learn the levels afresh.
+    """Pause or resume a daemon's bursts, or have it learn the levels afresh.
 
     The daemon is found by state.dir, so give the settings that it runs with. Only its owner and root may.
+    A pause lasts until resume, through any restart; both can be given while the daemon is stopped.
     """
     from sdrshare._errors import RunError
-    from sdrshare.daemon._control import ask
-    from sdrshare.daemon._state_folder import state_path
+    from sdrshare.daemon._control import NoDaemonError, ask
+    from sdrshare.daemon._state_folder import has_held_a_daemon, mark_paused_while_stopped, state_path
     from sdrshare.settings._load import load_config
 
-    answer = ask(state_path(load_config(config, profile, overrides or ()).state), order.value)
+    folder = state_path(load_config(config, profile, overrides or ()).state)
+    try:
+        answer = ask(folder, order.value)
+    except NoDaemonError:
+        # A mistaken state.dir must not pass for a pause.
+        if order is _Order.relearn or not has_held_a_daemon(folder):
+            raise
+        mark_paused_while_stopped(folder, order is _Order.pause)
+        print(f"no daemon is running on {folder}; the next one starts {order.value}d")
+        return
     if "error" in answer:
         raise RunError(answer["error"])
     print(_DONE[order])

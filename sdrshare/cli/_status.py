@@ -67,6 +67,7 @@ def _describe(fields: dict[str, Any]) -> list[str]:
         f"primary's SINR {_show(fields['sinr_db'], '{:.1f} dB')}, "
         f"target {_show(fields['target_sinr_db'], '{:.1f} dB')}, "
         f"outage {_show(fields['outage'], '{:.1%}')}, positive ACKs {_show(fields['ack_rate'], '{:.0%}')}",
+        f"airtime {_show(fields.get('airtime'), '{}')}",
     ]
     if fields["levels"]:
         lines += ["", "level  power dBFS   share  dwell slots  our power dBm"]
@@ -83,5 +84,5 @@ def _describe(fields: dict[str, Any]) -> list[str]:
     ]
 
 
-def _show(value: float | None, form: str) -> str:
+def _show(value: float | str | None, form: str) -> str:
     return "-" if value is None else form.format(value)

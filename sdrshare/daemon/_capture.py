@@ -29,6 +29,7 @@ _QUALITY_INTERVAL_S = 2.0
 _READ_PATIENCE_S = 10.0
 _OPEN_PATIENCE_S = 150.0
 _WORK_PATIENCE_S = 30.0
+_READING, _CLOSING = "reading from the source", "closing the source"
 # Played on our own clock: these do not stall, drift, or lose samples without saying so.
 _SELF_PACED = ("file", "sim")
 # How much slower than stated a stream may run. rtl_tcp queues half a minute behind a slow link.
@@ -68,6 +69,10 @@ class Capture:
         self.counters = dict.fromkeys(
             ("stalls", "source_errors", "reopens", "failed_reopens", "lost_samples", "backlogs"), 0
         )
+
+    @property
+    def is_reading_or_closing(self) -> bool:
+        return self.pulse.doing in (_READING, _CLOSING)
 
     def why_no_samples(self, now_s: float) -> str | None:
         """For other threads, which must be able to tell while this one is stuck in a driver."""
@@ -115,7 +120,7 @@ class Capture:
         """Read until a stop order (None), or until the source fails (why)."""
         silent_s, is_first = 0.0, True
         while not self._orders.stop:
-            self.pulse.beat("reading from the source", _READ_PATIENCE_S)
+            self.pulse.beat(_READING, _READ_PATIENCE_S)
             asked_s = time.monotonic()
             try:
                 chunk = self._radio.source.read(_READ_TIMEOUT_S)
@@ -203,7 +208,7 @@ class Capture:
         return self._radio.open()
 
     def _close(self) -> None:
-        self.pulse.beat("closing the source", _READ_PATIENCE_S)
+        self.pulse.beat(_CLOSING, _READ_PATIENCE_S)
         self._radio.close()
 
     def _reopen(self) -> bool:

@@ -25,7 +25,8 @@ _log = logging.getLogger(__name__)
 
 _LOOP_ALIVE_S = 0.5
 _LOOP_END_S = 2.0
-_RADIO_END_S = 3.0
+# Longer than a driver is given to close.
+_RADIO_END_S = 4.0
 _DISK_END_S = 1.5
 
 
@@ -68,6 +69,8 @@ class Crew:
         """Raise whatever has ended a thread, or RunError if one is stuck."""
         if self._failure:
             raise self._failure
+        if self.pipeline:
+            self.pipeline.radio.check()
         for part in (self.pipeline.capture if self.pipeline else None, self.loop):
             if part and part.pulse.overdue_after(tick_s):
                 doing, silent_s = part.pulse.doing, part.pulse.silent_s
@@ -80,14 +83,25 @@ class Crew:
     def stop(self) -> None:
         """Silence first. Each wait has a deadline, and a thread that is still starting is left behind."""
         self._orders.stop = True
-        self._spawn("silence", self.silence).join(_LOOP_END_S)
+        if self.pipeline:
+            self._spawn("transmitter's end", self.pipeline.radio.close_transmitter).join(_RADIO_END_S)
         self.learner.close()
         if self.loop:
             self._loop_thread.join(_LOOP_END_S)
         if self._capture_thread:
             self._capture_thread.join(_RADIO_END_S)
-            if self._capture_thread.is_alive():
-                _log.warning("the radio has not closed; leaving that to the system")
+
+    def check_stopped(self) -> None:
+        """Raise RunError if a driver hung in `stop`. One that is still opening may only be slow."""
+        if isinstance(self._failure, RunError):
+            raise self._failure
+        if self.pipeline and self._capture_thread and self._capture_thread.is_alive():
+            capture = self.pipeline.capture
+            if capture.is_reading_or_closing:
+                raise RunError(
+                    f"the driver is stuck in {capture.pulse.doing}; replug the device if it recurs"
+                )
+            _log.warning("the radio has not closed; leaving that to the system")
 
     def flush_to_disk(self) -> None:
         if self.state:

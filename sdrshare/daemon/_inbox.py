@@ -44,6 +44,7 @@ class Inbox:
         names = (
             "sinr_reports",
             "acks",
+            "aired_reports",
             *(f"feedback_{name}" for name in _screen.FAULTS + _subscription.FAULTS),
         )
         self.counters = dict.fromkeys(names, 0)
@@ -68,6 +69,7 @@ class Inbox:
                     self._count(refusal.fault, subscription.endpoint, str(refusal), now_s)
                 else:
                     self.counters["acks"] += topic == "ack"
+                    self.counters["aired_reports"] += topic == "aired"
                     self.counters["sinr_reports"] += topic == "sinr"
 
     def tend(self, now_s: float) -> None:

@@ -84,7 +84,5 @@ class DecisionCheck:
             self._worker.due.append(event.failure)
         elif isinstance(event, records.CommandRecord):
             getattr(engine, event.command)()
-        elif isinstance(event, records.AckRecord):
-            engine.feedback(event.ack)
-        elif isinstance(event, records.SinrRecord):
-            engine.feedback(event.report)
+        elif isinstance(event, records.FeedbackRecord):
+            engine.feedback(records.feedback_of(event))

@@ -75,7 +75,7 @@ def _read_start(path: Path) -> Start:
         header = msgspec.json.decode(line, type=_Header)
         if header.format != FORMAT:
             raise ValueError(f"its format is {header.format!r}")
-        if header.version == FORMAT_VERSION:
+        if 1 <= header.version <= FORMAT_VERSION:
             return msgspec.json.decode(line, type=Start)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; {_MEND}") from None

@@ -10,10 +10,11 @@ from typing import Any, Literal
 
 import msgspec
 
-from sdrshare._messages import Ack, Burst, Sinr
+from sdrshare._messages import Ack, Aired, Burst, Feedback, Sinr
 
 FORMAT = "sdrshare-run-log"
-FORMAT_VERSION = 1
+# Version 2 added the record `aired`.
+FORMAT_VERSION = 2
 _FILE_NAME = re.compile(r"run-(\d+)-\d{8}T\d{6}Z\.jsonl")
 
 Command = Literal["pause", "resume", "relearn", "stop"]
@@ -59,6 +60,11 @@ class AckRecord(_Record, tag="ack"):
     ack: Ack
 
 
+class AiredRecord(_Record, tag="aired"):
+    slot: int
+    aired: Aired
+
+
 class CommandRecord(_Record, tag="command"):
     slot: int
     command: Command
@@ -88,8 +94,15 @@ class BurstRecord(_Record, tag="burst"):
     sent: bool
 
 
-Event = SinrRecord | AckRecord | CommandRecord | HandOver | ModelRecord | BurstRecord
+FeedbackRecord = SinrRecord | AckRecord | AiredRecord
+Event = FeedbackRecord | CommandRecord | HandOver | ModelRecord | BurstRecord
 Record = Start | Slots | Event
+
+
+def feedback_of(record: FeedbackRecord) -> Feedback:
+    if isinstance(record, SinrRecord):
+        return record.report
+    return record.ack if isinstance(record, AckRecord) else record.aired
 
 
 def log_files(folder: Path) -> list[tuple[int, Path]]:

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from sdrshare._errors import InputError
-from sdrshare._messages import Ack, Sinr
+from sdrshare._messages import Feedback
 from sdrshare._trace import Trace
 from sdrshare.daemon import _log_records as records
 from sdrshare.daemon._log_check import DecisionCheck
@@ -25,7 +25,7 @@ _LONGEST_GAP_SLOTS = 10_000_000
 
 @dataclass
 class LogReplay:
-    """``trace`` counts its slots from ``first_slot`` of the run, and has the log's own bursts."""
+    """``trace`` counts its slots from ``first_slot`` of the run, and has the bursts that may have aired."""
 
     trace: Trace
     config: Config
@@ -54,18 +54,16 @@ def replay_log(path: Path, progress: Callable[[float, float | None], None] | Non
     return recollection.result(path, check)
 
 
-def logged_feedback(path: Path) -> list[tuple[int, Ack | Sinr]]:
+def logged_feedback(path: Path) -> list[tuple[int, Feedback]]:
     """Each message that reached the engine, with the slot before whose step it did."""
     return list(_feedback_in(path))
 
 
-def _feedback_in(path: Path) -> Iterator[tuple[int, Ack | Sinr]]:
+def _feedback_in(path: Path) -> Iterator[tuple[int, Feedback]]:
     for file, _ in files_of_run(path):
         for record, _ in read_records(file, []):
-            if isinstance(record, records.SinrRecord):
-                yield record.slot, record.report
-            elif isinstance(record, records.AckRecord):
-                yield record.slot, record.ack
+            if isinstance(record, records.FeedbackRecord):
+                yield record.slot, records.feedback_of(record)
 
 
 class _Recollection:
@@ -75,6 +73,7 @@ class _Recollection:
         self._first_slot = start.slot
         self._energies = array("d")
         self._model: object = None
+        self._aired_slots: dict[int, set[int | None]] = {}
         self.warnings: list[str] = []
         self._config = _config_of(start, self.warnings)
         target_db, guard_slots = self._config.power.target_sinr_db, self._config.access.guard_slots or 0
@@ -88,6 +87,8 @@ class _Recollection:
         elif isinstance(record, records.BurstRecord) and record.sent:
             start_slot = record.burst.start_slot - self._first_slot
             self._trace.bursts.append(msgspec.structs.replace(record.burst, start_slot=start_slot))
+        elif isinstance(record, records.AiredRecord):
+            self._aired_slots.setdefault(record.aired.burst, set()).add(record.aired.slots)
         elif isinstance(record, records.SinrRecord):
             report = record.report
             start_slot = record.slot - report.slots if report.start_slot is None else report.start_slot
@@ -100,6 +101,12 @@ class _Recollection:
         if not self._energies:
             raise InputError(f"{path} holds no slots; name the log of a run that got as far as sensing")
         self._trace.energies = np.array(self._energies)
+        bursts = self._trace.bursts
+        self._trace.bursts = [burst for burst in bursts if self._aired_slots.get(burst.id) != {0}]
+        if unaired := len(bursts) - len(self._trace.bursts):
+            self.warnings.append(
+                f"{unaired} of {len(bursts)} bursts never reached the air, and are not shown"
+            )
         return LogReplay(
             trace=self._trace,
             config=self._config,

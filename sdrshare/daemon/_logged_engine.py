@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from sdrshare._messages import Ack, Burst, Sinr
+from sdrshare._messages import Ack, Aired, Burst, Feedback
 from sdrshare._version import __version__
 from sdrshare._wire import SlotsEvent
 from sdrshare.daemon import _log_records as records
@@ -95,11 +95,14 @@ class LoggedEngine:
             self.engine.withdraw(burst)
         self._events.append(records.BurstRecord(self.engine.slot - 1, burst, start_unix_s, sent))
 
-    def feedback(self, feedback: Ack | Sinr) -> None:
+    def feedback(self, feedback: Feedback) -> None:
         slot = self.engine.slot
         is_accepted = self.engine.feedback(feedback)
         if isinstance(feedback, Ack):
             self._events.append(records.AckRecord(slot, feedback))
+            return
+        if isinstance(feedback, Aired):
+            self._events.append(records.AiredRecord(slot, feedback))
             return
         self._events.append(records.SinrRecord(slot, feedback))
         if is_accepted and feedback.sinr_db is not None:

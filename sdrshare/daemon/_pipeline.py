@@ -61,7 +61,7 @@ class Pipeline:
     ) -> SlotLoop:
         stream = self.capture.stream
         self._dbm_at_full_scale = calibration_offset_db(self._config.source, stream.info)
-        config = self._with_timing(stream)
+        config = self._fitted_to_radio(stream)
         _log.info(
             "sensing %s at %g S/s in slots of %g ms, with a lead of %s slots",
             *(
@@ -71,9 +71,7 @@ class Pipeline:
                 config.access.lead_slots,
             ),
         )
-        snapshot = state.resume(stream_settings(stream.info), _hosted.Snapshot) if state else None
-        if state and snapshot:
-            _log.info("resuming the model in %s", state.path)
+        snapshot = self._resume(state) if state else None
         self.log_writer = LogWriter(log_folder, config.log) if log_folder else None
         engine = LoggedEngine(config, stream.slot_s, worker, snapshot, self.log_writer, run)
         return SlotLoop(config, stream, engine, self._queue, self.radio, events, self._orders, latency)
@@ -91,9 +89,20 @@ class Pipeline:
         return summary
 
     def save(self, state: StateFile, snapshot: _hosted.Snapshot, levels: list[dict[str, Any]]) -> None:
-        state.save(snapshot, levels, stream_settings(self.capture.stream.info))
+        stream = stream_settings(self.capture.stream.info)
+        state.save(snapshot, levels, stream, self.radio.transmitter_identity)
 
-    def _with_timing(self, stream: Stream) -> Config:
+    def _resume(self, state: StateFile) -> _hosted.Snapshot | None:
+        snapshot = state.resume(stream_settings(self.capture.stream.info), _hosted.Snapshot)
+        if snapshot is None:
+            return None
+        _log.info("resuming the model in %s", state.resumed_path)
+        if snapshot.powers_dbm and not state.has_powers_of(self.radio.transmitter_identity):
+            _log.info("its powers were not tried with this transmitter, so each starts low again")
+            return _hosted.Snapshot(snapshot.model, {})
+        return snapshot
+
+    def _fitted_to_radio(self, stream: Stream) -> Config:
         access = self._config.access
         lead_slots = _choose(
             "lead_slots", access.lead_slots, self.radio.lead_slots(stream.info, stream.slot_s)
@@ -101,7 +110,10 @@ class Pipeline:
         guard_slots = _choose("guard_slots", access.guard_slots, self.radio.guard_slots(stream.slot_s))
         # With no lead, a burst would start as its slot ends, before anything could be decided.
         access = msgspec.structs.replace(access, lead_slots=max(1, lead_slots), guard_slots=guard_slots)
-        return msgspec.structs.replace(self._config, access=access)
+        power = self._config.power
+        if self._config.transmitter.kind != "none":  # ours tells of every burst, so none need be assumed
+            power = msgspec.structs.replace(power, require_aired=True)
+        return msgspec.structs.replace(self._config, access=access, power=power)
 
 
 def _choose(key: str, stated: int | None, needed: int) -> int:

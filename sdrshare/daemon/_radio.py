@@ -2,8 +2,9 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
+from sdrshare._messages import Aired
 from sdrshare.daemon._orders import Orders
 from sdrshare.radio._factory import make_source, make_transmitter
 from sdrshare.radio._protocols import Source, StreamInfo, TimedBurst
@@ -45,6 +46,22 @@ class Radio:
         """How long before its start a burst must be sent."""
         return self._transmitter.latency_s if self._transmitter else 0.0
 
+    @property
+    def transmitter_identity(self) -> str | None:
+        return self._transmitter.identity if self._transmitter else None
+
+    @property
+    def transmitter_trouble(self) -> str | None:
+        return self._transmitter.trouble if self._transmitter else None
+
+    def aired(self) -> Iterable[Aired]:
+        return self._transmitter.aired() if self._transmitter else ()
+
+    def check(self) -> None:
+        """Raise RunError if the transmitter's driver has hung."""
+        if self._transmitter:
+            self._transmitter.check()
+
     def lead_slots(self, info: StreamInfo, slot_s: float) -> int:
         """The least lead at which a burst decided on any slot of a punctual chunk starts on time."""
         return _whole_slots(info.latency_s + self.notice_s + _DECISION_S, slot_s)
@@ -62,25 +79,31 @@ class Radio:
         with self._gate:
             self.opening += 1
         try:
-            if self._transmitter:
-                self._transmitter.silence()
-                self._transmitter.close()
+            self.close_transmitter()
         finally:
             self.source.close()
 
+    def close_transmitter(self) -> None:
+        """Any thread may, for the capture thread may be stuck in the source."""
+        if self._transmitter:
+            self.silence()
+            self._transmitter.close()
+
     def send(self, timed: TimedBurst, opening: int) -> bool:
-        """Pass a burst on, unless the source has closed since ``opening`` or an order forbids it."""
+        """Pass a burst on, unless the source has closed since ``opening``, or it is forbidden or futile."""
         with self._gate:
             if opening != self.opening or self._orders.stop or self._orders.paused:
                 return False
             if self._transmitter:
+                if self._transmitter.trouble:
+                    return False
                 self._transmitter.send(timed)
             if self._hear:
                 self._hear(timed)
             return True
 
     def silence(self) -> None:
-        """Drop every burst that has not started, the one that is passing the gate included."""
+        """Turn the gain down, and drop every burst that has not started, even one passing the gate."""
         with self._gate:
             if self._transmitter:
                 self._transmitter.silence()

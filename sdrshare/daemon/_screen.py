@@ -7,14 +7,14 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from sdrshare._messages import Ack, Burst, Sinr
-from sdrshare._wire import AckMessage, SinrMessage, WireError, decode_feedback
+from sdrshare._messages import Ack, Aired, Burst, Feedback, Sinr
+from sdrshare._wire import AckMessage, AiredMessage, SinrMessage, WireError, decode_feedback
 from sdrshare.daemon._wall_clock import WallClock
 from sdrshare.settings._config import Config
 
 FAULTS = (
     *("oversized", "malformed", "wrong_version", "unknown_topic", "rate_limited"),
-    *("stale", "future", "replayed", "unknown_burst"),
+    *("stale", "future", "replayed", "unknown_burst", "not_the_transmitter"),
 )
 # Peers' clocks differ a little, and a report may be worked out from the announcement of a burst.
 _EARLY_S = 0.05
@@ -53,6 +53,7 @@ class Screen:
 
     def __init__(self, config: Config, slot_s: float, wall_clock: WallClock) -> None:
         self._limits = config.zmq
+        self._has_own_transmitter = config.transmitter.kind != "none"
         self._slot_s = slot_s
         self._wall_clock = wall_clock
         self._timeout_slots = config.power.sinr_timeout_slots
@@ -60,7 +61,7 @@ class Screen:
         self._allowances: dict[tuple[str, str], _Allowance] = {}
         self._seen: OrderedDict[Hashable, None] = OrderedDict()
         self._last_slot_of_burst: OrderedDict[int, int] = OrderedDict()
-        self._waiting: list[tuple[int, int, Ack | Sinr]] = []
+        self._waiting: list[tuple[int, int, Feedback]] = []
         self._arrival_order = count()
         # The monotonic time at which slot 0 began; the slot loop keeps it up to date.
         self.origin_s: float | None = None
@@ -84,8 +85,16 @@ class Screen:
         if self.origin_s is None:  # there is no slot to place it in yet, which is not the sender's fault
             return None
         if isinstance(message, AckMessage):
-            due_slot, identity = self._due_slot_of_ack(message), message.burst
+            due_slot, identity = self._last_slot(message.burst), message.burst
             self._queue(Ack(message.burst, message.ok), due_slot, identity, (endpoint, "ack"), now_s)
+        elif isinstance(message, AiredMessage):
+            if self._has_own_transmitter:
+                raise Refusal(
+                    "not_the_transmitter", "only the daemon's own transmitter can say what it aired"
+                )
+            self._last_slot(message.burst)
+            # Due at once: a burst that will not air leaves its slots for listening.
+            self._queue(Aired(message.burst, message.slots), 0, message, (endpoint, "aired"), now_s)
         else:
             report, due_slot = self._place(message, now_s, self.origin_s)
             # Two reports without a time are two measurements, however alike they look.
@@ -93,13 +102,13 @@ class Screen:
             self._queue(report, due_slot, message if is_timed else None, (endpoint, "sinr"), now_s)
         return message.topic
 
-    def due(self, slot: int) -> Iterator[Ack | Sinr]:
+    def due(self, slot: int) -> Iterator[Feedback]:
         """What the engine should have before it steps this slot."""
         while self._waiting and self._waiting[0][0] <= slot:
             yield heapq.heappop(self._waiting)[2]
 
     def _queue(
-        self, feedback: Ack | Sinr, due_slot: int, identity: Hashable, sender: tuple[str, str], now_s: float
+        self, feedback: Feedback, due_slot: int, identity: Hashable, sender: tuple[str, str], now_s: float
     ) -> None:
         """Only what passed every other check spends the allowance, so that junk cannot crowd it out."""
         if identity in self._seen:
@@ -116,10 +125,10 @@ class Screen:
                 self._seen.popitem(last=False)
         heapq.heappush(self._waiting, (due_slot, next(self._arrival_order), feedback))
 
-    def _due_slot_of_ack(self, message: AckMessage) -> int:
-        if message.burst not in self._last_slot_of_burst:
-            raise Refusal("unknown_burst", f"no recent burst has the id {message.burst}")
-        return self._last_slot_of_burst[message.burst]
+    def _last_slot(self, burst_id: int) -> int:
+        if burst_id not in self._last_slot_of_burst:
+            raise Refusal("unknown_burst", f"no recent burst has the id {burst_id}")
+        return self._last_slot_of_burst[burst_id]
 
     def _place(self, message: SinrMessage, now_s: float, origin_s: float) -> tuple[Sinr, int]:
         now_slot = (now_s - origin_s) / self._slot_s

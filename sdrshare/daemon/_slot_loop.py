@@ -182,6 +182,8 @@ class SlotLoop:
         self._engine.settle(burst, start_unix_s, sent)
 
     def _deliver_feedback(self) -> None:
+        for aired in self._radio.aired():
+            self._engine.feedback(aired)
         for feedback in self._screen.due(self.slot):
             self._engine.feedback(feedback)
 

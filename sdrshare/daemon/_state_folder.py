@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from sdrshare._errors import InputError
+from sdrshare._errors import InputError, RunError
 from sdrshare.settings._daemon import StateSettings
 
 _log = logging.getLogger(__name__)
@@ -46,7 +46,10 @@ def claim_state_folder(settings: StateSettings) -> Path | None:
             ) from None
         _log.warning("cannot keep state in %s: %s; nothing will be saved until state.dir is set", path, why)
         return None
-    _lock(folder_fd, path)
+    if not _lock(folder_fd):
+        raise InputError(
+            f"another daemon is already running on the state in {path}; stop it, or set another state.dir"
+        )
     for leftover in path.glob(".model-*.partial"):
         with suppress(OSError):
             leftover.unlink()
@@ -57,24 +60,49 @@ def was_left_paused(folder: Path) -> bool:
     return (folder / _PAUSE_MARK).exists()
 
 
+def has_held_a_daemon(folder: Path) -> bool:
+    return any(any(folder.glob(pattern)) for pattern in (_PAUSE_MARK, "model-*.json", "log/run-*.jsonl"))
+
+
 def mark_paused(folder: Path, paused: bool) -> None:
-    """A crash and an automatic restart must not undo an operator's pause."""
+    """No restart or power cut may undo the operator's order. Raises RunError if the disk will not note it."""
     try:
         if paused:
             (folder / _PAUSE_MARK).touch()
         else:
             (folder / _PAUSE_MARK).unlink(missing_ok=True)
+        folder_fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(folder_fd)
+        finally:
+            os.close(folder_fd)
     except OSError as error:
-        _log.warning("cannot note the pause in %s: %s", folder, error.strerror)
+        raise RunError(
+            f"the order will not outlast a restart, as {folder} cannot be written: {error.strerror}"
+        ) from None
 
 
-def _lock(folder_fd: int, path: Path) -> None:
+def mark_paused_while_stopped(folder: Path, paused: bool) -> None:
+    """Under the folder's lock, so that a daemon that is just starting cannot miss it."""
+    try:
+        folder_fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        raise RunError(f"cannot open {folder}: {error.strerror}") from None
+    if not _lock(folder_fd):
+        raise RunError(f"the daemon in {folder} is starting or stopping and does not answer; try again")
+    try:
+        mark_paused(folder, paused)
+    finally:
+        os.close(folder_fd)
+
+
+def _lock(folder_fd: int) -> bool:
+    """Closes the descriptor if another process keeps the lock."""
     deadline_s = time.monotonic() + _LOCK_WAIT_S
     while time.monotonic() < deadline_s:
         with suppress(BlockingIOError):
-            return fcntl.flock(folder_fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(folder_fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
         time.sleep(0.05)
     os.close(folder_fd)
-    raise InputError(
-        f"another daemon is already running on the state in {path}; stop it, or set another state.dir"
-    )
+    return False

@@ -65,6 +65,8 @@ class StatusReporter:
         if loop is None or pipeline is None:
             return "holding" if self.levels else "learning", f"starting: {self._crew.activity}"
         status = loop.view.status
+        if status.state == "sharing" and (trouble := pipeline.radio.transmitter_trouble):
+            return "holding", trouble
         late_s = loop.late_run_slots * pipeline.capture.stream.slot_s
         if status.state == "sharing" and late_s > _LATE_S:
             return "holding", _LATE_REASON
@@ -100,6 +102,7 @@ class StatusReporter:
             "sinr_db": status.sinr_db,
             "outage": status.outage,
             "ack_rate": status.ack_rate,
+            "airtime": status.airtime,
         }
 
     def _counters(self) -> dict[str, int]:
@@ -121,8 +124,8 @@ class StatusReporter:
         crew = self._crew
         warnings: list[str | None] = [*self._model_warnings]
         if crew.pipeline:
-            warnings += crew.pipeline.capture.quality_warnings
+            warnings += [*crew.pipeline.capture.quality_warnings, crew.pipeline.radio.transmitter_trouble]
             warnings += [crew.pipeline.log_writer.warning] if crew.pipeline.log_writer else []
-        warnings += crew.loop.view.warnings if crew.loop else []
+        warnings += [*crew.loop.view.status.warnings, *crew.loop.view.warnings] if crew.loop else []
         warnings += [crew.state.warning] if crew.state else []
         return [warning for warning in warnings if warning]

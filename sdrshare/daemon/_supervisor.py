@@ -1,5 +1,6 @@
 """The main thread: signals, status, saving, the control socket and systemd. It does nothing slow."""
 
+import faulthandler
 import logging
 import math
 import os
@@ -37,7 +38,8 @@ _STATUS_INTERVAL_S = 1.0
 # The pace for a change of state, and for the first second, when subscribers are still connecting.
 _LEAST_STATUS_GAP_S = 0.2
 _LEAST_LOG_GAP_S = 5.0
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
+_FROZEN_S = 30.0
 _EXIT_RUN_ERROR = 1
 _EXIT_INPUT_ERROR = 2
 
@@ -93,6 +95,7 @@ class _Supervisor:
             self._start_metrics()
             self._supervise(math.inf if duration_s is None else duration_s)
         finally:
+            _exit_if_frozen()
             self._notifier.send("STOPPING=1")
             self._crew.stop()
             self._reporter.refresh_model()
@@ -100,8 +103,7 @@ class _Supervisor:
             self._crew.flush_to_disk()
             if self._control:
                 self._control.close()
-        if self._folder:
-            mark_paused(self._folder, False)
+        self._crew.check_stopped()
         if self._ready_s is not None:
             counters = self._reporter.status().counters
             _log.info("stopped after sending %d bursts", counters["bursts_sent"])
@@ -154,6 +156,7 @@ class _Supervisor:
             self._tell_status(now_s)
 
     def _tell_status(self, now_s: float) -> None:
+        _exit_if_frozen()
         status = self._reporter.status()
         self._told_state, self._told_s = status.state, now_s
         self._events.publish(encode(status))
@@ -188,7 +191,11 @@ class _Supervisor:
             if self._orders.paused:
                 self._crew.silence()
             if self._folder:
-                mark_paused(self._folder, self._orders.paused)
+                try:
+                    mark_paused(self._folder, self._orders.paused)
+                except RunError as error:
+                    _log.warning("the operator says: %s; %s", request, error)
+                    return {"error": f"{request}d, but {error}"}
         elif request == "relearn":
             self._orders.relearns += 1
         elif request != "status":
@@ -196,6 +203,11 @@ class _Supervisor:
         if request != "status":
             _log.info("the operator says: %s", request)
         return self._reporter.status()
+
+
+def _exit_if_frozen() -> None:
+    """Exit with 1 unless called again soon. A driver that hangs with the GIL stops all but this C thread."""
+    faulthandler.dump_traceback_later(_FROZEN_S, exit=True, file=2)
 
 
 def _in_a_line(status: StatusEvent) -> str:

@@ -131,6 +131,39 @@ signal.signal(signal.SIGUSR1, hang)
     assert "stuck" in daemon.stderr.splitlines()[-1]
 
 
+@pytest.mark.parametrize("call", ["read", "close"])
+def test_a_driver_that_hangs_gives_status_1_even_on_sigterm(tmp_path, call):
+    hangs = f"""
+import signal, threading
+def hang(*_):
+    from sdrshare.radio._file import FileSource
+    FileSource.{call} = lambda *_: threading.Event().wait()
+signal.signal(signal.SIGUSR1, hang)
+"""
+    with Daemon(tmp_path, file_source(tmp_path), prelude=hangs) as daemon:
+        daemon.wait_for_slot(1)
+        daemon.process.send_signal(signal.SIGUSR1)
+        daemon.wait_for_status(lambda status: call == "close" or status["state"] == "no_samples")
+        assert daemon.stop() == 1
+    assert "stuck" in daemon.stderr.splitlines()[-1]
+
+
+def test_a_driver_that_hangs_while_it_holds_the_gil_gives_status_1(tmp_path):
+    hangs = """
+import ctypes, signal
+from sdrshare.daemon import _supervisor
+_supervisor._FROZEN_S = 6
+def hang(*_):
+    from sdrshare.radio._file import FileSource
+    FileSource.read = lambda *_: ctypes.PyDLL(None).sleep(1000)
+signal.signal(signal.SIGUSR1, hang)
+"""
+    with Daemon(tmp_path, file_source(tmp_path), prelude=hangs) as daemon:
+        daemon.wait_for_slot(1)
+        daemon.process.send_signal(signal.SIGUSR1)
+        assert daemon.process.wait(120) == 1
+
+
 def test_it_runs_with_no_home_and_a_blocked_standard_error_until_its_duration(tmp_path):
     environment = {**os.environ, "HOME": "/dev/null", "XDG_STATE_HOME": ""}
     reading_end, writing_end = os.pipe()

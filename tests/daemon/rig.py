@@ -36,7 +36,7 @@ def file_source(folder):
 
 
 class Peer:
-    """Hears every event. While ``report`` is set it sends that, and an ACK for each burst."""
+    """Hears every event. While ``report`` is set it sends that, and its ``answer`` to each burst."""
 
     def __init__(self):
         self.events_endpoint = f"tcp://127.0.0.1:{free_port()}"
@@ -44,6 +44,8 @@ class Peer:
         self.events = defaultdict(list)
         # A function that gives the next sinr object, or None for silence.
         self.report = lambda: GOOD_REPORT
+        # A function that gives the messages about a burst, as (topic, fields).
+        self.answer = lambda burst: [(b"ack", {"ok": True})]
         self._context = zmq.Context()
         self._context.linger = 0
         self._lock = threading.Lock()
@@ -86,7 +88,8 @@ class Peer:
                 fields = json.loads(body)
                 self.events[topic.decode()].append(fields)
                 if topic == b"burst" and report:
-                    self.send(b"ack", {"v": 1, "burst": fields["id"], "ok": True})
+                    for kind, answer in self.answer(fields):
+                        self.send(kind, {"v": 1, "burst": fields["id"], **answer})
             if report and time.monotonic() >= next_report_s:
                 next_report_s = time.monotonic() + 0.01
                 self.send(b"sinr", report())

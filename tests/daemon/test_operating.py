@@ -126,3 +126,30 @@ def test_the_examples_close_the_loop_and_a_pause_outlives_a_crash(tmp_path):
         daemon.stop(signal.SIGKILL)
     with Daemon(tmp_path, settings) as restarted:
         assert restarted.wait_for_status(lambda status: True)["state"] == "paused"
+
+
+def test_only_ctl_ends_a_pause_and_it_needs_no_running_daemon(tmp_path):
+    settings = file_source(tmp_path)
+    with Daemon(tmp_path, settings) as first:
+        first.wait_for_bursts()
+        assert first.cli("ctl", "pause").returncode == 0
+        assert first.stop() == 0
+    with Daemon(tmp_path, settings) as second:
+        second.wait_for_slot(500)
+        assert second.stop() == 0
+    assert ({status["state"] for status in second.statuses}, second.bursts) == ({"paused"}, [])
+
+    for order, state in (("resume", "sharing"), ("pause", "paused")):
+        assert f"the next one starts {order}d" in second.cli("ctl", order).stdout
+        with Daemon(tmp_path, settings) as later:
+            later.wait_for_state(state)
+
+
+def test_a_pause_that_cannot_be_noted_holds_and_says_so(tmp_path):
+    with Daemon(tmp_path, file_source(tmp_path)) as daemon:
+        daemon.wait_for_slot(1)
+        (daemon.state_dir / "paused").symlink_to(tmp_path / "gone" / "mark")
+        result = daemon.cli("ctl", "pause")
+        daemon.wait_for_state("paused")
+    assert result.returncode == 1
+    assert "will not outlast a restart" in result.stderr

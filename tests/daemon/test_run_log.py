@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrshare import Ack, Config, InputError, Sinr, __version__
+from sdrshare import Ack, Aired, Config, InputError, Sinr, __version__
 from sdrshare.daemon._log_reader import files_of_run, is_run_log, read_records
 from sdrshare.daemon._log_records import BurstRecord
 from sdrshare.daemon._log_replay import logged_feedback, replay_log
@@ -41,7 +41,7 @@ class TardyWorker:
 
 
 def write_log(folder, slots, settings=None, snapshot=None, run="test"):
-    """A run with invalid and late slots, withheld bursts and a pause. Gives the bursts and the engine."""
+    """A run with invalid and late slots, bursts withheld or cut, and a pause. Gives the bursts and the engine."""
     config = Config.from_dict({"learning": {"slots": 500}, **(settings or {})})
     rng = np.random.default_rng(3)
     writer = LogWriter(folder, config.log)
@@ -58,7 +58,9 @@ def write_log(folder, slots, settings=None, snapshot=None, run="test"):
             engine.settle(burst, 0.0, is_sent)
             if is_sent and sent:
                 engine.feedback(Ack(sent[-1].id, True))
-            sent += [burst] if is_sent else []
+            aired_slots = [0, 1, None, *[burst.slots] * 7][rng.integers(10)]
+            engine.feedback(Aired(burst.id, aired_slots))
+            sent += [burst] if is_sent and aired_slots != 0 else []
         if slot % 50 == 49:
             engine.flush(0.0)
     writer.flush(60)
@@ -171,7 +173,7 @@ def test_a_last_line_cut_by_a_crash_is_only_a_warning(tmp_path):
 
 
 def test_a_newer_format_says_to_upgrade(tmp_path):
-    (tmp_path / "new.jsonl").write_bytes(FIXTURE.read_bytes().replace(b'"version":1', b'"version":2', 1))
+    (tmp_path / "new.jsonl").write_bytes(FIXTURE.read_bytes().replace(b'"version":1', b'"version":3', 1))
     with pytest.raises(InputError, match="upgrade"):
         replay_log(tmp_path / "new.jsonl")
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrshare import Ack, Burst, Config, Sinr
+from sdrshare import Ack, Aired, Burst, Config, Sinr
 from sdrshare.daemon._screen import FAULTS, Refusal, Screen
 from sdrshare.daemon._wall_clock import WallClock
 
@@ -16,10 +16,12 @@ NOW_SLOT = 5000
 
 
 class Bench:
-    def __init__(self, **zmq):
+    def __init__(self, transmitter="none", **zmq):
         self.unix_offset_s = 1000.0
         self.clock = WallClock(lambda: NOW_S + self.unix_offset_s, lambda: NOW_S)
-        self.screen = Screen(Config.from_dict({"zmq": zmq}), 0.002, self.clock)
+        self.screen = Screen(
+            Config.from_dict({"zmq": zmq, "transmitter": {"kind": transmitter}}), 0.002, self.clock
+        )
         self.screen.origin_s = 0.0
 
     def offer(self, topic="sinr", endpoint="one", now_s=NOW_S, **fields):
@@ -48,6 +50,21 @@ def test_each_form_of_timing_lands_on_its_slots(timing, report):
     bench = Bench()
     assert bench.offer(sinr_db=20, **timing) is None
     assert bench.due() == [report]
+
+
+def test_aired_is_due_at_once_and_only_from_the_one_who_transmits():
+    ours, theirs = Bench("soapy"), Bench()
+    for bench in (ours, theirs):
+        bench.screen.expect_ack(Burst(7, NOW_SLOT + 5, 4, 0, 1.0, -50.0))
+    assert ours.offer("aired", burst=7, slots=4) == "not_the_transmitter"
+    offers = [{"burst": 7, "slots": 0}] * 2 + [
+        {"burst": 7, "slots": None},
+        {"burst": 7},
+        {"burst": 8, "slots": 4},
+    ]
+    faults = [theirs.offer("aired", **fields) for fields in offers]
+    assert faults == [None, "replayed", None, "malformed", "unknown_burst"]
+    assert (ours.due(), theirs.due()) == ([], [Aired(7, 0), Aired(7, None)])
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,27 @@ from hypothesis import strategies as st
 from sdrshare import Config
 from sdrshare.daemon._state_file import StateFile
 from sdrshare.engine._hosted import Snapshot
+from sdrshare.settings._load import load_config
 
 FIXTURE = Path(__file__).parent / "fixtures" / "state-v1.json"
 STREAM = (2.4e6, 433.92e6, 29.7)
 SOURCE = {"kind": "rtlsdr", "sample_rate": "2.4M", "frequency": "433.92M", "gain_db": 29.7}
 CONFIG = Config.from_dict({"source": SOURCE})
+_B2XX = {"address": "driver=uhd,type=b200", "sample_rate": "2M", "gain_db": 40, "antenna": "RX2"}
+_N210 = {"address": "driver=uhd,type=usrp2,addr=192.168.10.2", "sample_rate": "2.5M", "antenna": "RX2"}
+_HACKRF = {"address": "driver=hackrf", "sample_rate": "8M", "format": "cs8", "gain_db": 32}
+_DONGLE = {"kind": "rtlsdr", "sample_rate": "2.048M", "gain_db": 29.7}
+# The source, the transmitter's full scale, and other sections.
+PROFILES_OF_0_1_0 = {
+    "usrp-b200": (_B2XX, 20, {}),
+    "usrp-b210": (_B2XX, 20, {}),
+    "usrp-n210": (_N210, 23, {}),
+    "hackrf": (_HACKRF, 15, {"sensing": {"remove_dc": True}}),
+    "limesdr": ({"address": "driver=lime", "sample_rate": "4M", "gain_db": 30}, 10, {}),
+    "plutosdr": ({"address": "driver=plutosdr", "sample_rate": "2.5M", "gain_db": 40}, 10, {}),
+    "rtlsdr-v3": (_DONGLE, None, {}),
+    "rtlsdr-v4": (_DONGLE, None, {}),
+}
 
 # Forks a writer for each line read, so that a hundred of them cost one start of Python.
 WRITERS = """
@@ -68,6 +84,61 @@ def test_other_settings_resume_nothing_and_leave_the_file(tmp_path, other):
     path = place(tmp_path, FIXTURE.read_bytes())
     assert StateFile(tmp_path, Config.from_dict({"source": SOURCE, **other})).resume(STREAM, Snapshot) is None
     assert path.read_bytes() == FIXTURE.read_bytes()
+
+
+def saved_under(folder, config, device=None):
+    state = StateFile(folder, config)
+    state.save(
+        msgspec.convert(json.loads(FIXTURE.read_bytes())["snapshot"], Snapshot, str_keys=True),
+        [],
+        STREAM,
+        device,
+    )
+    state.flush(60)
+    return state.path
+
+
+def sending(**transmitter):
+    return Config.from_dict(
+        {"source": SOURCE, "transmitter": {"kind": "soapy", "address": "driver=uhd", **transmitter}}
+    )
+
+
+@pytest.mark.parametrize(
+    ("config", "device", "is_the_same"),
+    [
+        (sending(), "B210 A", True),
+        (sending(latency="9ms"), "B210 A", True),
+        (sending(), "B210 B", False),
+        (sending(full_scale_dbm=26), "B210 A", False),
+        (sending(reference_gain_db=60), "B210 A", False),
+        (sending(gains="AMP=14"), "B210 A", False),
+        (CONFIG, None, False),
+    ],
+)
+def test_the_model_serves_any_transmitter_and_the_powers_only_their_own(
+    tmp_path, config, device, is_the_same
+):
+    saved_under(tmp_path, sending(), "B210 A")
+    state = StateFile(tmp_path, config)
+    assert len(state.resume(STREAM, Snapshot).model.levels) == 2
+    assert state.has_powers_of(device) is is_the_same
+
+
+def test_powers_saved_by_0_1_0_never_count_as_tried(tmp_path):
+    place(tmp_path, FIXTURE.read_bytes())
+    assert not StateFile(tmp_path, CONFIG).has_powers_of(None)
+
+
+@pytest.mark.parametrize("profile", sorted(PROFILES_OF_0_1_0))
+def test_a_model_saved_under_a_profile_of_0_1_0_is_found(tmp_path, profile):
+    source, full_scale_dbm, other = PROFILES_OF_0_1_0[profile]
+    transmitter = {"antenna": source.get("antenna") and "TX/RX", "full_scale_dbm": full_scale_dbm}
+    source = {"kind": "soapy", "frequency": "915M", **source}
+    path = saved_under(tmp_path, Config.from_dict({"source": source, "transmitter": transmitter, **other}))
+    before = path.read_bytes()
+    assert StateFile(tmp_path, load_config(None, profile, ["source.frequency=915M"])).resume(STREAM, Snapshot)
+    assert path.read_bytes() == before
 
 
 def test_a_device_that_reads_back_otherwise_resumes_nothing(tmp_path):

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 
@@ -16,6 +17,28 @@ def test_the_unit_verifies():
     need(shutil.which("systemd-analyze"), "systemd-analyze is not installed")
     result = run("systemd-analyze", "verify", "--recursive-errors=no", SYSTEMD / "sdrshare@.service")
     assert result.returncode == 0, result.stderr
+
+
+def test_the_unit_names_a_writable_home_as_uhd_needs_one():
+    lines = (SYSTEMD / "sdrshare@.service").read_text().splitlines()
+    assert {"Environment=HOME=%S/sdrshare/%i", "StateDirectory=sdrshare/%i"} <= set(lines)
+
+
+def test_an_upgrade_keeps_the_pause_that_the_old_daemon_ends_as_it_stops(tmp_path):
+    for name in ("roof", "lab", "bin"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "roof/paused").touch()
+    (tmp_path / "bin/systemctl").write_text(f"""#!/bin/sh
+cd {tmp_path}
+case $1 in
+    list-units) printf 'sdrshare@%s.service loaded active running\\n' lab roof ;;
+    stop) rm roof/paused ;;
+    start) echo "$@" */paused ;;
+esac
+""")
+    (tmp_path / "bin/systemctl").chmod(0o755)
+    result = run("env", f"PATH={tmp_path}/bin:{os.defpath}", "sh", SYSTEMD / "restart.sh", tmp_path)
+    assert result.stdout == "start sdrshare@lab.service sdrshare@roof.service roof/paused\n"
 
 
 def test_prometheus_accepts_the_alert_rules():
