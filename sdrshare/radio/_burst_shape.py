@@ -36,8 +36,8 @@ class PowerScale:
         return float(10 ** ((power_dbm - self.full_scale_dbm) / 20))
 
 
-def shape_burst(payload: Iq, amplitude: float, ramp_samples: int) -> tuple[Iq, bool]:
-    """Scale, ramp both ends and append zeros. Also says whether it had to be turned down not to clip."""
+def shape_burst(payload: Iq, amplitude: float, ramp_samples: int) -> tuple[Iq, float]:
+    """Scale, ramp both ends and append zeros. Also says by how many dB it was turned down not to clip."""
     peak = float(np.abs(payload).max())
     is_capped = amplitude * peak > _LARGEST_PEAK
     samples = np.zeros(len(payload) + TRAILING_ZEROS, np.complex64)
@@ -47,4 +47,4 @@ def shape_burst(payload: Iq, amplitude: float, ramp_samples: int) -> tuple[Iq, b
         ramp = np.sin(np.pi / 2 * np.arange(count) / count) ** 2
         body[:count] *= ramp
         body[-count:] *= ramp[::-1]
-    return samples, is_capped
+    return samples, 20 * math.log10(amplitude * peak / _LARGEST_PEAK) if is_capped else 0.0

@@ -21,6 +21,10 @@ _LARGEST_FILE_SAMPLES = 1 << 23
 _MODEM_CREST_DB = 10.0  # enough for OFDM
 _MODEM_QUEUED_FRAMES = 16
 _MODEM_RECONNECT_S = 5.0
+# A modem is idle below -50 dBFS, and 30 dB below its loudest so far.
+_IDLE_POWER, _IDLE_RATIO = 1e-5, 1e-3
+# A slot is filled if its mean is within 6 dB of the order and most samples are within 20 dB.
+_FILLED_POWER, _GAP_POWER = 0.25, 0.01
 
 
 class Payload(Protocol):
@@ -55,6 +59,17 @@ def open_payload(
     return _LoopedPayload(_test_waveform(rate_hz, bandwidth_hz))
 
 
+def filled_slots(sent: Iq, wanted_samples: int, slots: int, rate_hz: float) -> int:
+    """How many of a burst's slots had about the ordered power, if ``sent`` is what it carried."""
+    # Over less than the window, the power of an ordinary signal swings too much to be judged.
+    parts = max(1, min(slots, wanted_samples, int(wanted_samples / (_POWER_WINDOW_S * rate_hz))))
+    part_samples = wanted_samples // parts
+    covered = parts if len(sent) >= wanted_samples else min(len(sent) // part_samples, parts - 1)
+    power = np.abs(sent[: covered * part_samples].reshape(covered, part_samples)) ** 2
+    is_filled = (power.mean(axis=1) >= _FILLED_POWER) & ((power > _GAP_POWER).mean(axis=1) > 0.5)
+    return slots * int(is_filled.sum()) // parts
+
+
 def _test_waveform(rate_hz: float, bandwidth_hz: float) -> Iq:
     """Smoothed minimum-shift keying of random bits: its envelope is constant and its skirts are steep."""
     samples_per_bit = max(2, math.ceil(2 * rate_hz / bandwidth_hz))
@@ -81,14 +96,17 @@ def _read_file(path: Path, rate_hz: float, window_samples: int) -> Iq:
     )
     if not np.isfinite(samples).all() or not samples.any():
         raise InputError(f"{path} is silent or holds values that are not numbers; check its format")
-    return _normalise(samples, window_samples)
+    return _normalise(samples, _loudest_power(samples, window_samples))
 
 
-def _normalise(samples: Iq, window_samples: int) -> Iq:
+def _loudest_power(samples: Iq, window_samples: int) -> float:
     energy = np.concatenate([[0.0], np.cumsum(np.abs(samples.astype(np.complex128)) ** 2)])
     window = min(window_samples, len(samples))
-    loudest = float((energy[window:] - energy[:-window]).max()) / window
-    return (samples / np.float64(math.sqrt(loudest))).astype(np.complex64) if loudest > 0 else samples
+    return float((energy[window:] - energy[:-window]).max()) / window
+
+
+def _normalise(samples: Iq, power: float) -> Iq:
+    return (samples / np.float64(math.sqrt(power))).astype(np.complex64)
 
 
 class _LoopedPayload:
@@ -120,6 +138,7 @@ class _ModemPayload:
         self._window_samples = window_samples
         self._counters = counters
         self._waiting: Iq = np.zeros(0, np.complex64)
+        self._idle_power = _IDLE_POWER
         self._heard_s = time.monotonic()
         self._stream = self._connect()
 
@@ -137,7 +156,12 @@ class _ModemPayload:
                 self._stream.close()
                 self._stream, self._heard_s = self._connect(), time.monotonic()
             return self._waiting
-        return _normalise(self._waiting[:count], self._window_samples)
+        samples = self._waiting[:count]
+        power = _loudest_power(samples, self._window_samples)
+        # Capped at full scale, or one wild frame would silence the modem for good.
+        self._idle_power = max(self._idle_power, min(power, 1.0) * _IDLE_RATIO)
+        # Scaling would turn the noise of an idle modem into a burst at full power.
+        return _normalise(samples, power) if power >= self._idle_power else np.zeros_like(samples)
 
     def consume(self, count: int) -> None:
         self._waiting = self._waiting[count:]

@@ -70,7 +70,7 @@ class Transmitter(Protocol):
 
     @property
     def latency_s(self) -> float:
-        """How long before its start a burst must reach ``send``."""
+        """How long before its start a burst must reach ``send``. Known once open."""
 
     @property
     def guard_s(self) -> float:

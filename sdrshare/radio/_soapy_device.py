@@ -1,26 +1,29 @@
-"""A SoapySDR device, and one direction of one of its channels.
+"""Opening a SoapySDR device, and calling it so that a call that hangs is seen and does no further harm.
 
-A driver accepts in silence the settings that it lacks, so each is read back. The binding takes only plain
-``int``, ``float`` and ``str``, and passes buffers as bare pointers.
+The binding takes only plain ``int``, ``float`` and ``str``, and passes buffers as bare pointers.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import ctypes
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from typing import Any
 
 from sdrshare._errors import InputError, RunError
-from sdrshare.radio._protocols import SourceError
+from sdrshare.radio._deadline import STUCK_S, Watch
+from sdrshare.radio._protocols import SourceError, SourceStuckError
 from sdrshare.radio._soapy_binding import load_soapy
-
-# A USRP loads its firmware and FPGA image on the first open after power-up.
-OPEN_DEADLINE_S = 120.0
+from sdrshare.radio._soapy_quirks import Quirks, find_quirks
 
 TX, RX = 0, 1
 END_BURST, HAS_TIME = 2, 4
+DEFAULT_RATE_HZ = 2e6
 
-_RATE_TOLERANCE = 0.01
-_FREQUENCY_TOLERANCE_HZ = 1000.0
+# Where UHD, PlutoSDR, Lime and the others keep it in their hardware information.
+_SERIAL_KEYS = ("mboard_serial", "hw_serial", "boardSerialNumber", "serial")
+# UHD's buffer sizes, which go in an address but name no device.
+_TUNING_ARGUMENTS = ("num_recv_frames", "num_send_frames", "recv_frame_size", "send_frame_size")
 
 
 class Code(IntEnum):
@@ -56,6 +59,10 @@ def parse_device_arguments(text: str | None, key: str) -> dict[str, str]:
     return arguments
 
 
+def naming_arguments(arguments: dict[str, str]) -> dict[str, str]:
+    return {name: value for name, value in arguments.items() if name not in _TUNING_ARGUMENTS}
+
+
 @contextmanager
 def driver_errors(doing: str, mend: str = "check the device and its cable") -> Iterator[None]:
     """The binding raises whatever a driver throws as one of these."""
@@ -67,105 +74,120 @@ def driver_errors(doing: str, mend: str = "check the device and its cable") -> I
         raise SourceError(f"SoapySDR failed while {doing}: {str(error).strip()}; {mend}") from None
 
 
-def open_device(arguments: dict[str, str]) -> Any:
-    driver = arguments["driver"]
-    mend = "check that the device is plugged in and free, and that its soapysdr-module-* is installed"
-    with driver_errors(f"opening driver={driver}", mend):
-        return load_soapy().Device(arguments)
+class _Made:
+    """A device that the source and the transmitter may share. The last to let go closes it."""
+
+    def __init__(self, raw: Any) -> None:
+        # The binding's destructor would close it at exit, even under a call that hangs.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(raw))
+        self.raw = raw
+        self.quirks = Quirks()
+        self.identity = ""
+        self._users = 1
+        self._lock = threading.Lock()
+
+    def hold(self) -> None:
+        with self._lock:
+            if not self._users:
+                raise SourceError("the SoapySDR device is closed")
+            self._users += 1
+
+    def let_go(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users:
+                return
+        self.raw.close()
+        ctypes.pythonapi.Py_DecRef(ctypes.py_object(self.raw))
 
 
-def driver_names(device: Any, arguments: dict[str, str]) -> set[str]:
-    """The names under which a driver's known faults are looked up, also through SoapyRemote."""
-    names = (device.getDriverKey(), arguments["driver"], arguments.get("remote:driver", ""))
-    return {name.lower() for name in names}
+class Device:
+    """One user's hold on a device. It has the binding's methods, and ``watch`` sees every call."""
 
+    def __init__(self, made: _Made, watch: Watch) -> None:
+        self._made = made
+        self._watch = watch
+        self._is_closed = False
 
-class Channel:
-    """``section`` is the table of settings that error messages point to."""
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def call(*arguments: object, allowed_s: float = 0.0) -> Any:
+            with self._watch.calling(name, allowed_s):
+                if self._is_closed:
+                    raise SourceError("the SoapySDR device is closed")
+                return getattr(self._made.raw, name)(*arguments)
 
-    def __init__(self, device: Any, direction: int, index: int, section: str) -> None:
-        count = device.getNumChannels(direction)
-        # A driver that counts no channel in either direction just does not count them.
-        if index >= count and (index or device.getNumChannels(RX) or device.getNumChannels(TX)):
-            kind = "receive" if direction == RX else "transmit"
-            raise InputError(
-                f"{section}.channel is {index}, but {device.getDriverKey()} has {count} {kind} channel(s); "
-                f"correct it or {section}.address"
-            )
-        self._device = device
-        self._at = (direction, index)
-        self._section = section
+        return call
 
     @property
-    def sample_rate_hz(self) -> float:
-        return float(self._device.getSampleRate(*self._at))
+    def quirks(self) -> Quirks:
+        return self._made.quirks
 
     @property
-    def frequency_hz(self) -> float:
-        return float(self._device.getFrequency(*self._at))
+    def identity(self) -> str:
+        return self._made.identity
 
-    @property
-    def gain_range_db(self) -> tuple[float, float]:
-        gains = self._device.getGainRange(*self._at)
-        return float(gains.minimum()), float(gains.maximum())
+    def is_same(self, other: "Device") -> bool:
+        """SoapySDR hands out one device for all the addresses that lead to it."""
+        return bool(self._made.raw.this == other._made.raw.this)
 
-    @property
-    def is_full_duplex(self) -> bool:
-        return bool(self._device.getFullDuplex(*self._at))
+    def share(self, watch: Watch) -> "Device":
+        self._made.hold()
+        return Device(self._made, watch)
 
-    def set_sample_rate(self, asked_hz: float) -> float:
-        self._device.setSampleRate(*self._at, float(asked_hz))
-        self._check("sample_rate", asked_hz, self.sample_rate_hz, asked_hz * _RATE_TOLERANCE)
-        return self.sample_rate_hz
+    def close(self) -> None:
+        """Waits for this user's calls on other threads, which would otherwise run on in freed memory."""
+        self._is_closed = True
+        self._watch.wait_until_idle()
+        with suppress(SourceError), driver_errors("closing"), self._watch.calling("close"):
+            self._made.let_go()
 
-    def set_frequency(self, asked_hz: float) -> float:
-        self._device.setFrequency(*self._at, float(asked_hz))
-        self._check("frequency", asked_hz, self.frequency_hz, _FREQUENCY_TOLERANCE_HZ)
-        return self.frequency_hz
 
-    def set_correction(self, ppm: int) -> None:
-        if ppm:
-            self._device.setFrequencyCorrection(*self._at, float(ppm))
-            self._check("ppm", ppm, self._device.getFrequencyCorrection(*self._at), 0.5)
+class Opener:
+    """Opens the radio at an address, and from then on no other that comes to answer to it."""
 
-    def set_antenna(self, name: str | None) -> None:
-        if name is None:
-            return
-        names = list(self._device.listAntennas(*self._at))
-        if name not in names:
-            raise InputError(
-                f"{self._section}.antenna is {name!r}; this device has {', '.join(names) or 'none'}"
-            )
-        self._device.setAntenna(*self._at, name)
+    def __init__(self, arguments: dict[str, str]) -> None:
+        self._arguments = arguments
+        self._identity: str | None = None
 
-    def set_manual_gain(self, asked_db: float) -> float:
-        """Returns the gain read back."""
-        if self._device.hasGainMode(*self._at):
-            self._device.setGainMode(*self._at, False)
-            if self._device.getGainMode(*self._at):
-                raise InputError("this device keeps its automatic gain on, which hides levels; use another")
-        self._device.setGain(*self._at, float(asked_db))
-        return float(self._device.getGain(*self._at))
-
-    def start_stream(self, sample_format: str, arguments: dict[str, str]) -> Any:
-        direction, index = self._at
-        stream = self._device.setupStream(direction, sample_format, [index], arguments)
-        code = self._device.activateStream(stream)
-        # A transmit stream needs no starting, and some drivers say so.
-        if code < 0 and (direction, code) != (TX, Code.NOT_SUPPORTED):
-            self._device.closeStream(stream)
-            raise SourceError(f"the {self._section}'s stream would not start ({code_name(code)}); replug it")
-        return stream
-
-    def stop_stream(self, stream: Any) -> None:
+    def open(self, watch: Watch) -> Device:
+        made, listed_serial = self._make(watch)
+        device = Device(made, watch)
         try:
-            self._device.deactivateStream(stream)
-        finally:
-            self._device.closeStream(stream)
+            with driver_errors("identifying the device"):
+                made.quirks = find_quirks(self._arguments, device.getDriverKey())
+                info = dict(device.getHardwareInfo())
+                serial = next((info[key] for key in _SERIAL_KEYS if info.get(key)), listed_serial)
+                names = (self._arguments["driver"], device.getHardwareKey(), serial)
+            made.identity = " ".join(filter(None, names))
+            if self._identity not in (None, made.identity):
+                raise SourceError(
+                    f"found {made.identity} in place of {self._identity}; plug that one back in"
+                )
+        except BaseException:
+            device.close()
+            raise
+        self._identity = made.identity
+        if serial:
+            self._arguments = self._arguments | {"serial": listed_serial or serial}
+        return device
 
-    def _check(self, key: str, asked: float, actual: float, tolerance: float) -> None:
-        if not abs(actual - asked) <= tolerance:
-            raise InputError(
-                f"{self._section}.{key} is {asked:.10g}, but the device took {actual:.10g}; "
-                "choose a value that it supports (SoapySDRUtil --probe lists them)"
-            )
+    def _make(self, watch: Watch) -> tuple[_Made, str]:
+        """Also returns the serial by which the driver lists the device, if any."""
+        arguments, quirks, binding = self._arguments, find_quirks(self._arguments), load_soapy()
+        mend = "check that the device is plugged in and free, and that its soapysdr-module-* is installed"
+        try:
+            with (
+                driver_errors(f"opening driver={arguments['driver']}", mend),
+                watch.calling("make", quirks.make_s - STUCK_S),
+            ):
+                found = binding.Device.enumerate(arguments)
+                listed = dict(found[0]) if found else arguments
+                return _Made(binding.Device(arguments)), listed.get("serial", "")
+        except SourceError as error:
+            is_on_network = "hostname" in arguments or arguments.get("uri", "").startswith("ip:")
+            if self._identity and arguments["driver"] == "plutosdr" and not is_on_network:
+                raise SourceStuckError(
+                    "the PlutoSDR is gone, and its driver would look for it at its old USB address for "
+                    "ever; start again"
+                ) from error
+            raise

@@ -1,9 +1,9 @@
 """Any receiver that has a SoapySDR driver."""
 
-import logging
+import math
 import time
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,22 +12,20 @@ import numpy as np
 from sdrshare._arrays import Iq
 from sdrshare._errors import InputError
 from sdrshare.radio import _soapy_device as soapy
-from sdrshare.radio._deadline import CLOSE_DEADLINE_S, call_with_deadline
+from sdrshare.radio._deadline import CLOSE_DEADLINE_S, Watch, call_with_deadline, in_background
 from sdrshare.radio._protocols import SourceError, StreamInfo
 from sdrshare.radio._sizes import HOST_LATENCY_S, chunk_samples, stated_or
 from sdrshare.radio._soapy_binding import load_soapy
+from sdrshare.radio._soapy_channel import Channel
+from sdrshare.radio._soapy_gain import set_receive_gain
 from sdrshare.radio._timeline import Timeline, stamp_gap_samples
 from sdrshare.radio._warm_up import discard_warm_up
 from sdrshare.recordings._formats import parse_format
 from sdrshare.sensing._chunk import Chunk
 from sdrshare.settings._radio import SourceSettings
 
-_log = logging.getLogger(__name__)
-
-_DEFAULT_RATE_HZ = 2e6
 _PATIENCE_S = 2.0
 _LONGEST_CATCH_UP_S = 0.5
-_GAIN_TOLERANCE_DB = 1.0
 _USB_PACKET_BYTES = 512
 _RTLSDR_SLACK_S = 0.5
 _DTYPES = {"CF32": np.complex64, "CS16": np.int16, "CS8": np.int8}
@@ -43,6 +41,8 @@ class SoapySource:
     def __init__(self, settings: SourceSettings, slot_s: float) -> None:
         self.arguments = soapy.parse_device_arguments(settings.address, "source.address")
         self._stream_arguments = soapy.parse_arguments(settings.stream_args, "source.stream_args")
+        for key in ("gains", "driver_settings"):
+            soapy.parse_arguments(getattr(settings, key), f"source.{key}")
         if settings.frequency is None:
             raise InputError("source.frequency is not set; give the primary's frequency, such as 433.92M")
         self._frequency_hz = settings.frequency
@@ -53,13 +53,17 @@ class SoapySource:
         self._settings = settings
         self._slot_s = slot_s
         self._counters = dict.fromkeys(("overflows", "lost_samples", "clock_steps", "disconnects"), 0)
+        self._opener = soapy.Opener(self.arguments)
+        self._watch = Watch()
         self._cleanup = ExitStack()
         self._stream: Any = None
         self._chunk_samples = self._packet_samples = 1
         self._after_gap: Chunk | None = None
+        self._counted_from_s = self._spoiled_until_s = -math.inf
+        self._spoiled_samples = 0
         # These four are for a transmitter on the same device, and hold while the source is open.
-        self.device: Any = None
-        self.sample_rate_hz = settings.sample_rate or _DEFAULT_RATE_HZ
+        self.device: soapy.Device | None = None
+        self.sample_rate_hz = settings.sample_rate or soapy.DEFAULT_RATE_HZ
         self.has_timestamps = False
         self.timeline = Timeline(self.sample_rate_hz, self._counters)
 
@@ -72,7 +76,32 @@ class SoapySource:
         return self._packet_samples < self._chunk_samples
 
     def open(self) -> StreamInfo:
-        return call_with_deadline(self._open, soapy.OPEN_DEADLINE_S, "opening the SoapySDR receiver")
+        doing = "opening the SoapySDR receiver"
+        return self._watch.result(in_background(self._open, doing), doing)
+
+    @contextmanager
+    def disturbed(self) -> Iterator[None]:
+        """Any thread. Samples count as lost meanwhile: setting up a transmitter may borrow the receiver."""
+        self._spoiled_until_s = math.inf
+        try:
+            yield
+        finally:
+            self._spoiled_until_s = time.monotonic() + self._settings.warm_up
+
+    def start_afresh(self) -> None:
+        """Drop what has piled up and warm up again, so that the next sample read is sample 0."""
+
+        def restart() -> None:
+            began_s = time.monotonic()
+            piled_samples = (began_s - self._counted_from_s) * self.sample_rate_hz
+            while piled_samples > 0 and time.monotonic() < began_s + _PATIENCE_S:
+                read = self._read(_LONGEST_CATCH_UP_S, self._chunk_samples)
+                piled_samples -= read.sample_count if isinstance(read, _Read) else 0
+            self._warm_up()
+            self._start_counting()
+
+        doing = "warming up the SoapySDR receiver"
+        self._watch.result(in_background(restart, doing), doing)
 
     def read(self, timeout_s: float) -> Chunk | None:
         """A driver's small packets are joined, since every chunk costs the slot loop a wake-up."""
@@ -92,7 +121,8 @@ class SoapySource:
         call_with_deadline(self._release, CLOSE_DEADLINE_S, "closing the SoapySDR receiver")
 
     def _release(self) -> None:
-        self.device = self._stream = self._after_gap = None
+        self.device = None
+        self._watch.wait_until_idle()  # a stream must not be freed under a read that hangs
         with suppress(SourceError), soapy.driver_errors("closing"):  # an unplugged device cannot be stopped
             self._cleanup.close()
 
@@ -108,23 +138,24 @@ class SoapySource:
 
     def _start(self) -> StreamInfo:
         settings = self._settings
-        self.device = soapy.open_device(self.arguments)
-        self._cleanup.callback(self.device.close)
-        is_rtlsdr = "rtlsdr" in soapy.driver_names(self.device, self.arguments)
-        channel = soapy.Channel(self.device, soapy.RX, settings.channel, "source")
-        self.sample_rate_hz = channel.set_sample_rate(settings.sample_rate or _DEFAULT_RATE_HZ)
-        channel.set_antenna(settings.antenna)
-        channel.set_correction(settings.ppm)
-        frequency_hz = channel.set_frequency(self._frequency_hz)
-        gain_db = self._set_gain(channel, whole_db=is_rtlsdr)
+        self.device = device = self._opener.open(self._watch)
+        self._cleanup.callback(device.close)
+        is_rtlsdr = device.quirks.name == "rtlsdr"
+        channel = Channel(device, settings)
+        self.sample_rate_hz, frequency_hz = channel.configure(
+            settings.sample_rate or soapy.DEFAULT_RATE_HZ, self._frequency_hz, settings.ppm
+        )
+        gain_db = set_receive_gain(channel, settings.gain_db)
         self._chunk_samples = chunk_samples(self.sample_rate_hz, self._slot_s)
         arguments = (self._small_rtlsdr_buffers() if is_rtlsdr else {}) | self._stream_arguments
         self._stream = channel.start_stream(self._format, arguments)
         self._cleanup.callback(channel.stop_stream, self._stream)
         # SoapyRTLSDR's stamps are a software count, which in some versions runs at twice the true speed.
         self.has_timestamps = self._warm_up() and not is_rtlsdr
-        self.timeline = Timeline(self.sample_rate_hz, self._counters)
-        self._packet_samples = int(self.device.getStreamMTU(self._stream))
+        self._start_counting()
+        self._packet_samples = int(device.getStreamMTU(self._stream))
+        if device.quirks.name == "plutosdr" and arguments.get("bufflen", "").isdecimal():
+            self._packet_samples = int(arguments["bufflen"]) or self._packet_samples  # its MTU may not follow
         joined_samples = self._chunk_samples if self._has_small_packets else 0
         buffered_s = (self._packet_samples + joined_samples) / self.sample_rate_hz
         return StreamInfo(
@@ -132,22 +163,13 @@ class SoapySource:
             frequency_hz=frequency_hz,
             gain_db=gain_db,
             latency_s=stated_or(settings.latency, buffered_s + HOST_LATENCY_S),
-            description=f"{self.device.getHardwareKey() or 'device'} through SoapySDR ({settings.address})",
+            description=f"{device.getHardwareKey() or 'device'} through SoapySDR ({settings.address})",
         )
 
-    def _set_gain(self, channel: soapy.Channel, *, whole_db: bool) -> float:
-        lowest_db, highest_db = channel.gain_range_db
-        asked_db = stated_or(self._settings.gain_db, round((lowest_db + highest_db) / 2))
-        slack_db = _GAIN_TOLERANCE_DB
-        if lowest_db < highest_db and not lowest_db - slack_db <= asked_db <= highest_db + slack_db:
-            raise InputError(
-                f"source.gain_db is {asked_db:g}; the device's runs from {lowest_db:g} to {highest_db:g} dB"
-            )
-        # SoapyRTLSDR drops the fraction, yet reads it back.
-        gain_db = channel.set_manual_gain(int(asked_db) if whole_db else asked_db)
-        if abs(gain_db - asked_db) > _GAIN_TOLERANCE_DB:
-            _log.warning("source.gain_db is %g, but the device took %g dB", asked_db, gain_db)
-        return gain_db
+    def _start_counting(self) -> None:
+        self.timeline = Timeline(self.sample_rate_hz, self._counters)
+        self._counted_from_s = time.monotonic()
+        self._after_gap, self._spoiled_until_s, self._spoiled_samples = None, -math.inf, 0
 
     def _small_rtlsdr_buffers(self) -> dict[str, str]:
         """Its default buffer is 64 ms and more."""
@@ -185,14 +207,22 @@ class SoapySource:
         if not isinstance(read, _Read):
             return None
         stamp_ns = read.stamp_ns if self.has_timestamps else None
-        return Chunk(read.samples, self.timeline.advance(read.sample_count, stamp_ns, time.monotonic()))
+        lost = self._spoiled_samples + self.timeline.advance(read.sample_count, stamp_ns, time.monotonic())
+        if self.timeline.end_s - read.sample_count / self.sample_rate_hz < self._spoiled_until_s:
+            self._counters["lost_samples"] += read.sample_count
+            self._spoiled_samples = lost + read.sample_count
+            return None
+        self._spoiled_samples = 0
+        return Chunk(read.samples, lost)
 
     def _read(self, timeout_s: float, most_samples: int) -> _Read | soapy.Code:
         items_per_sample = 1 if self._format == "CF32" else 2
         buffer: Iq = np.empty(most_samples * items_per_sample, _DTYPES[self._format])
+        if (device := self.device) is None:
+            raise SourceError("the SoapySDR receiver is not open")
         try:
-            result = self.device.readStream(self._stream, [buffer], most_samples, 0, int(timeout_s * 1e6))
-        except RuntimeError as error:
+            result = device.readStream(self._stream, [buffer], most_samples, 0, int(timeout_s * 1e6))
+        except (RuntimeError, ValueError, IndexError) as error:
             raise self._broken(str(error)) from None
         count = result.ret
         if count > 0:

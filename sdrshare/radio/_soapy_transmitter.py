@@ -4,48 +4,53 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, wait
+from contextlib import nullcontext, suppress
 
-from sdrshare._arrays import Iq
 from sdrshare._errors import InputError
+from sdrshare._messages import Aired
 from sdrshare.radio import _soapy_device as soapy
-from sdrshare.radio._burst_shape import TRAILING_ZEROS, shape_burst
-from sdrshare.radio._deadline import CLOSE_DEADLINE_S, call_with_deadline
+from sdrshare.radio._airtime import Airtime
+from sdrshare.radio._deadline import CLOSE_DEADLINE_S, POLL_S, Watch, call_with_deadline, in_background
 from sdrshare.radio._payloads import check_payload
-from sdrshare.radio._protocols import Source, SourceError, TimedBurst
-from sdrshare.radio._sizes import HOST_LATENCY_S
+from sdrshare.radio._protocols import Source, SourceError, SourceStuckError, TimedBurst
 from sdrshare.radio._soapy_binding import load_soapy
-from sdrshare.radio._soapy_output import ASSUMED_FULL_SCALE_DBM, SoapyOutput, transmit_frequency_hz
+from sdrshare.radio._soapy_output import SoapyOutput, transmit_frequency_hz
+from sdrshare.radio._soapy_sender import Sender
 from sdrshare.radio._soapy_source import SoapySource
+from sdrshare.radio._transmit_gain import ASSUMED_FULL_SCALE_DBM
 from sdrshare.settings._config import Config
 
 _log = logging.getLogger(__name__)
 
 _COUNTERS = (
     *("sent_bursts", "late_bursts", "cancelled_bursts", "cut_bursts", "capped_bursts", "failed_bursts"),
-    *("underflows", "stream_errors", "payload_underruns", "malformed_frames"),
+    *(
+        "doubtful_bursts",
+        "gain_errors",
+        "underflows",
+        "stream_errors",
+        "payload_underruns",
+        "malformed_frames",
+    ),
 )
-# In units of transmitter.latency: a timed burst goes to the device no sooner than the first, as it cannot
-# be called back, and no later than the second, as it might not get there.
-_EARLIEST_HANDOVER, _LATEST_HANDOVER = 3.0, 0.2
-# Filters delay the two directions differently, so equal timestamps are not quite the same instant.
-_TIMESTAMP_SKEW_S = 0.0002
-_IDLE_POLL_S = 0.1
+_TROUBLE_S = 0.75
 _REOPEN_PAUSE_S = 2.0
 _MOST_QUEUED_BURSTS = 1000
-
-# A burst, and the event that calls it off.
-_Order = tuple[TimedBurst, threading.Event]
+_CLOSED = "the transmitter is not open"
 
 
 class SoapyTransmitter:
-    """A thread of its own writes the bursts, so a slow driver never holds up the slot loop."""
+    """One thread writes, so that a slow driver never holds up the slot loop. Another lowers the gain."""
 
     def __init__(self, config: Config, source: Source) -> None:
         self._config = config
-        self._settings = settings = config.transmitter
-        self._arguments, self._host = _find_device(config, source)
-        soapy.parse_arguments(settings.stream_args, "transmitter.stream_args")
+        settings = config.transmitter
+        self._source = source if isinstance(source, SoapySource) else None
+        self._opener = _find_opener(settings.address, self._source)
+        for key in ("stream_args", "gains", "driver_settings"):
+            soapy.parse_arguments(getattr(settings, key), f"transmitter.{key}")
         transmit_frequency_hz(config)
         check_payload(settings)
         load_soapy()
@@ -55,163 +60,180 @@ class SoapyTransmitter:
                 ASSUMED_FULL_SCALE_DBM,
             )
         self._counters = dict.fromkeys(_COUNTERS, 0)
-        self._orders: queue.SimpleQueue[_Order | None] = queue.SimpleQueue()
+        self._airtime = Airtime(self._counters)
+        self._watch = Watch()
+        # Each burst with the event that calls it off. None only wakes the writer.
+        self._orders: queue.SimpleQueue[tuple[TimedBurst, threading.Event] | None] = queue.SimpleQueue()
         self._cancelled = threading.Event()
-        self._thread: threading.Thread | None = None
-        self._output: SoapyOutput | None = None
-        self._on_device_clock = False
-        self._guard_s = 0.0
-        self._busy_until_s = 0.0
-        self._reopen_at_s = 0.0
+        self._cancelling = threading.Lock()
+        self._closing = threading.Event()
+        self._wake_guard = threading.Event()
+        self._threads: list[Future[None]] = []
+        self._sender: Sender | None = None
+        self._trouble: str | None = _CLOSED
+        self.identity = ""
+        self.latency_s = settings.latency
+        self.guard_s = 0.0
 
     @property
     def counters(self) -> Mapping[str, int]:
         return self._counters
 
     @property
-    def latency_s(self) -> float:
-        return self._settings.latency
-
-    @property
-    def guard_s(self) -> float:
-        return self._guard_s
+    def trouble(self) -> str | None:
+        if call := self._watch.overdue(_TROUBLE_S):
+            return f"the transmitter's driver has not returned from {call}"
+        return _CLOSED if self._closing.is_set() else self._trouble
 
     def open(self) -> None:
-        self._on_device_clock = self._choose_clock()
-        self._output = call_with_deadline(self._open_output, soapy.OPEN_DEADLINE_S, "opening the transmitter")
-        buffer_s = self._output.buffer_samples / self._output.rate_hz
-        host_delay_s = self._settings.latency + HOST_LATENCY_S + buffer_s
-        self._guard_s = _TIMESTAMP_SKEW_S if self._on_device_clock else host_delay_s
-        _log.info("bursts are timed by the %s's clock", "device" if self._on_device_clock else "host")
-        self._orders = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._serve, name="transmitter", daemon=True)
-        self._thread.start()
+        self.close()
+        self._closing.clear()
+        opening = in_background(self._open_sender, "opening the transmitter")
+        writer = in_background(lambda: self._write(opening), "transmitter")
+        writer.add_done_callback(lambda _: self._wake_guard.set())
+        self._threads = [writer, in_background(lambda: self._guard(writer), "transmit gain")]
+        if host := self._watch.result(opening, "opening the transmitter").output.host:
+            host.start_afresh()
 
     def send(self, timed: TimedBurst) -> None:
-        if self._thread is None or self._orders.qsize() >= _MOST_QUEUED_BURSTS:
-            self._counters["failed_bursts"] += 1
-        else:
-            self._orders.put((timed, self._cancelled))
+        self._orders.put((timed, self._cancelled))
+        if self.trouble or self._orders.qsize() > _MOST_QUEUED_BURSTS:
+            self._refuse_orders()
+
+    def aired(self) -> Iterator[Aired]:
+        return self._airtime.news()
 
     def silence(self) -> None:
-        cancelled, self._cancelled = self._cancelled, threading.Event()
-        cancelled.set()
+        self._cancel()
+        self._wake_guard.set()
+
+    def check(self) -> None:
+        self._watch.check("transmitting")
+        for thread in self._threads:
+            if thread.done() and (error := thread.exception()):
+                raise SourceStuckError(f"the transmitter has stopped: {error}") from error
 
     def close(self) -> None:
-        thread, self._thread = self._thread, None
-        if thread is not None:
-            self.silence()
-            self._orders.put(None)
-            call_with_deadline(thread.join, CLOSE_DEADLINE_S, "closing the transmitter")
-
-    def _choose_clock(self) -> bool:
-        shares_clock = self._host is not None and self._host.has_timestamps
-        if self._settings.timing == "device" and not shares_clock:
-            raise InputError(
-                'transmitter.timing = "device" needs one device that receives, transmits and stamps its '
-                'samples; set it to "auto"'
-            )
-        return shares_clock and self._settings.timing != "host"
-
-    def _open_output(self) -> SoapyOutput:
-        return SoapyOutput(self._config, self._arguments, self._host, self._counters)
-
-    def _serve(self) -> None:
+        self._closing.set()
+        self.silence()
+        self._orders.put(None)
+        threads = self._threads
         try:
-            while True:
-                try:
-                    order = self._orders.get(timeout=_IDLE_POLL_S)
-                except queue.Empty:
-                    self._attend(None)
-                    continue
-                if order is None:
-                    return
-                self._attend(order)
+            call_with_deadline(lambda: wait(threads), CLOSE_DEADLINE_S, "closing the transmitter")
         finally:
-            self._close_output()
+            self._airtime.give_up()
+            self._refuse_orders()
 
-    def _attend(self, order: _Order | None) -> None:
-        """Send the burst, if any, and collect the device's reports. A broken stream is reopened in time."""
-        outcome = "failed_bursts"
-        try:
-            with soapy.driver_errors("transmitting"):
-                if self._output is None and time.monotonic() >= self._reopen_at_s:
-                    self._output = self._open_output()
-                if self._output is not None:
-                    if order is not None:
-                        outcome = self._transmit(self._output, *order)
-                    self._output.count_reports()
-        except (SourceError, InputError) as error:
-            if self._output is not None:
-                _log.warning("%s; reopening the transmitter", error)
-            self._counters["stream_errors"] += 1
-            self._close_output()
-            self._reopen_at_s = time.monotonic() + _REOPEN_PAUSE_S
-        if order is not None:
-            self._counters[outcome] += 1
-
-    def _close_output(self) -> None:
-        output, self._output = self._output, None
-        if output is not None:
-            output.close()
-
-    def _transmit(self, output: SoapyOutput, timed: TimedBurst, cancelled: threading.Event) -> str:
-        """Returns the name of the counter that this burst belongs to."""
-        if cancelled.is_set():
-            return "cancelled_bursts"
-        # A host-timed burst may start up to host_jitter late, and is that much shorter so as to end in time.
-        jitter_s = 0.0 if self._on_device_clock else min(self._settings.host_jitter, timed.duration_s / 2)
-        wanted_samples = max(1, int((timed.duration_s - jitter_s) * output.rate_hz) - TRAILING_ZEROS)
-        payload = output.payload.peek(wanted_samples)
-        if not len(payload):
-            return "payload_underruns"
-        power_dbm = min(timed.burst.power_dbm, self._config.power.max_dbm)
-        ramp_samples = round(self._settings.ramp * output.rate_hz)
-        samples, is_capped = shape_burst(payload, output.scale.amplitude(power_dbm), ramp_samples)
-        early_s = _EARLIEST_HANDOVER * self._settings.latency if self._on_device_clock else 0.0
-        if cancelled.wait(timed.start_monotonic_s - early_s - time.monotonic()):
-            return "cancelled_bursts"
-        if self._on_device_clock:
-            is_sent = self._write_stamped(output, timed, samples, cancelled)
+    def _open_sender(self) -> Sender:
+        source = self._source
+        held = source.device if source else None
+        if self._opener:
+            device = self._opener.open(self._watch)
+        elif held:
+            device = held.share(self._watch)
         else:
-            is_sent = self._write_now(output, timed.start_monotonic_s + jitter_s, samples, cancelled)
-        if not is_sent:
-            return "late_bursts"
-        output.payload.consume(len(payload))
-        self._counters["capped_bursts"] += is_capped
-        self._counters["payload_underruns"] += len(payload) < wanted_samples
-        return "sent_bursts"
+            raise SourceError("the transmitter's device is the source's, which is not open")
+        host = source if held and device.is_same(held) else None
+        with host.disturbed() if host else nullcontext():
+            output = SoapyOutput(self._config, device, host, self._counters, self._doubt_unfinished)
+        try:
+            sender = Sender(self._config, output, self._airtime, self._counters)
+        except BaseException:
+            output.close()
+            raise
+        self.identity, self.guard_s = device.identity, sender.guard_s
+        self.latency_s = self._config.transmitter.latency + sender.queued_s
+        self._sender, self._trouble = sender, None
+        return sender
 
-    def _write_stamped(
-        self, output: SoapyOutput, timed: TimedBurst, samples: Iq, cancelled: threading.Event
-    ) -> bool:
-        assert self._host is not None
-        start_ns = self._host.timeline.device_time_ns(timed.start_sample)
-        if start_ns is None:
-            return False
-        # Not every device drops a late burst by itself, so both clocks must agree that there is time.
-        now_ns = output.device_time_ns()
-        remaining_s = timed.start_monotonic_s - time.monotonic()
-        if now_ns is not None:
-            remaining_s = min(remaining_s, (start_ns - now_ns) / 1e9)
-        spare_s = remaining_s - _LATEST_HANDOVER * self._settings.latency
-        return spare_s > 0 and output.write(samples, start_ns, spare_s, cancelled)
+    def _write(self, opening: Future[Sender]) -> None:
+        if opening.exception():
+            self._closing.set()  # ``open`` raises it
+            return
+        try:
+            while not self._closing.is_set():
+                try:
+                    with soapy.driver_errors("transmitting"):
+                        self._serve(self._sender or self._open_sender())
+                except (SourceError, InputError) as error:
+                    self._note_break(error)
+                    self._close_sender()
+                    self._closing.wait(_REOPEN_PAUSE_S)
+        finally:
+            self._trouble = _CLOSED
+            self._close_sender()
 
-    def _write_now(
-        self, output: SoapyOutput, latest_s: float, samples: Iq, cancelled: threading.Event
-    ) -> bool:
-        now_s = time.monotonic()
-        start_s = max(now_s, self._busy_until_s)  # the device first plays out what it holds
-        if start_s > latest_s or not output.write(samples, None, latest_s - now_s, cancelled):
-            return False
-        self._busy_until_s = start_s + output.played_samples(len(samples)) / output.rate_hz
-        return True
+    def _serve(self, sender: Sender) -> None:
+        while not self._closing.is_set():
+            if self._trouble:
+                raise SourceError("the transmit gain could not be turned down")
+            try:
+                order = self._orders.get(timeout=sender.attend())
+            except queue.Empty:
+                continue
+            if order is not None:
+                timed, cancelled = order
+                entry, outcome = self._airtime.begin(timed.burst.id), "failed_bursts"
+                try:
+                    outcome = sender.send(timed, entry, cancelled)
+                    if outcome != "sent_bursts":
+                        self._airtime.drop(entry)
+                finally:
+                    self._counters[outcome] += 1
+        sender.attend()
+
+    def _guard(self, writer: Future[None]) -> None:
+        """Does what cannot wait for a writer that is busy or hangs."""
+        while not writer.done():
+            self._wake_guard.wait(POLL_S)
+            self._wake_guard.clear()
+            if self.trouble not in (None, _CLOSED):
+                self._cancel()
+                self._airtime.give_up()
+                self._refuse_orders()
+            if (sender := self._sender) and sender.output.gain.is_due_down:
+                try:
+                    with soapy.driver_errors("turning the transmit gain down"):
+                        sender.output.gain.lower(only_if_due=True)
+                except SourceError as error:
+                    if sender is self._sender:
+                        self._trouble = str(error)
+
+    def _cancel(self) -> None:
+        with self._cancelling:
+            self._cancelled.set()
+            self._cancelled = threading.Event()
+
+    def _note_break(self, error: Exception) -> None:
+        self._counters["stream_errors"] += 1
+        trouble = f"{error}; opening the transmitter again"
+        if trouble != self._trouble:
+            _log.warning("%s", trouble)
+        self._trouble = trouble
+
+    def _close_sender(self) -> None:
+        self._airtime.give_up()
+        if sender := self._sender:
+            sender.output.close()
+        self._sender = None
+
+    def _doubt_unfinished(self) -> None:
+        self._airtime.doubt_unfinished(time.monotonic())
+
+    def _refuse_orders(self) -> None:
+        with suppress(queue.Empty):
+            while True:
+                if order := self._orders.get_nowait():
+                    is_cancelled = order[1].is_set() and self._closing.is_set()
+                    self._counters["cancelled_bursts" if is_cancelled else "failed_bursts"] += 1
+                    self._airtime.refuse(order[0].burst.id)
 
 
-def _find_device(config: Config, source: Source) -> tuple[dict[str, str], SoapySource | None]:
-    """The transmitter's device arguments, and the source if that is the same device."""
-    address = config.transmitter.address
-    if address is None and isinstance(source, SoapySource):
-        return source.arguments, source
+def _find_opener(address: str | None, source: SoapySource | None) -> soapy.Opener | None:
+    """None if the transmitter is the source's device."""
+    if address is None and source:
+        return None
     arguments = soapy.parse_device_arguments(address, "transmitter.address")
-    return arguments, source if isinstance(source, SoapySource) and source.arguments == arguments else None
+    if source and soapy.naming_arguments(arguments) == soapy.naming_arguments(source.arguments):
+        return None
+    return soapy.Opener(arguments)

@@ -27,6 +27,11 @@ class Timeline:
         # The latest (sample, device time); one tuple, since the transmitter's thread reads it.
         self._anchor: tuple[int, int] | None = None
 
+    @property
+    def end_s(self) -> float:
+        """When the latest sample would have arrived, had it not waited."""
+        return self._origin_s + self._position / self._rate_hz
+
     def note_overflow(self) -> None:
         self._counters["overflows"] += not self._broken
         self._broken = True

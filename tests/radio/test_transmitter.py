@@ -1,67 +1,15 @@
 """Bursts through the real SoapySDR binding, as the test module recorded them."""
 
-import time
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
 import zmq
 
-from sdrshare import Burst, Config
+from sdrshare import Config
 from sdrshare._errors import InputError
-from sdrshare.radio import _soapy_transmitter
 from sdrshare.radio._factory import make_transmitter
-from sdrshare.radio._protocols import TimedBurst
-from tests.radio.devices import burst_dbm, open_source, read_samples, soapy_indices
+from tests.radio.devices import burst_dbm, open_source
+from tests.radio.soapy_rig import RATE_HZ, bench_for
 from tests.support import wait_until
-
-RATE_HZ = 500_000
-OUTCOMES = ("sent_bursts", "late_bursts", "cancelled_bursts", "failed_bursts", "payload_underruns")
-
-
-class Bench:
-    def __init__(self, radio, source, transmitter):
-        self.radio, self.transmitter, self.counters = radio, transmitter, transmitter.counters
-        # The stand-in numbers its samples from the zero of the host's clock.
-        self.first_index = int(soapy_indices(read_samples(source, 1))[0])
-
-    def order(self, ahead_s=0.06, power_dbm=-10.0, duration_s=0.008, host_error_s=0.0):
-        """Returns the ordered start in nanoseconds."""
-        index = round((time.monotonic() + ahead_s) * RATE_HZ)
-        burst = Burst(id=0, start_slot=0, slots=4, level=0, level_power=1.0, power_dbm=power_dbm)
-        self.transmitter.send(
-            TimedBurst(burst, index - self.first_index, index / RATE_HZ + host_error_s, duration_s)
-        )
-        return index * 10**9 // RATE_HZ
-
-    def settle(self, **order):
-        """Order one burst and wait for its fate."""
-        before = sum(self.counters[name] for name in OUTCOMES)
-        start_ns = self.order(**order)
-        wait_until(lambda: sum(self.counters[name] for name in OUTCOMES) > before)
-        return start_ns
-
-    def transmit(self, **order):
-        """A busy machine makes bursts late, so order again until one is sent."""
-        before = self.counters["sent_bursts"]
-        for _ in range(200):
-            start_ns = self.settle(**order)
-            if self.counters["sent_bursts"] > before:
-                return {**self.radio.bursts()[-1], "ordered_ns": start_ns}
-        pytest.fail(f"no burst was sent: {self.counters}")
-
-
-@contextmanager
-def bench_for(radio, options=None, sections=None, **settings):
-    source_settings = radio.settings({"count": 1, **(options or {})}, warm_up=0)
-    sections = {"transmitter": {"kind": "soapy", "latency": "20ms", **settings}, **(sections or {})}
-    with open_source(source_settings) as (source, _):
-        transmitter = make_transmitter(Config.from_dict({"source": source_settings, **sections}), source)
-        transmitter.open()
-        try:
-            yield Bench(radio, source, transmitter)
-        finally:
-            transmitter.close()
 
 
 @pytest.mark.parametrize("options", [{}, {"write_limit": 77}, {"mtu": 100_000}])
@@ -158,34 +106,47 @@ def test_a_second_radio_is_timed_by_the_host_and_its_bursts_are_shortened_by_the
     assert len(radio.calls("close")) == 2
 
 
-def test_a_hackrf_gets_whole_buffers_and_no_burst_waits_behind_the_padding(radio):
-    hackrf = radio.address(key="HackRF", duplex="half", stamps="no", mtu=4_000_000)
-    with bench_for(radio, address=hackrf, host_jitter="50ms") as bench:
+def test_a_plutosdr_gets_whole_buffers_and_no_burst_waits_behind_the_padding(radio):
+    pluto = radio.address(driver="plutosdr", stamps="no", mtu=4_000_000)
+    with bench_for(radio, address=pluto, host_jitter="50ms") as bench:
         bench.transmit(duration_s=0.1)
-        bench.settle(duration_s=0.1)
+        assert bench.fate(duration_s=0.1) == 0
     (burst,) = radio.bursts()
     assert burst["sample_count"] == 4_000_000
     assert not burst["samples"][25_000:].any()
 
 
-def test_the_devices_reports_are_counted(radio):
-    with bench_for(radio) as bench:
-        radio.start("report_late")
-        radio.start("report_underflow")
-        wait_until(lambda: bench.counters["late_bursts"] == bench.counters["underflows"] == 1)
-        radio.start("tx_full")
-        bench.settle()
-    assert (bench.counters["late_bursts"], radio.bursts()) == (2, [])
+@pytest.mark.parametrize("driver", ["uhd", "lime"])
+def test_no_part_of_a_burst_that_reaches_the_device_late_goes_out(radio, driver):
+    with bench_for(radio, {"driver": driver, "write_limit": 1500}) as bench:
+        assert bench.transmit()["stamp_count"] == 3
+        radio.start("tx_arrives_late")
+        assert bench.fate_once_written() is None
+    assert set(radio.calls("tx_stamp_error")) == {0}
+    assert radio.calls("tx_stray_samples") == []
+    assert radio.calls("tx_stream_underflow_policy_next_burst") == [1] * (driver == "uhd")
 
 
-def test_a_broken_stream_is_counted_and_reopened(radio, monkeypatch):
-    monkeypatch.setattr(_soapy_transmitter, "_REOPEN_PAUSE_S", 0)
-    with bench_for(radio) as bench:
-        radio.start("tx_broken")
-        wait_until(lambda: bench.settle() and bench.counters["failed_bursts"])
-        radio.end("tx_broken")
-        assert burst_dbm(bench.transmit()) == pytest.approx(-10, abs=0.001)
-    assert bench.counters["stream_errors"] == 1
+def test_a_usrp_gets_a_burst_in_one_write(radio):
+    with bench_for(radio, {"driver": "uhd"}) as bench:
+        burst = bench.transmit()
+    assert (burst["stamp_count"], burst["sample_count"]) == (1, 4000)
+
+
+def test_an_address_without_the_profiles_buffer_sizes_is_still_the_sources_device(radio):
+    with bench_for(radio, {"num_recv_frames": 256}, address=radio.address(count=1)) as bench:
+        assert bench.transmit()["stamp_count"] == 1
+    assert len(radio.calls("open")) == 1
+
+
+def test_a_half_duplex_source_under_another_address_is_refused_as_the_transmitter(radio):
+    (radio.folder / "serials").write_text("7")
+    address = radio.address(count=1, duplex="half", serial=7)
+    with (
+        pytest.raises(InputError, match="half duplex"),
+        bench_for(radio, {"duplex": "half"}, address=address),
+    ):
+        pass
 
 
 def test_a_file_is_sent_in_a_loop_with_its_loudest_stretch_at_the_ordered_power(radio, tmp_path):

@@ -7,11 +7,17 @@
 //   mtu            samples per read and write, at most
 //   write_limit    it takes no more samples than this from one write
 //   write_pause_ms each write takes this long
-//   deaf           "rate", "frequency" or "agc": a setter that silently does nothing
+//   deaf           "rate", "frequency", "agc", "ppm" or "bias": a setter that silently does nothing
 //   count          I and Q are the low and high 16 bits of the sample's index on the device's clock
-// Faults last while a file of their name exists: stall, hold, unplugged, hang_in_close, hang_in_read, tx_full,
-// tx_broken. These happen once and remove their file: overflow, clock_step, report_late, report_underflow.
+//   front_end      it has a filter, a digital tuner, references, settings, corrections and gain elements
+//   told_serial    "listed" or "info": the only place where it gives its serial
+// The file `serials` names the radios that are plugged in, in order.
+// Faults last while a file of their name exists: stall, hold, unplugged, unlocked, tx_full, tx_broken,
+// tx_gain_stuck, tx_arrives_late, and hang_in_X for each X that a method passes to `Call`.
+// These happen once and remove their file: overflow, clock_step, report_late, report_underflow,
+// underflow_in_burst, tx_full_midway, and status_poll, which does nothing else.
 // It sends a late burst late, as some devices do, so that the host has to be the one that drops it.
+// As driver uhd, lime, plutosdr or sdrplay it also has the habits of that driver, each noted where it is.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <unistd.h>
@@ -23,12 +29,17 @@
 #include <fstream>
 #include <stdexcept>
 #include <thread>
+#include <utility>
 
 #include "primary.h"
 
+using SoapySDR::ArgInfo;
+using SoapySDR::ArgInfoList;
 using SoapySDR::Kwargs;
+using SoapySDR::Range;
 using SoapySDR::Stream;
 using std::string;
+using Names = std::vector<string>;
 
 // The device's clock is the host's monotonic one plus this, so that mixing them up shows.
 constexpr long long CLOCK_OFFSET_NS = 7'000'000'000'000;
@@ -40,60 +51,153 @@ static void sleep_ns(long long ns) { std::this_thread::sleep_for(std::chrono::na
 class StandIn : public SoapySDR::Device {
   public:
     explicit StandIn(const Kwargs &arguments) : arguments(arguments) {
+        Call call(this, "make");
         if (fault("unplugged")) throw std::runtime_error("no stand-in is plugged in");
         make_noise();
-        note("open", 0);
+        if (is("sdrplay")) elements[SOAPY_SDR_RX] = {{"IFGR", {20, 59}}, {"RFGR", {0, 9}}};
+        else if (arguments.count("front_end"))
+            elements[0] = elements[1] = {{"AMP", {0, 14, 14}}, {"PGA", {0, 46, 1}}};
+        note("open", std::stod(option("plugged", "0")));
     }
     ~StandIn() override {
-        while (fault("hang_in_close")) sleep_ns(1'000'000);
+        if (calls_under_way) note("closed_under_a_call", 1);
+        Call call(this, "close");
         note("close", 0);
     }
 
     string getDriverKey() const override { return option("key", "standin"); }
     string getHardwareKey() const override { return "Stand-in"; }
+    Kwargs getHardwareInfo() const override {
+        Call call(this, "info");
+        if (!arguments.count("plugged") || option("told_serial", "") == "listed") return {};
+        return {{"hw_serial", arguments.at("plugged")}};
+    }
     size_t getNumChannels(int) const override { return 2; }
     bool getFullDuplex(int, size_t) const override { return option("duplex", "full") == "full"; }
     bool hasHardwareTime(const string &) const override { return option("stamps", "yes") != "no"; }
-    long long getHardwareTime(const string &) const override { return host_ns() + offset_ns; }
+    long long getHardwareTime(const string &) const override {
+        Call call(this, "time");
+        return host_ns() + offset_ns;
+    }
 
-    std::vector<string> listAntennas(int, size_t) const override { return {"A", "B"}; }
+    Names listAntennas(int, size_t) const override { return {"A", "B"}; }
     void setAntenna(int way, size_t, const string &name) override { note(way, "antenna_" + name, 1); }
     bool hasGainMode(int way, size_t) const override { return way == SOAPY_SDR_RX; }
-    void setGainMode(int, size_t, bool on) override { note("rx_agc", agc = on || option("deaf", "") == "agc"); }
+    void setGainMode(int, size_t, bool on) override { note("rx_agc", agc = on || is_deaf("agc")); }
     bool getGainMode(int, size_t) const override { return agc; }
-    SoapySDR::Range getGainRange(int, size_t) const override { return {0, 60}; }
-    void setGain(int way, size_t, double db) override { note(way, "gain", gain_db[way] = db); }
+
+    // With elements, the whole gain is the library's own sum of them.
+    Names listGains(int way, size_t) const override {
+        Names names;
+        for (const auto &element : elements[way]) names.push_back(element.first);
+        return names;
+    }
+    Range getGainRange(int way, size_t) const override {
+        return elements[way].empty() ? Range(0, 60) : Device::getGainRange(way, 0);
+    }
+    Range getGainRange(int way, size_t, const string &name) const override { return elements[way].at(name); }
     double getGain(int way, size_t) const override { return gain_db[way]; }
-    void setFrequencyCorrection(int way, size_t, double value) override { note(way, "ppm", ppm = value); }
+    double getGain(int way, size_t, const string &name) const override {
+        return element_db[way].count(name) ? element_db[way].at(name) : elements[way].at(name).minimum();
+    }
+    void setGain(int way, size_t, double db) override {
+        Call call(this, db > 0 ? "gain_up" : "gain_down");
+        if (way == SOAPY_SDR_TX && fault("tx_gain_stuck")) return;
+        if (elements[way].empty()) note(way, "gain", gain_db[way] = db);
+        else Device::setGain(way, 0, db);
+    }
+    void setGain(int way, size_t, const string &name, double db) override {
+        double step = std::max(1.0, elements[way].at(name).step());
+        note(way, "gain_" + name, element_db[way][name] = floor(db / step) * step);
+        note(way, "gain", gain_db[way] = Device::getGain(way, 0));
+    }
+
+    void setFrequencyCorrection(int way, size_t, double value) override {
+        if (!is_deaf("ppm")) note(way, "ppm", ppm = int(value));
+    }
     double getFrequencyCorrection(int, size_t) const override { return ppm; }
     double getSampleRate(int way, size_t) const override { return rate_hz[way]; }
-    double getFrequency(int way, size_t) const override { return frequency_hz[way]; }
     void setSampleRate(int way, size_t, double hz) override {
-        if (option("deaf", "") != "rate") note(way, "rate", rate_hz[way] = hz);
+        Call call(this, "rate");
+        if (!is_deaf("rate")) note(way, "rate", rate_hz[way] = hz);
     }
-    void setFrequency(int way, size_t, double hz, const Kwargs &) override {
-        if (option("deaf", "") != "frequency") note(way, "frequency", frequency_hz[way] = hz);
+    Names listFrequencies(int, size_t) const override { return extras({"RF", "BB"}); }
+    double getFrequency(int way, size_t) const override { return frequency_hz[way] + shift_hz[way]; }
+    double getFrequency(int way, size_t, const string &name) const override {
+        return (name == "RF" ? frequency_hz : shift_hz)[way];
+    }
+    void setFrequency(int way, size_t, double hz, const Kwargs &tuning) override {
+        Call call(this, "frequency");
+        double offset_hz = tuning.count("OFFSET") && !is("lime") ? std::stod(tuning.at("OFFSET")) : 0;
+        setFrequency(way, 0, "RF", hz + offset_hz, {});
+        setFrequency(way, 0, "BB", -offset_hz, {});
+    }
+    void setFrequency(int way, size_t, const string &name, double hz, const Kwargs &) override {
+        if (name == "BB") note(way, "shift", shift_hz[way] = hz);
+        else if (!is_deaf("frequency")) note(way, "frequency", frequency_hz[way] = hz);
+    }
+
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override {
+        return SoapySDR::RangeList(arguments.count("front_end"), Range(2e5, 8e6));
+    }
+    void setBandwidth(int way, size_t, double hz) override { note(way, "bandwidth", bandwidth_hz[way] = hz); }
+    double getBandwidth(int way, size_t) const override { return bandwidth_hz[way]; }
+    Names listClockSources() const override { return extras({"internal", "external"}); }
+    Names listTimeSources() const override { return extras({"none", "gpsdo"}); }
+    void setClockSource(const string &name) override { note("clock_" + name, 1); }
+    void setTimeSource(const string &name) override { note("time_" + name, 1); }
+    Names listSensors() const override { return extras({"ref_locked"}); }
+    string readSensor(const string &) const override { return fault("unlocked") ? "false" : "true"; }
+    bool hasDCOffsetMode(int, size_t) const override { return arguments.count("front_end"); }
+    void setDCOffsetMode(int way, size_t, bool on) override { note(way, "dc", corrects_dc[way] = on); }
+    bool getDCOffsetMode(int way, size_t) const override { return corrects_dc[way]; }
+    bool hasIQBalanceMode(int, size_t) const override { return arguments.count("front_end"); }
+    void setIQBalanceMode(int way, size_t, bool on) override { note(way, "iq", corrects_iq[way] = on); }
+    bool getIQBalanceMode(int way, size_t) const override { return corrects_iq[way]; }
+    ArgInfoList getSettingInfo() const override { return setting("biastee", ArgInfo::BOOL); }
+    ArgInfoList getSettingInfo(int, size_t) const override { return setting("taps", ArgInfo::INT); }
+    string readSetting(const string &) const override { return has_bias ? "true" : "false"; }
+    void writeSetting(const string &name, const string &value) override {
+        if (!is_deaf("bias")) note(name, has_bias = value == "true");
+    }
+    void writeSetting(int way, size_t, const string &name, const string &value) override {
+        note(way, name, std::stod(value));
     }
 
     Stream *setupStream(int way, const string &format, const std::vector<size_t> &channels,
                         const Kwargs &stream_arguments) override {
+        Call call(this, "setup");
         if (format != "CF32" && format != "CS16") throw std::runtime_error("no format " + format);
         if (way == SOAPY_SDR_RX) sends_shorts = format == "CS16";
         note(way, "channel", channels.at(0));
-        for (const auto &[name, value] : stream_arguments) note(way, "stream_" + name, std::stod(value));
+        for (const auto &[name, value] : stream_arguments) {
+            if (isdigit(value[0])) note(way, "stream_" + name, std::stod(value));
+            else note(way, "stream_" + name + "_" + value, 1);
+        }
         return reinterpret_cast<Stream *>(&rate_hz[way]);
     }
-    void closeStream(Stream *) override {}
-    size_t getStreamMTU(Stream *) const override { return std::stoul(option("mtu", "400")); }
-    int deactivateStream(Stream *, int, long long) override { return 0; }
+    void closeStream(Stream *stream) override {
+        if (receives(stream) ? is_reading : is_writing) note("closed_under_a_call", 1);
+        Call call(this, "close_stream");
+    }
+    size_t getStreamMTU(Stream *stream) const override {
+        if (is("plutosdr") && receives(stream)) return 65536;  // whatever bufflen says
+        return std::stoul(option("mtu", "400"));
+    }
+    int deactivateStream(Stream *, int, long long) override {
+        Call call(this, "deactivate");
+        return 0;
+    }
     int activateStream(Stream *stream, int, long long, size_t) override {
-        if (stream == reinterpret_cast<Stream *>(&rate_hz[SOAPY_SDR_RX])) next_sample = sample_now();
+        Call call(this, "activate");
+        if (receives(stream)) next_sample = sample_now();
+        else if (is("lime")) calibrate();
         return 0;
     }
 
     int readStream(Stream *stream, void *const *buffers, size_t wanted, int &flags, long long &time_ns,
                    long timeout_us) override {
-        while (fault("hang_in_read")) sleep_ns(1'000'000);
+        Call call(this, "read", &is_reading);
         if (fault("unplugged")) return SOAPY_SDR_STREAM_ERROR;
         if (happens("clock_step")) offset_ns -= 100'000'000'000;
         bool overflows = happens("overflow");
@@ -120,14 +224,20 @@ class StandIn : public SoapySDR::Device {
 
     int writeStream(Stream *, const void *const *buffers, size_t offered, int &flags, long long time_ns,
                     long) override {
-        if (fault("tx_broken")) return SOAPY_SDR_STREAM_ERROR;
-        if (fault("tx_full")) return SOAPY_SDR_TIMEOUT;
+        Call call(this, "write", &is_writing);
+        if (fault("tx_broken")) return is("plutosdr") ? 3 : SOAPY_SDR_STREAM_ERROR;
+        if (fault("tx_full") || (burst.size() >= 2000 && happens("tx_full_midway"))) return SOAPY_SDR_TIMEOUT;
         size_t count = std::min<size_t>(offered, std::stoul(option("write_limit", "1000000000")));
-        if (burst.empty()) note("tx_burst_begins", arrival_ns = host_ns());
-        if (flags & SOAPY_SDR_HAS_TIME) {
-            stamp_count++;
-            start_ns = time_ns - offset_ns;
+        if (fault("tx_arrives_late")) {  // UHD and Lime drop what is stamped, and play the rest at once
+            has_late_packet = true;
+            if (!(flags & SOAPY_SDR_HAS_TIME)) note("tx_stray_samples", count);
+            return count;
         }
+        if (burst.empty()) note("tx_burst_begins", arrival_ns = host_ns());
+        else if (happens("underflow_in_burst")) has_run_dry = true;
+        if ((flags & SOAPY_SDR_HAS_TIME) && !stamp_count++) start_ns = time_ns - offset_ns;
+        if (flags & SOAPY_SDR_HAS_TIME)
+            note("tx_stamp_error", time_ns - offset_ns - start_ns - burst.size() * 1e9 / rate_hz[SOAPY_SDR_TX]);
         auto samples = static_cast<const std::complex<float> *>(buffers[0]);
         burst.insert(burst.end(), samples, samples + count);
         sleep_ns(std::stoll(option("write_pause_ms", "0")) * 1'000'000);
@@ -136,11 +246,52 @@ class StandIn : public SoapySDR::Device {
     }
 
     int readStreamStatus(Stream *, size_t &, int &, long long &, long) override {
-        if (happens("report_late")) return SOAPY_SDR_TIME_ERROR;
-        return happens("report_underflow") ? SOAPY_SDR_UNDERFLOW : SOAPY_SDR_TIMEOUT;
+        Call call(this, "status");
+        happens("status_poll");
+        if (happens("report_late") || std::exchange(has_late_packet, false)) return SOAPY_SDR_TIME_ERROR;
+        if (happens("report_underflow") || std::exchange(has_run_dry, false)) return SOAPY_SDR_UNDERFLOW;
+        // Lime reports an underflow whenever nothing is queued.
+        bool idles = is("lime") && burst.empty() && host_ns() > arrival_ns + 100'000'000;
+        if (idles && (has_told_of_idling = !has_told_of_idling)) return SOAPY_SDR_UNDERFLOW;
+        return SOAPY_SDR_TIMEOUT;
     }
 
   private:
+    // Hangs on request, and lets a close tell that it came under a call.
+    struct Call {
+        Call(const StandIn *device, const string &name, std::atomic<bool> *mark = nullptr)
+            : device(device), mark(mark) {
+            device->calls_under_way++;
+            if (mark) *mark = true;
+            const string hang = device->path("hang_in_" + name);
+            if (access(hang.c_str(), F_OK) == 0) device->note("hangs", 1);
+            while (access(hang.c_str(), F_OK) == 0) sleep_ns(1'000'000);
+        }
+        ~Call() {
+            if (mark) *mark = false;
+            device->calls_under_way--;
+        }
+        const StandIn *device;
+        std::atomic<bool> *mark;
+    };
+
+    // Lime plays a test signal, and borrows the receiver to hear it.
+    void calibrate() {
+        note("tx_calibration_gain", gain_db[SOAPY_SDR_TX]);
+        note("calibration_begins", sample_now());
+        sleep_ns(200'000'000);
+        note("calibration_ends", sample_now());
+    }
+
+    bool is(const string &driver) const { return arguments.at("driver") == driver; }
+    bool is_deaf(const string &to) const { return option("deaf", "") == to; }
+    bool receives(Stream *stream) const { return static_cast<void *>(stream) == &rate_hz[SOAPY_SDR_RX]; }
+    Names extras(const Names &names) const { return arguments.count("front_end") ? names : Names(); }
+    ArgInfoList setting(const string &key, ArgInfo::Type type) const {
+        ArgInfo info;
+        info.key = key, info.type = type;
+        return ArgInfoList(arguments.count("front_end"), info);
+    }
     string option(const string &name, const string &fallback) const {
         return arguments.count(name) ? arguments.at(name) : fallback;
     }
@@ -187,13 +338,42 @@ class StandIn : public SoapySDR::Device {
 
     const Kwargs arguments;
     double rate_hz[2] = {}, frequency_hz[2] = {}, gain_db[2] = {}, ppm = 0;
-    bool agc = true, sends_shorts = false;
+    double shift_hz[2] = {}, bandwidth_hz[2] = {};
+    std::map<string, Range> elements[2];
+    std::map<string, double> element_db[2];
+    bool agc = true, sends_shorts = false, has_bias = false, corrects_dc[2] = {}, corrects_iq[2] = {};
+    bool has_late_packet = false, has_run_dry = false, has_told_of_idling = false;
+    mutable std::atomic<int> calls_under_way{0};
+    std::atomic<bool> is_reading{false}, is_writing{false};
     std::atomic<long long> offset_ns{CLOCK_OFFSET_NS};
     long long next_sample = 0, start_ns = 0, arrival_ns = 0;
     int stamp_count = 0;
     std::vector<std::complex<float>> burst;
 };
 
-static SoapySDR::Registry registry(
-    "standin", [](const Kwargs &arguments) { return SoapySDR::KwargsList{arguments}; },
-    [](const Kwargs &arguments) -> SoapySDR::Device * { return new StandIn(arguments); }, SOAPY_SDR_ABI_VERSION);
+static SoapySDR::KwargsList find(const Kwargs &arguments) {
+    const string folder = arguments.count("folder") ? arguments.at("folder") : "/nonexistent";
+    while (access((folder + "/hang_in_find").c_str(), F_OK) == 0) sleep_ns(1'000'000);
+    std::ifstream serials(folder + "/serials");
+    if (!serials) return {arguments};
+    const bool lists_serial = !arguments.count("told_serial") || arguments.at("told_serial") == "listed";
+    SoapySDR::KwargsList found;
+    for (string serial; serials >> serial;) {
+        if (lists_serial && arguments.count("serial") && arguments.at("serial") != serial) continue;
+        found.push_back(arguments);
+        found.back()["plugged"] = serial;
+        if (lists_serial) found.back()["serial"] = serial;
+    }
+    return found;
+}
+
+static SoapySDR::Device *make(const Kwargs &arguments) {
+    if (find(arguments).empty()) throw std::runtime_error("no such stand-in is plugged in");
+    return new StandIn(arguments);
+}
+
+static SoapySDR::Registry registries[] = {
+    {"standin", find, make, SOAPY_SDR_ABI_VERSION}, {"uhd", find, make, SOAPY_SDR_ABI_VERSION},
+    {"lime", find, make, SOAPY_SDR_ABI_VERSION},    {"plutosdr", find, make, SOAPY_SDR_ABI_VERSION},
+    {"sdrplay", find, make, SOAPY_SDR_ABI_VERSION},
+};

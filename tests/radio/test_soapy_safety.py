@@ -1,0 +1,283 @@
+"""Every way out of sending turns the gain down, and no call that hangs goes unnoticed."""
+
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from sdrshare.radio import _deadline, _soapy_device, _soapy_source, _soapy_transmitter, _transmit_gain
+from sdrshare.radio._protocols import SourceError, SourceStuckError
+from sdrshare.radio._soapy_quirks import Quirks
+from tests.radio.devices import open_source, positions, read_samples, read_until, soapy_indices
+from tests.radio.soapy_rig import SLOTS, bench_for, transmitter_for
+from tests.support import wait_until
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Call it once the radio is set up, so that a busy machine does not seem to hang."""
+
+    def shorten():
+        monkeypatch.setattr(_deadline, "STUCK_S", 0.3)
+        monkeypatch.setattr(_soapy_device, "STUCK_S", Quirks().make_s)  # no longer for making a device
+        monkeypatch.setattr(_soapy_transmitter, "_TROUBLE_S", 0.1)
+        for module in (_soapy_source, _soapy_transmitter):
+            monkeypatch.setattr(module, "CLOSE_DEADLINE_S", 0.3)
+
+    with monkeypatch.context() as monkeypatch:
+        shorten.undo = monkeypatch.undo
+        yield shorten
+
+
+@pytest.fixture
+def no_dead_man(monkeypatch):
+    monkeypatch.setattr(_transmit_gain, "_HOLD_S", 1000)
+
+
+def gain_is_down(radio):
+    return radio.calls("tx_gain")[-1] == 0
+
+
+def is_stuck(transmitter):
+    try:
+        return transmitter.check()
+    except SourceStuckError as error:
+        return str(error)
+
+
+def test_the_gain_is_up_only_from_the_first_burst_until_bursts_stop_coming(radio):
+    with bench_for(radio) as bench:
+        bench.settle(ahead_s=-1)
+        assert radio.calls("tx_gain") == [0]
+        for _ in range(2):
+            assert bench.transmit()["gain_db"] == 43
+            wait_until(lambda: gain_is_down(radio))
+
+
+def test_silence_turns_the_gain_down_and_doubts_a_burst_that_the_device_holds(radio, no_dead_man):
+    with bench_for(radio, latency="10s") as bench:
+        bench.order(ahead_s=25)
+        wait_until(radio.bursts)
+        bench.transmitter.silence()
+        wait_until(lambda: gain_is_down(radio), 20)
+        assert wait_until(bench.told) == [None]
+
+
+def test_a_gain_that_will_not_go_down_ends_the_stream(radio, no_dead_man):
+    with bench_for(radio, address=radio.address(), host_jitter="4ms") as bench:
+        bench.transmit()
+        radio.start("tx_gain_stuck")
+        bench.transmitter.silence()
+        wait_until(lambda: radio.calls("close"))
+        assert bench.counters["stream_errors"] == 1
+
+
+@pytest.mark.parametrize(
+    ("call", "name", "slots"),
+    [("write", "writeStream", None), ("time", "getHardwareTime", 0), ("status", "readStreamStatus", 0)],
+)
+def test_a_writer_that_hangs_is_trouble_then_stuck_and_another_thread_lowers_the_gain(
+    radio, impatient, no_dead_man, call, name, slots
+):
+    with bench_for(radio) as bench:
+        bench.transmit()
+        radio.start(f"hang_in_{call}")
+        if call == "status":
+            wait_until(lambda: radio.calls("hangs"))
+            bench.order()
+        while not radio.calls("hangs"):
+            bench.order()
+            wait_until(lambda: bench.told() or radio.calls("hangs"))
+        hung = bench.last_id
+        impatient()
+        assert name in wait_until(lambda: is_stuck(bench.transmitter))
+        assert name in bench.transmitter.trouble
+        wait_until(lambda: gain_is_down(radio) and bench.told(hung))
+        bench.order()
+        assert (bench.told(hung), bench.told()) == ([slots], [0])
+        with pytest.raises(SourceStuckError):
+            bench.transmitter.close()
+        impatient.undo()
+        bench.source.close()
+        assert radio.calls("close") == []
+    assert (len(radio.calls("close")), radio.calls("closed_under_a_call")) == (1, [])
+
+
+def test_a_hang_in_raising_the_gain_leaves_it_down_and_sending_resumes_after_it(
+    radio, impatient, no_dead_man
+):
+    with bench_for(radio) as bench:
+        radio.start("hang_in_gain_up")
+        bench.order(ahead_s=1)
+        impatient()
+        wait_until(lambda: is_stuck(bench.transmitter) and radio.calls("tx_gain") == [0, 0])
+        impatient.undo()
+        radio.end("hang_in_gain_up")
+        wait_until(lambda: radio.calls("tx_gain") == [0, 0, 43, 0])
+        assert (bench.told(), radio.bursts()) == ([0], [])
+        assert bench.fate_once_certain() == SLOTS
+
+
+def test_a_hang_in_lowering_the_gain_is_stuck(radio, impatient):
+    with bench_for(radio) as bench:
+        radio.start("hang_in_gain_down")
+        bench.transmit()
+        impatient()
+        assert "setGain" in wait_until(lambda: is_stuck(bench.transmitter))
+        impatient.undo()
+
+
+@pytest.mark.parametrize(
+    "call", ["find", "make", "info", "gain_down", "rate", "frequency", "setup", "activate"]
+)
+def test_a_hang_while_the_transmitter_opens_is_given_up(radio, impatient, call):
+    with transmitter_for(radio, address=radio.address()) as (_, transmitter):
+        radio.start(f"hang_in_{call}")
+        impatient()
+        with pytest.raises(SourceStuckError, match="opening the transmitter"):
+            transmitter.open()
+        impatient.undo()
+
+
+@pytest.mark.parametrize("call", ["rate", "activate", "read"])
+def test_a_hang_while_the_source_opens_is_given_up(radio, impatient, call):
+    radio.start(f"hang_in_{call}")
+    impatient()
+    with (
+        pytest.raises(SourceStuckError, match="opening the SoapySDR receiver"),
+        open_source(radio.settings()),
+    ):
+        pass
+    radio.end(f"hang_in_{call}")
+
+
+@pytest.mark.parametrize("call", ["deactivate", "close_stream", "close"])
+def test_a_hang_while_the_transmitter_closes_comes_after_the_gain_is_down(
+    radio, impatient, no_dead_man, call
+):
+    with bench_for(radio, address=radio.address(), host_jitter="4ms") as bench:
+        bench.transmit()
+        radio.start(f"hang_in_{call}")
+        impatient()
+        with pytest.raises(SourceStuckError):
+            bench.transmitter.close()
+        impatient.undo()
+        wait_until(lambda: radio.calls("hangs"))
+        assert gain_is_down(radio)
+
+
+def test_the_transmitter_closes_from_two_threads_while_a_read_hangs_in_its_device(
+    radio, impatient, no_dead_man
+):
+    with ThreadPoolExecutor() as threads, bench_for(radio) as bench:
+        bench.transmit()
+        radio.start("hang_in_read")
+        threads.submit(bench.source.read, 0.1)
+        wait_until(lambda: radio.calls("hangs"))
+        for closing in [threads.submit(bench.transmitter.close) for _ in range(2)]:
+            closing.result()
+        assert gain_is_down(radio)
+        impatient()
+        with pytest.raises(SourceStuckError):
+            bench.source.close()
+        impatient.undo()
+    wait_until(lambda: radio.calls("close"))
+    assert radio.calls("closed_under_a_call") == []
+
+
+def test_a_writer_that_dies_turns_the_gain_down_and_is_stuck(radio, monkeypatch, no_dead_man):
+    with bench_for(radio) as bench:
+        bench.transmit()
+        monkeypatch.setattr("sdrshare.radio._soapy_sender.shape_burst", None)
+        wait_until(lambda: bench.fate() == 0 and is_stuck(bench.transmitter))
+        assert gain_is_down(radio)
+
+
+def test_a_process_that_was_suspended_does_not_blame_the_driver():
+    script = (
+        "import sys; from sdrshare.radio._deadline import call_with_deadline\n"
+        "call_with_deadline(lambda: print(flush=True) or sys.stdin.read(), 1.5, 'waiting')"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as child:
+        child.stdout.readline()
+        child.send_signal(signal.SIGSTOP)
+        time.sleep(1.6)
+        child.send_signal(signal.SIGCONT)
+        time.sleep(0.2)
+    assert child.returncode == 0
+
+
+def test_an_ordinary_exit_does_not_close_a_device_that_was_left_open(radio):
+    script = (
+        "import sys; from sdrshare.radio import _deadline, _soapy_device as soapy\n"
+        "device = soapy.Opener(soapy.parse_arguments(sys.argv[1], '')).open(_deadline.Watch())"
+    )
+    subprocess.run([sys.executable, "-c", script, radio.address()], check=True)
+    assert (len(radio.calls("open")), radio.calls("close")) == (1, [])
+
+
+@pytest.mark.parametrize("options", [{}, {"told_serial": "listed"}, {"told_serial": "info"}])
+def test_the_source_stays_with_the_serial_first_opened(radio, options):
+    serials = radio.folder / "serials"
+    serials.write_text("11 22")
+    with open_source(radio.settings(options, warm_up=0)) as (source, _):
+        source.close()
+        serials.write_text("22")
+        with pytest.raises(SourceError, match=r"plug"):
+            source.open()
+        serials.write_text("11 22" if options.get("told_serial") == "info" else "22 11")
+        source.open()
+    assert radio.calls("open")[-1] == 11
+    assert (len(radio.calls("rx_rate")), len(radio.calls("close"))) == (2, len(radio.calls("open")))
+
+
+def test_the_transmitter_stays_with_the_serial_first_opened(radio):
+    serials = radio.folder / "serials"
+    serials.write_text("11 22")
+    with bench_for(radio, address=radio.address()) as bench:
+        bench.transmitter.close()
+        serials.write_text("22")
+        with pytest.raises(SourceError, match="plugged in"):
+            bench.transmitter.open()
+        serials.write_text("22 11")
+        bench.transmitter.open()
+        assert bench.transmitter.identity == "standin Stand-in 11"
+    assert radio.calls("open") == [11, 11, 11]
+
+
+@pytest.mark.parametrize(("options", "error"), [({}, SourceStuckError), ({"uri": "ip:pluto"}, SourceError)])
+def test_only_a_new_process_finds_a_plutosdr_that_left_the_usb(radio, options, error):
+    settings = radio.settings({"driver": "plutosdr", **options}, warm_up=0)
+    with open_source(settings) as (source, _):
+        source.close()
+        radio.start("unplugged")
+        with pytest.raises(error):
+            source.open()
+    with pytest.raises(SourceError), open_source(settings):
+        pass
+
+
+def test_a_lime_calibrates_at_the_lowest_gain_and_before_the_first_sample(radio):
+    with bench_for(radio, {"driver": "lime"}, source={"warm_up": "50ms"}) as bench:
+        assert bench.first_index > radio.calls("calibration_ends")[0]
+        burst = bench.transmit()
+    assert (burst["start_ns"], radio.calls("tx_calibration_gain")) == (burst["ordered_ns"], [0])
+
+
+def test_what_the_receiver_hears_of_a_later_calibration_counts_as_lost(radio, monkeypatch):
+    monkeypatch.setattr(_soapy_transmitter, "_REOPEN_PAUSE_S", 0)
+    with bench_for(radio, {"driver": "lime"}, source={"warm_up": "50ms"}) as bench:
+        chunks = read_samples(bench.source, 1)
+        radio.start("tx_broken")
+        bench.fate_once_written()
+        chunks += read_until(bench.source, lambda _: len(radio.calls("calibration_ends")) == 2)
+        chunks += read_samples(bench.source, 50_000)
+    indices = soapy_indices(chunks)
+    begins, ends = radio.calls("calibration_begins")[1], radio.calls("calibration_ends")[1]
+    assert indices[-1] > ends and not ((begins < indices) & (indices < ends)).any()
+    assert len(set(indices - positions(chunks))) == 1
