@@ -8,6 +8,7 @@ from pathlib import Path
 from sdrshare._errors import InputError
 from sdrshare.radio._protocols import EndOfStream, StreamInfo
 from sdrshare.radio._sizes import chunk_samples, stated_or
+from sdrshare.radio._unused_keys import RADIO_KEYS, warn_of_unused
 from sdrshare.recordings._open import open_recording
 from sdrshare.sensing._chunk import Chunk
 from sdrshare.settings._radio import SourceSettings
@@ -24,6 +25,7 @@ class FileSource:
     def __init__(self, settings: SourceSettings, slot_s: float) -> None:
         if not settings.path:
             raise InputError('source.kind is "file" but source.path is not set; name the recording to play')
+        warn_of_unused(settings, RADIO_KEYS)
         path = Path(settings.path).expanduser()
         self._recording = open_recording(
             path,

@@ -10,6 +10,7 @@ from sdrshare.radio._byte_stream import ByteStream
 from sdrshare.radio._protocols import StreamInfo
 from sdrshare.radio._rate_watch import RateWatch
 from sdrshare.radio._sizes import HOST_LATENCY_S, stated_or
+from sdrshare.radio._unused_keys import RADIO_KEYS, warn_of_unused
 from sdrshare.recordings._formats import parse_format
 from sdrshare.sensing._chunk import Chunk
 from sdrshare.settings._radio import SourceSettings
@@ -30,6 +31,7 @@ class StdinSource:
                 "standard input is not a pipe; pipe a live stream in, as in `rtl_sdr - | sdrshare ...`, "
                 'or play a recording with source.kind = "file"'
             )
+        warn_of_unused(settings, (*RADIO_KEYS, "channel"))
         sample_format = parse_format(settings.format or "cu8")
         block_s = _WRITER_BLOCK_BYTES / sample_format.sample_bytes / settings.sample_rate
         self._stream = ByteStream(_STDIN, sample_format)

@@ -8,6 +8,7 @@ from sdrshare._errors import InputError
 from sdrshare.radio._protocols import SourceError, StreamInfo
 from sdrshare.radio._rate_watch import RateWatch
 from sdrshare.radio._sizes import HOST_LATENCY_S, stated_or
+from sdrshare.radio._unused_keys import RADIO_KEYS, warn_of_unused
 from sdrshare.radio._warm_up import discard_warm_up
 from sdrshare.radio._zmq_stream import ZmqStream, check_endpoint
 from sdrshare.recordings._formats import parse_format
@@ -31,6 +32,7 @@ class ZmqSource:
         self._endpoint = check_endpoint(settings.address, "source.address")
         if settings.sample_rate is None:
             raise InputError("a ZeroMQ stream does not say its rate; set source.sample_rate, such as 2.4M")
+        warn_of_unused(settings, (*RADIO_KEYS, "channel"))
         self._settings = settings
         self._rate_hz = settings.sample_rate
         self._format = parse_format(settings.format or "cf32")
