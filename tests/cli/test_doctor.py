@@ -8,7 +8,9 @@ from tests.support import run_cli
 
 @pytest.fixture
 def dongle(tmp_path, monkeypatch):
-    return Dongle(tmp_path / "dongle", monkeypatch)
+    dongle = Dongle(tmp_path / "dongle", monkeypatch)
+    dongle.plug("v4")
+    return dongle
 
 
 def examine(*arguments):

@@ -1,5 +1,6 @@
 """Building the stand-in devices, steering them, and reading what they saw."""
 
+import ctypes
 import json
 import os
 import shutil
@@ -19,6 +20,7 @@ from sdrshare._errors import InputError
 from sdrshare.radio._factory import make_source
 from sdrshare.radio._soapy_binding import load_soapy
 from sdrshare.radio._take import opened
+from tests.radio.dongle_chips import Chips
 from tests.support import free_port, need, wait_until
 
 STANDINS = Path(__file__).parent / "standins"
@@ -43,12 +45,12 @@ def _compile(compiler, source, target, *flags):
 
 
 @cache
-def _dongle_library_folder():
-    library = Path(_BUILD.name, "dongle", "librtlsdr.so")
-    _compile("gcc", "librtlsdr.c", library, "-lm")
-    for name in ("librtlsdr.so.0", "librtlsdr.so.2"):
-        library.with_name(name).symlink_to(library)
-    return library.parent
+def _stand_in_libusb():
+    library = Path(_BUILD.name, "dongle", "libusb-standin.so")
+    _compile("gcc", "libusb.c", library, "-lm")
+    assert "rtlsdr" not in sys.modules, "librtlsdr was loaded without the dongle fixture, on the real libusb"
+    ctypes.CDLL(library, ctypes.RTLD_GLOBAL)  # for this process, what LD_PRELOAD does for its children
+    return library
 
 
 @cache
@@ -86,12 +88,19 @@ class _Device:
 
 
 class Dongle(_Device):
+    """A USB bus with a Blog V3 on it, whose registers are ``chips``."""
+
     def __init__(self, folder, monkeypatch):
         super().__init__(folder)
         need(find_spec("rtlsdr"), "pyrtlsdr is not installed")
         hide_soapy_modules(monkeypatch)
-        monkeypatch.setenv("LD_LIBRARY_PATH", str(_dongle_library_folder()))
+        monkeypatch.setenv("LD_PRELOAD", str(_stand_in_libusb()))
         monkeypatch.setenv("STANDIN_DONGLE", str(folder))
+        self.chips = self.plug("v3", "00000042")
+
+    def plug(self, model, serial="00000001", port=5):
+        """Dongles are listed by port. Whatever was in that port is unplugged."""
+        return Chips(self.folder / f"port{port}", model, serial)
 
     def settings(self, **changes):
         return {"kind": "rtlsdr", "frequency": "433.92M", "sample_rate": "1.024M", **changes}

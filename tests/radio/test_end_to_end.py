@@ -139,9 +139,17 @@ def test_no_burst_follows_a_backlog_a_stall_or_sigterm_and_the_model_is_kept(rad
     assert not radio.bursts()[-1]["samples"][-16:].any()
 
 
+@pytest.mark.parametrize(("model", "profile"), [("v4", "rtlsdr-v4"), ("e4000", "rtlsdr-v3")])
+def test_each_dongle_learns_the_levels_from_its_profile_and_shares(dongle, tmp_path, model, profile):
+    dongle.plug(model)
+    with Daemon(tmp_path, {"source.frequency": "433.92M"}, "--profile", profile) as daemon:
+        assert_knows_the_levels(daemon.wait_for_state("sharing"))
+
+
 def test_a_dongle_is_unplugged_returns_and_then_hangs_in_close(dongle, tmp_path):
     with daemon_on(tmp_path, dongle.settings()) as daemon:
         daemon.wait_for_bursts()
+        daemon.wait_for_status(lambda status: status["levels"])  # the status may trail the first bursts
         dongle.start("unplugged")
         assert_knows_the_levels(daemon.wait_for_state("no_samples"))
         sent = daemon.wait_for_counts("source_disconnects", "failed_reopens")["counters"]["bursts_sent"]

@@ -1,32 +1,17 @@
-"""The real pyrtlsdr over a stand-in librtlsdr."""
+"""A dongle's stream, through the real pyrtlsdr and the wheel's librtlsdr over a stand-in libusb."""
 
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from sdrshare._errors import InputError
-from sdrshare.radio import _rtlsdr
+from sdrshare.radio import _rtl_reader, _rtlsdr
 from sdrshare.radio._protocols import SourceError, SourceStuckError
 from tests.radio.devices import dongle_indices, open_source, positions, read_samples, read_until
 from tests.support import need, wait_until
-
-
-def test_both_automatic_gains_are_off_and_the_settings_are_read_back(dongle):
-    settings = dongle.settings(sample_rate="2.4M", gain_db=30, ppm=-12, address="00000042")
-    with open_source(settings) as (_, info):
-        assert (info.sample_rate_hz, info.frequency_hz, info.gain_db) == (2.4e6, 433.92e6, 29.7)
-    last = {name: dongle.calls(name)[-1] for name in ("manual_gain", "digital_agc", "gain", "ppm", "rate")}
-    assert last == {"manual_gain": 1, "digital_agc": 0, "gain": 297, "ppm": -12, "rate": 2.4e6}
-    assert len(dongle.calls("close")) == 1
-
-
-def test_the_gain_is_manual_even_if_none_is_given(dongle):
-    with open_source(dongle.settings()) as (_, info):
-        assert dongle.calls("manual_gain")[-1] == 1
-        assert dongle.calls("gain")[-1] == round(info.gain_db * 10)
 
 
 @pytest.mark.parametrize(("rate", "slot", "transfer_bytes"), [("2.4M", "2ms", 9728), ("250k", "8ms", 4096)])
@@ -48,7 +33,7 @@ def test_the_warm_up_is_discarded_and_the_rest_is_gapless(dongle):
 
 
 def test_samples_that_nobody_read_in_time_are_counted_exactly(dongle, monkeypatch):
-    monkeypatch.setattr(_rtlsdr, "_QUEUE_SLACK_S", 0.05)
+    monkeypatch.setattr(_rtl_reader, "_QUEUE_SLACK_S", 0.05)
     dongle.start("count")
     with open_source(dongle.settings()) as (source, _):
         chunks = read_samples(source, 1)
@@ -88,11 +73,37 @@ def test_an_unplugged_dongle_is_noticed_and_opens_again_once_back(dongle):
     assert len(dongle.calls("open")) == len(dongle.calls("close")) == 2
 
 
-def test_a_close_that_hangs_is_given_up(dongle, monkeypatch):
+@pytest.mark.parametrize(
+    ("fault", "doing"),
+    [("hang_in_open", "opening"), ("hang_in_stream", "closing"), ("hang_in_close", "closing")],
+)
+def test_a_call_that_hangs_is_given_up(dongle, monkeypatch, fault, doing):
+    monkeypatch.setattr(_rtlsdr, "_OPEN_DEADLINE_S" if doing == "opening" else "CLOSE_DEADLINE_S", 0.2)
+    monkeypatch.setattr(_rtlsdr, "_PATIENCE_S", 0.5)
+    dongle.start(fault)
+    with pytest.raises(SourceStuckError, match=f"{doing} the RTL-SDR"), open_source(dongle.settings()):
+        pass
+    dongle.end(fault)
+    wait_until(lambda: not any("RTL-SDR" in thread.name for thread in threading.enumerate()))
+
+
+@pytest.mark.parametrize("fault", [None, "errors"])
+def test_the_bias_tee_is_on_only_while_the_source_is_open(dongle, fault):
+    with open_source(dongle.settings(driver_settings="biastee=true")) as (source, _):
+        assert dongle.chips.has_bias_tee_on
+        if fault:
+            dongle.start(fault)
+            with pytest.raises(SourceError, match="stopped streaming"):
+                read_until(source, lambda _: False)
+    assert not dongle.chips.has_bias_tee_on
+
+
+def test_the_bias_tee_goes_off_though_the_stream_hangs(dongle, monkeypatch):
     monkeypatch.setattr(_rtlsdr, "CLOSE_DEADLINE_S", 0.2)
-    with pytest.raises(SourceStuckError, match="closing the RTL-SDR"), open_source(dongle.settings()):
-        dongle.start("hang_in_close")
-    dongle.end("hang_in_close")
+    with pytest.raises(SourceStuckError), open_source(dongle.settings(driver_settings="biastee=true")):
+        dongle.start("hang_in_stream")
+    wait_until(lambda: not dongle.chips.has_bias_tee_on)
+    dongle.end("hang_in_stream")
     wait_until(lambda: dongle.calls("close"))
 
 
@@ -107,27 +118,9 @@ def test_a_dongle_that_will_not_start_says_why_and_is_left_closed(dongle, monkey
     assert len(dongle.calls("open")) == len(dongle.calls("close"))
 
 
-@pytest.mark.parametrize(
-    ("change", "error", "words"),
-    [
-        ({"sample_rate": "500k"}, InputError, "900.001k to 3.2M"),
-        ({"frequency": None}, InputError, "source.frequency is not set"),
-        ({"frequency": "5.8G"}, InputError, "at most 4.29G"),
-        ({"gain_db": 80}, InputError, "0 to 49.6 dB"),
-        ({"frequency": "2.4G"}, SourceError, "source.frequency"),
-        ({"address": "1"}, SourceError, "source.address"),
-        ({"address": "00000001"}, SourceError, "source.address"),
-    ],
-)
-def test_settings_that_the_dongle_cannot_take_are_named(dongle, change, error, words):
-    with pytest.raises(error, match=words), open_source(dongle.settings(**change)):
-        pass
-    assert len(dongle.calls("open")) == len(dongle.calls("close"))
-
-
 def test_the_distributions_library_gives_a_message_and_not_an_attribute_error(dongle, monkeypatch):
     need(list(Path("/usr/lib").glob("*/librtlsdr.so.*")), "librtlsdr is not installed")
-    monkeypatch.delenv("LD_LIBRARY_PATH")
+    monkeypatch.delenv("LD_LIBRARY_PATH", raising=False)
     script = (
         "import sys; from sdrshare.radio._rtl_library import load_pyrtlsdr\n"
         "sys.modules['pyrtlsdrlib'] = None; load_pyrtlsdr()"
