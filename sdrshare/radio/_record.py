@@ -8,8 +8,9 @@ import msgspec
 
 from sdrshare._errors import InputError, RunError
 from sdrshare.radio._calibration import calibration_offset_db
-from sdrshare.radio._protocols import Source, StreamInfo
+from sdrshare.radio._protocols import Source, SourceStuckError, StreamInfo
 from sdrshare.radio._take import take
+from sdrshare.radio._watched import WatchedSource
 from sdrshare.recordings._sigmf_writer import SigmfWriter, pair_paths
 from sdrshare.sensing._slotter import Slotter, warm_up
 from sdrshare.settings._config import Config
@@ -46,6 +47,7 @@ def record_source(
         raise InputError(f"the recording {meta_path} exists already; choose another name, or give --force")
     warm_up()  # compiling in mid-stream would lose samples
     made = Recorded(str(meta_path))
+    source = WatchedSource(source)
     info = source.open()
     try:
         slotter = Slotter(config.sensing, info.sample_rate_hz)
@@ -68,7 +70,12 @@ def record_source(
             made.lost_samples = writer.lost_samples
             writer.extra |= {"sdrshare:counters": dict(source.counters), "sdrshare:ended_by": made.failure}
     finally:
-        source.close()  # after the files are safe, since a driver may hang here
+        try:
+            source.close()  # after the files are safe, since a driver may hang here
+        except SourceStuckError as error:
+            if not made.duration_s:
+                raise
+            made.failure = str(error)
     made.warnings = slotter.quality_warnings()
     return made
 

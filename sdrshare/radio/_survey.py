@@ -9,6 +9,7 @@ import numpy as np
 from sdrshare._arrays import Floats
 from sdrshare.radio._protocols import Source, SourceError, StreamInfo
 from sdrshare.radio._take import opened, take
+from sdrshare.radio._watched import WatchedSource
 from sdrshare.sensing._chunk import Chunk
 from sdrshare.sensing._samples import interleaved, to_complex64
 from sdrshare.sensing._slotter import Slotter, warm_up
@@ -48,6 +49,7 @@ def survey_source(source: Source, sensing: SensingSettings, duration_s: float) -
     moments: list[tuple[complex, float, float, float, int]] = []
     pieces: list[Floats] = [np.empty(0)]
     is_8_bit = False
+    source = WatchedSource(source)
     with opened(source) as info:
         slotter = Slotter(sensing, info.sample_rate_hz)
         for chunk in take(source, info, duration_s):

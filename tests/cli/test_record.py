@@ -81,6 +81,14 @@ def test_an_unplugged_dongle_ends_the_recording_and_keeps_it(dongle, tmp_path):
     assert "stopped streaming" in validated(tmp_path / "iq").get_global_info()["sdrshare:ended_by"]
 
 
+def test_a_dongle_that_hangs_in_close_is_reported_with_the_recording_kept(dongle, tmp_path):
+    dongle.start("hang_in_close")
+    flags = [*set_flags(source=dongle.settings()), "--out", tmp_path / "iq", "--duration", "10ms", "--json"]
+    result = run_cli("record", *flags)
+    assert (result.returncode, "stuck" in json.loads(result.stdout)["failure"]) == (1, True)
+    assert validated(tmp_path / "iq").sample_count == 10_240
+
+
 def test_a_disk_that_is_nearly_full_ends_the_recording_and_keeps_it(dongle, tmp_path, monkeypatch):
     usage = shutil.disk_usage(tmp_path)._replace(free=1000)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
