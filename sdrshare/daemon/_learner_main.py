@@ -1,6 +1,7 @@
 """The learner's process: runs the jobs that come down a socket, and dies with the daemon."""
 
 import ctypes
+import logging
 import os
 import signal
 import sys
@@ -35,6 +36,7 @@ def _serve(connection: Connection) -> None:
 
 
 def _main(socket_fd: int, daemon_pid: int) -> None:
+    logging.basicConfig(format="%(levelname)s %(message)s")
     if sys.platform == "linux":
         # The end of the socket would not be noticed in the middle of a job that hangs.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
