@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+_USB_PACKET_BYTES = 512
+_RTLSDR_SLACK_S = 0.5
+
 
 @dataclass(frozen=True)
 class Quirks:
@@ -57,3 +60,10 @@ def find_quirks(arguments: Mapping[str, str], driver_key: str = "") -> Quirks:
     """Also through SoapyRemote. The key alone will not do: UHD's is the model, and Lime's the USB chip."""
     names = {name.lower() for name in (arguments["driver"], arguments.get("remote:driver", ""), driver_key)}
     return next((quirks for quirks in _KNOWN if quirks.name in names), Quirks())
+
+
+def small_rtlsdr_buffers(chunk_samples: int, rate_hz: float) -> dict[str, str]:
+    """Stream arguments for SoapyRTLSDR, whose default buffer is 64 ms and more."""
+    transfer_bytes = -(-2 * chunk_samples // _USB_PACKET_BYTES) * _USB_PACKET_BYTES
+    count = str(max(15, round(_RTLSDR_SLACK_S * rate_hz * 2 / transfer_bytes)))
+    return {"bufflen": str(transfer_bytes), "buffers": count, "asyncBuffs": count}

@@ -18,6 +18,7 @@ from sdrshare.radio._sizes import HOST_LATENCY_S, chunk_samples, stated_or
 from sdrshare.radio._soapy_binding import load_soapy
 from sdrshare.radio._soapy_channel import Channel
 from sdrshare.radio._soapy_gain import set_receive_gain
+from sdrshare.radio._soapy_quirks import small_rtlsdr_buffers
 from sdrshare.radio._timeline import Timeline, stamp_gap_samples
 from sdrshare.radio._warm_up import discard_warm_up
 from sdrshare.recordings._formats import parse_format
@@ -26,8 +27,6 @@ from sdrshare.settings._radio import SourceSettings
 
 _PATIENCE_S = 2.0
 _LONGEST_CATCH_UP_S = 0.5
-_USB_PACKET_BYTES = 512
-_RTLSDR_SLACK_S = 0.5
 _DTYPES = {"CF32": np.complex64, "CS16": np.int16, "CS8": np.int8}
 
 
@@ -147,9 +146,12 @@ class SoapySource:
         )
         gain_db = set_receive_gain(channel, settings.gain_db)
         self._chunk_samples = chunk_samples(self.sample_rate_hz, self._slot_s)
-        arguments = (self._small_rtlsdr_buffers() if is_rtlsdr else {}) | self._stream_arguments
+        defaults = small_rtlsdr_buffers(self._chunk_samples, self.sample_rate_hz) if is_rtlsdr else {}
+        arguments = defaults | self._stream_arguments
         self._stream = channel.start_stream(self._format, arguments)
         self._cleanup.callback(channel.stop_stream, self._stream)
+        if device.quirks.name == "hackrf":  # its amplifier is switched by name only while it streams
+            set_receive_gain(channel, settings.gain_db)
         # SoapyRTLSDR's stamps are a software count, which in some versions runs at twice the true speed.
         self.has_timestamps = self._warm_up() and not is_rtlsdr
         self._start_counting()
@@ -170,12 +172,6 @@ class SoapySource:
         self.timeline = Timeline(self.sample_rate_hz, self._counters)
         self._counted_from_s = time.monotonic()
         self._after_gap, self._spoiled_until_s, self._spoiled_samples = None, -math.inf, 0
-
-    def _small_rtlsdr_buffers(self) -> dict[str, str]:
-        """Its default buffer is 64 ms and more."""
-        transfer_bytes = -(-2 * self._chunk_samples // _USB_PACKET_BYTES) * _USB_PACKET_BYTES
-        count = str(max(15, round(_RTLSDR_SLACK_S * self.sample_rate_hz * 2 / transfer_bytes)))
-        return {"bufflen": str(transfer_bytes), "buffers": count, "asyncBuffs": count}
 
     def _warm_up(self) -> bool:
         """Discard the first samples. Returns whether their timestamps kept step with their count."""

@@ -78,7 +78,7 @@ class TransmitGain:
             raised_db = self._raised_db
             if raised_db is None or raised_db[0] != gain_db or not _agree(*raised_db):
                 try:
-                    self._raised_db = raised_db = gain_db, self._set(gain_db, self._gains.held)
+                    self._raised_db = raised_db = gain_db, self._set(gain_db)
                 finally:
                     # Anew, as another thread may have given up on this call and lowered the gain.
                     self._need = cancelled, until_s + _HOLD_S
@@ -93,7 +93,10 @@ class TransmitGain:
                 return
             self._on_lowering()
             raised_db, self._raised_db = self._raised_db, None
-            left_db = self._set(self._gains.lowest_db, {})
+            # As a whole first: a HackRF that is not streaming ignores its amplifier's name.
+            left_db = self._gains.set_whole(self._gains.lowest_db)
+            if self._gains.held:
+                left_db = self._gains.set_elements(self._gains.spread(self._gains.lowest_db, {}))
             if raised_db and left_db > max(raised_db[1] - GAIN_TOLERANCE_DB, self._gains.lowest_db + 3):
                 raise SourceError(f"the transmit gain stays at {left_db:g} dB and will not go down")
             if self._need is need:
@@ -112,9 +115,9 @@ class TransmitGain:
             return min(gains.lowest_db + steps * gains.step_db, gains.highest_db)
         return gain_db
 
-    def _set(self, gain_db: float, held: dict[str, float]) -> float:
+    def _set(self, gain_db: float) -> float:
         if self._gains.held:
-            return self._gains.set_elements(self._gains.spread(gain_db, held))
+            return self._gains.set_elements(self._gains.spread(gain_db, self._gains.held))
         return self._gains.set_whole(gain_db)
 
 
