@@ -1,0 +1,22 @@
+"""``sdrshare run`` with its own transmitter, on the test module."""
+
+from tests.daemon.rig import Daemon
+
+
+def test_a_pause_turns_the_gain_down_and_a_write_that_hangs_ends_the_daemon_with_it_down(radio, tmp_path):
+    settings = {f"source.{key}": value for key, value in radio.settings(latency="12ms").items()}
+    settings |= {"access.lead_slots": None, "transmitter.kind": "soapy"}
+    # Without the dead-man rule, so that it is the pause and the hang that lower the gain.
+    prelude = "from sdrshare.radio import _deadline as d, _transmit_gain as g; g._HOLD_S, d.STUCK_S = 1000, 4"
+    with Daemon(tmp_path, settings, prelude=prelude) as daemon:
+        daemon.wait(radio.bursts)
+        daemon.cli("ctl", "pause")
+        daemon.wait(lambda: radio.calls("tx_gain")[-1] == 0)
+        daemon.cli("ctl", "resume")
+        daemon.wait(lambda: radio.calls("tx_gain")[-1] > 0)
+        radio.start("hang_in_write")
+        daemon.wait_for_status(lambda status: "writeStream" in status["reason"])
+        daemon.wait(lambda: radio.calls("tx_gain")[-1] == 0)
+        assert daemon.process.wait(120) == 1
+    assert "Traceback" not in daemon.stderr
+    assert radio.calls("closed_under_a_call") == []
