@@ -25,6 +25,8 @@ _MODEM_RECONNECT_S = 5.0
 _IDLE_POWER, _IDLE_RATIO = 1e-5, 1e-3
 # A slot is filled if its mean is within 6 dB of the order and most samples are within 20 dB.
 _FILLED_POWER, _GAP_POWER = 0.25, 0.01
+# A whole burst is within 3 dB: what it falls short, a flatter payload would later add untried.
+_WHOLE_POWER = 0.5
 
 
 class Payload(Protocol):
@@ -67,7 +69,8 @@ def filled_slots(sent: Iq, wanted_samples: int, slots: int, rate_hz: float) -> i
     covered = parts if len(sent) >= wanted_samples else min(len(sent) // part_samples, parts - 1)
     power = np.abs(sent[: covered * part_samples].reshape(covered, part_samples)) ** 2
     is_filled = (power.mean(axis=1) >= _FILLED_POWER) & ((power > _GAP_POWER).mean(axis=1) > 0.5)
-    return slots * int(is_filled.sum()) // parts
+    filled = slots * int(is_filled.sum()) // parts
+    return filled - 1 if filled == slots and power.mean() < _WHOLE_POWER else filled
 
 
 def _test_waveform(rate_hz: float, bandwidth_hz: float) -> Iq:

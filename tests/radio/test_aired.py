@@ -175,7 +175,14 @@ def test_only_the_slots_that_a_modem_fills_are_told(radio, endpoint, sample_coun
 
 @pytest.mark.parametrize(
     ("envelope", "slots"),
-    [([1], 8), ([1, 0, 0] * 400, 0), ([1, 0.3], 4), ([1] * 9 + [0], 8), ([1, 1, 1, 0], 6)],
+    [
+        ([1], 8),
+        ([1, 0, 0] * 400, 0),
+        ([1, 0.3], 4),
+        ([1] * 9 + [0], 8),
+        ([1, 1, 1, 0], 6),
+        ([1, 0.7, 0.7, 0.7], 7),
+    ],
 )
 @pytest.mark.parametrize("rate_hz", [5e4, 2e6])
 def test_gaps_and_weak_stretches_do_not_fill_a_slot_but_the_swings_of_ofdm_do(envelope, slots, rate_hz):

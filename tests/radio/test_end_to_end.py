@@ -16,6 +16,7 @@ from tests.radio.devices import LEVELS_DBFS, burst_dbm, gnuradio, primary_dbfs, 
 from tests.support import need, wait_until
 
 SLOT_NS = 2_000_000
+STAND_IN_TRANSMITTER = {"transmitter.kind": "soapy", "transmitter.full_scale_dbm": 20}
 EXAMPLE = Path(__file__).parents[2] / "tools" / "gnuradio_example.py"
 
 
@@ -82,9 +83,7 @@ def test_the_loop_closes_through_soapy_with_the_ordered_times_and_powers(radio, 
         powers_dbm = [status["powers_dbm"].get(str(level["id"])) or -99 for level in status["levels"]]
         return len(powers_dbm) == 3 and np.all(np.abs(powers_dbm - (tolerated_dbm - 2)) < 2.5)
 
-    with daemon_on(
-        tmp_path, radio.settings(), {"transmitter.kind": "soapy", "power.start_dbm": -36}
-    ) as daemon:
+    with daemon_on(tmp_path, radio.settings(), {**STAND_IN_TRANSMITTER, "power.start_dbm": -36}) as daemon:
         daemon.peer.report = receiver.report
         assert_knows_the_levels(daemon.wait_for_status(powers_have_settled))
         recorded = radio.bursts()
@@ -167,7 +166,7 @@ def test_a_dongle_is_unplugged_returns_and_then_hangs_in_close(dongle, tmp_path)
 
 
 def test_a_dongle_listens_while_another_radio_transmits(dongle, radio, tmp_path):
-    transmitter = {"transmitter.kind": "soapy", "transmitter.address": radio.address(), "power.max_dbm": -60}
+    transmitter = {**STAND_IN_TRANSMITTER, "transmitter.address": radio.address(), "power.max_dbm": -60}
     with daemon_on(tmp_path, dongle.settings(), transmitter) as daemon:
         daemon.wait(lambda: len(radio.bursts()) >= 10)
         recorded = radio.bursts()
