@@ -41,7 +41,7 @@ class TardyWorker:
 
 
 def write_log(folder, slots, settings=None, snapshot=None, run="test"):
-    """A run with invalid and late slots, bursts withheld or cut, and a pause. Gives the bursts and the engine."""
+    """A run with invalid and late slots, lost bursts and a pause. Gives the bursts and the engine."""
     config = Config.from_dict({"learning": {"slots": 500}, **(settings or {})})
     rng = np.random.default_rng(3)
     writer = LogWriter(folder, config.log)
