@@ -7,7 +7,7 @@ units=$(systemctl list-units --plain --no-legend --state=active,activating 'sdrs
 [ -n "$units" ] || exit 0
 marks=$(find "${1:-/var/lib/sdrshare}" -type f -name paused 2>/dev/null || true)
 
-echo "$units" | xargs -d '\n' systemctl stop
+echo "$units" | xargs -d '\n' systemctl stop || echo "restart.sh: an instance did not stop cleanly" >&2
 echo "$marks" | while IFS= read -r mark; do
     # With -C, a link that was left in the mark's place is not followed.
     [ -z "$mark" ] || [ -e "$mark" ] || (set -C && : >"$mark")

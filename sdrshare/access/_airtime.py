@@ -55,15 +55,14 @@ class Airtime:
         # The bursts whose guard slots have not yet gone by, earliest first.
         self._upcoming: list[_Entry] = []
         self._is_reported = False
-        self._last_proven_by_level: dict[int, _Entry] = {}
+        self._last_proven: dict[int, Burst] = {}
         self.needs_proof = needs_proof
         self.last_burst_end = -1
 
     @property
     def tried_dbm(self) -> dict[int, float]:
         """By level id, the power of the burst last proven to have aired."""
-        entries = self._last_proven_by_level.items()
-        return {level: entry.burst.power_dbm for level, entry in entries if entry.is_proven}
+        return {level: burst.power_dbm for level, burst in self._last_proven.items()}
 
     @property
     def lacks_proof(self) -> bool:
@@ -74,12 +73,18 @@ class Airtime:
     def source(self) -> AirtimeSource:
         if self._is_reported:
             return "reported"
-        if self._recent_proven_id() is not None:
-            return "acknowledged"
-        return "unproven" if self.needs_proof else "assumed"
+        if self.needs_proof:
+            return "unproven" if self._recent_proven_id() is None else "acknowledged"
+        # A few ACKs say nothing for the other bursts, and those raise the powers too.
+        recent = [entry.is_proven for entry in islice(reversed(self._entries.values()), _RECENT_BURSTS)]
+        return "acknowledged" if 2 * sum(recent) > len(recent) else "assumed"
+
+    @property
+    def has_long_been_assumed(self) -> bool:
+        return len(self._entries) >= _RECENT_BURSTS and self.source == "assumed"
 
     def forget_levels(self) -> None:
-        self._last_proven_by_level.clear()
+        self._last_proven.clear()
 
     def add(self, burst: Burst) -> None:
         entry = self._entries[burst.id] = _Entry(burst)
@@ -101,10 +106,16 @@ class Airtime:
         entry = self._entries[burst.id]
         if entry.is_told and entry.aired_slots in (aired_slots, None):
             return False
+        was_proven = entry.is_proven
         entry.aired_slots = None if entry.is_told else aired_slots
         entry.is_told = self._is_reported = self.needs_proof = True
         self._note_proof(entry)
+        if was_proven and not entry.is_proven:
+            self._take_back_proof(burst)
         return True
+
+    def is_proven(self, burst: Burst) -> bool:
+        return self._entries[burst.id].is_proven
 
     def is_acknowledged(self, burst: Burst) -> bool:
         return self._entries[burst.id].ack is not None
@@ -168,7 +179,14 @@ class Airtime:
 
     def _note_proof(self, entry: _Entry) -> None:
         if entry.is_proven:
-            self._last_proven_by_level[entry.burst.level] = entry
+            self._last_proven[entry.burst.level] = entry.burst
+
+    def _take_back_proof(self, burst: Burst) -> None:
+        """Later bursts at this level were sent on the strength of it, so an earlier one must serve."""
+        self._last_proven.pop(burst.level, None)
+        for entry in reversed(self._entries.values()):
+            if entry.burst.id < burst.id and entry.burst.level == burst.level and entry.is_proven:
+                return self._note_proof(entry)
 
     def _recent_proven_id(self) -> int | None:
         for entry in islice(reversed(self._entries.values()), _RECENT_BURSTS):

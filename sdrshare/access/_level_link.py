@@ -29,6 +29,8 @@ _CUT_BEYOND_DB = 3.5
 # Where we fill little of each report, the margin may take only so much of what it shows.
 _LEAST_SHOWN_SHARE_OF_DB = 0.75
 _HELD_BACK_SHARE = 0.5
+# Reports on doubtful bursts can hide harm, so the power sinks by this much after so many in a row.
+_DOUBTFUL_REPORTS, _DOUBTFUL_CUT_DB = 25, 3.0
 _RECENT_REPORTS = 9
 _IDLE_REPORTS_NEEDED = 3
 _MOST_ACTIVE_VOTES = 20
@@ -59,6 +61,7 @@ class LevelLink:
         self.is_held_back = False
         # Reports since the last that covered this level alone.
         self.mixed_run = 0
+        self.doubtful_run = 0
 
     @property
     def idle(self) -> bool:
@@ -182,15 +185,18 @@ class LevelLink:
 
     def saw_doubtful(self, sinr_db: float, power_mw: float, most_share: float) -> Verdict:
         """We sent in at most ``most_share`` of the report. A bad one counts; a good one proves nothing."""
+        self.doubtful_run += 1
+        if self.doubtful_run % _DOUBTFUL_REPORTS == 0:
+            self.fall_back_to(max(self.power_dbm - _DOUBTFUL_CUT_DB, self._settings.first_dbm))
         if not self.measured and not self._settings.require_sinr:
             self.saw_quiet(sinr_db)
         if not self.measured or sinr_db >= self.limit_db(most_share):
             return Verdict.AS_EXPECTED
         return self._saw_miss(sinr_db, power_mw, most_share, self._monitor.sigma_db)
 
-    def fall_back_to(self, start_dbm: float) -> None:
-        """Give up all that the power has risen."""
-        self.cut(max(self.power_dbm - start_dbm, 0.0))
+    def fall_back_to(self, power_dbm: float) -> None:
+        """Give up what the power has risen above this."""
+        self.cut(max(self.power_dbm - power_dbm, 0.0))
         self._idle_dbm = -math.inf
 
     def cut(self, by_db: float) -> None:

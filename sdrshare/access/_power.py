@@ -44,6 +44,13 @@ class PowerControl:
         for receiver in self.receivers.values():
             receiver.fall_back_to(self._start_dbm)
 
+    def fall_back_at(self, level_id: int, tried_dbm: float | None) -> None:
+        """One level goes back to a power that was tried, or else to the one at which it started."""
+        if level_id in self._start_dbm:
+            power_dbm = self._start_dbm[level_id] if tried_dbm is None else tried_dbm
+            for receiver in self.receivers.values():
+                receiver.fall_back_to({level_id: power_dbm})
+
     def shows_no_harm(self, report: Report) -> bool:
         return report.sinr_db is None or report.sinr_db >= self._settings.target_sinr_db
 

@@ -34,7 +34,8 @@ class Report(msgspec.Struct, frozen=True):
 
     @property
     def sent_share(self) -> float:
-        return self.exposure.sent_slots / (self.end_slot - self.start_slot)
+        """The most of its slots in which we can have been on the air."""
+        return (self.exposure.sent_slots - self.exposure.missing_slots) / (self.end_slot - self.start_slot)
 
 
 class Receiver:
@@ -65,10 +66,11 @@ class Receiver:
     def forget_levels(self) -> None:
         self._ids, self.links = [], []
 
-    def fall_back_to(self, start_dbm: Mapping[int, float]) -> None:
+    def fall_back_to(self, powers_dbm: Mapping[int, float]) -> None:
         self._monitor.forget_channel()
         for id_, link in zip(self._ids, self.links, strict=True):
-            link.fall_back_to(start_dbm[id_])
+            if id_ in powers_dbm:
+                link.fall_back_to(powers_dbm[id_])
         self._tabulate_all()
 
     def start_with_quiet(self, level: int, sinr_db: float, reports: int) -> None:
@@ -130,7 +132,7 @@ class Receiver:
         self, report: Report, occupancy: Occupancy | None, belief: Belief, airtime: Airtime
     ) -> float:
         """An average hides a brief overpower, or lets it spoil the whole span, so hindsight counts those."""
-        sent_slots, missed = report.exposure.sent_slots, self.is_miss(report)
+        sent_slots, missed = report.exposure.sent_slots - report.exposure.missing_slots, self.is_miss(report)
         if occupancy is None or report.sinr_db is None:
             return sent_slots * missed
         level = occupancy.level
@@ -159,11 +161,10 @@ class Receiver:
 
     def _judge(self, link: LevelLink, report: Report, sinr_db: float) -> Verdict:
         exposure, sent_share, slots = report.exposure, report.sent_share, report.end_slot - report.start_slot
-        power_mw = exposure.mean_mw / sent_share
+        power_mw = exposure.mean_mw / (exposure.sent_slots / slots)
         if exposure.is_doubtful:
-            return link.saw_doubtful(
-                sinr_db, power_mw, (exposure.sent_slots - exposure.missing_slots) / slots
-            )
+            return link.saw_doubtful(sinr_db, power_mw, sent_share)
+        link.doubtful_run = 0
         if link.measured:
             if link.overlooks_us(sinr_db, power_mw, sent_share):
                 return Verdict.AS_EXPECTED
@@ -209,6 +210,7 @@ class Receiver:
             elif exposure.is_doubtful:
                 link.saw_doubtful(level_sinr_db, exposure.mean_mw * slots / exposure.sent_slots, sent_share)
             else:
+                link.doubtful_run = 0
                 power_mw = exposure.mean_mw * slots / exposure.sent_slots
                 link.saw_exposed(level_sinr_db, power_mw, sent_share, slots, mixed=True)
             self._tabulate(k)

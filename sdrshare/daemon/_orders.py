@@ -10,7 +10,12 @@ class Orders:
 
     stop: bool = False
     paused: bool = False
+    suspend: bool = False
     relearns: int = 0
+
+    @property
+    def forbid_sending(self) -> bool:
+        return self.stop or self.paused or self.suspend
 
 
 @dataclass

@@ -92,7 +92,7 @@ class Radio:
     def send(self, timed: TimedBurst, opening: int) -> bool:
         """Pass a burst on, unless the source has closed since ``opening``, or it is forbidden or futile."""
         with self._gate:
-            if opening != self.opening or self._orders.stop or self._orders.paused:
+            if opening != self.opening or self._orders.forbid_sending:
                 return False
             if self._transmitter:
                 if self._transmitter.trouble:

@@ -57,7 +57,14 @@ def claim_state_folder(settings: StateSettings) -> Path | None:
 
 
 def was_left_paused(folder: Path) -> bool:
-    return (folder / _PAUSE_MARK).exists()
+    """A folder that cannot be written may still hold the mark, and one that fails to read may too."""
+    try:
+        (folder / _PAUSE_MARK).lstat()
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return False
+    except OSError as error:
+        _log.warning("cannot look for a pause in %s: %s; starting paused", folder, error.strerror)
+    return True
 
 
 def has_held_a_daemon(folder: Path) -> bool:
@@ -68,7 +75,8 @@ def mark_paused(folder: Path, paused: bool) -> None:
     """No restart or power cut may undo the operator's order. Raises RunError if the disk will not note it."""
     try:
         if paused:
-            (folder / _PAUSE_MARK).touch()
+            if not was_left_paused(folder):  # root may own the mark, and then it cannot be touched
+                (folder / _PAUSE_MARK).touch()
         else:
             (folder / _PAUSE_MARK).unlink(missing_ok=True)
         folder_fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)

@@ -22,7 +22,7 @@ from sdrshare.daemon._events import Events
 from sdrshare.daemon._memory import keep_heap_compact
 from sdrshare.daemon._notify import Notifier
 from sdrshare.daemon._orders import Orders
-from sdrshare.daemon._state_folder import claim_state_folder, mark_paused, was_left_paused
+from sdrshare.daemon._state_folder import claim_state_folder, mark_paused, state_path, was_left_paused
 from sdrshare.daemon._status import StatusReporter
 from sdrshare.daemon._stderr import QueuedStderr
 from sdrshare.daemon._subscription import feedback_securities
@@ -38,7 +38,10 @@ _STATUS_INTERVAL_S = 1.0
 # The pace for a change of state, and for the first second, when subscribers are still connecting.
 _LEAST_STATUS_GAP_S = 0.2
 _LEAST_LOG_GAP_S = 5.0
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT)
+# These would kill us with the gain up, unless they are ignored, as under nohup.
+_FATAL_SIGNALS = (signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
+_GAIN_DOWN_S = 0.3
 _FROZEN_S = 30.0
 _EXIT_RUN_ERROR = 1
 _EXIT_INPUT_ERROR = 2
@@ -51,9 +54,10 @@ def run_daemon(config: Config, duration_s: float | None) -> NoReturn:
     """
     keep_heap_compact()
     orders = Orders()
-    for number in _STOP_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # respect nohup
+    for number in (*_STOP_SIGNALS, *_FATAL_SIGNALS):
+        if number in _STOP_SIGNALS or signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, lambda *_: setattr(orders, "stop", True))
+    signal.signal(signal.SIGTSTP, lambda *_: setattr(orders, "suspend", True))
     stderr = QueuedStderr()
     stderr.install()
     status = 0
@@ -78,7 +82,7 @@ class _Supervisor:
         self._folder = claim_state_folder(config.state)
         self._events = Events(config.zmq)
         self._control = _open_control(self._folder)
-        orders.paused = self._folder is not None and was_left_paused(self._folder)
+        orders.paused = was_left_paused(state_path(config.state))
         run = secrets.token_hex(4)
         self._crew = Crew(config, orders, self._events, self._folder, run)
         self._reporter = StatusReporter(config, self._crew, orders, stderr, run)
@@ -123,6 +127,8 @@ class _Supervisor:
         last_tick_s = time.monotonic()
         try:
             while not self._orders.stop and not self._crew.has_finished:
+                if self._orders.suspend:
+                    self._suspend()
                 now_s = time.monotonic()
                 if self._ready_s is not None and now_s - self._ready_s >= duration_s:
                     return
@@ -136,6 +142,14 @@ class _Supervisor:
                     self._control.serve_one(self._answer)
         finally:
             signal.set_wakeup_fd(-1)
+
+    def _suspend(self) -> None:
+        """Ctrl-Z, but with the transmit gain down first."""
+        self._crew.silence()
+        time.sleep(_GAIN_DOWN_S)
+        faulthandler.cancel_dump_traceback_later()
+        os.kill(os.getpid(), signal.SIGSTOP)
+        self._orders.suspend = False
 
     def _tick(self, now_s: float) -> None:
         if self._ready_s is None and self._crew.is_ready:

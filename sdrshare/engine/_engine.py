@@ -173,11 +173,15 @@ class Engine:
         return True
 
     def _take_aired(self, aired: Aired) -> bool:
-        was_assumed = not self._airtime.needs_proof
-        is_taken = self._inbox.admit_aired(aired)
-        if was_assumed and self._airtime.needs_proof:
-            # The transmitter may only just have started, and then no power so far was ever tried.
+        airtime, burst = self._airtime, self._inbox.burst_told_of(aired)
+        if burst is None:
+            return False
+        was_assumed, was_proven = not airtime.needs_proof, airtime.is_proven(burst)
+        is_taken = self._inbox.admit_aired(aired, burst)
+        if was_assumed:  # the transmitter may only just have started, and then no power so far was tried
             self._power.fall_back()
+        elif was_proven and not airtime.is_proven(burst):
+            self._power.fall_back_at(burst.level, airtime.tried_dbm.get(burst.level))
         return is_taken
 
     def _take_report(self, sinr: Sinr) -> bool:

@@ -14,7 +14,7 @@ from sdrshare.learning._model import Level, Model
 from sdrshare.settings._config import Config
 
 _ASSUMED = (
-    "airtime is assumed: neither `aired` nor a positive ACK shows that the bursts go out, so the powers "
+    "airtime is assumed: neither `aired` nor a positive ACK shows that most bursts go out, so the powers "
     "may be untried; send one of them, or set power.require_aired"
 )
 
@@ -107,7 +107,7 @@ class HostedEngine(Engine):
             gain_db=self._keeper.gain.gain_db,
             counters=dict(self._counters),
             airtime=self._airtime.source,
-            warnings=[_ASSUMED] if self._airtime.lacks_proof and not self._airtime.needs_proof else [],
+            warnings=[_ASSUMED] if self._airtime.has_long_been_assumed else [],
         )
 
     def snapshot(self) -> Snapshot | None:

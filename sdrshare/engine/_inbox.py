@@ -65,12 +65,13 @@ class Inbox:
         self._counters["acks" if ack.ok else "nacks"] += 1
         return burst
 
-    def admit_aired(self, aired: Aired) -> bool:
-        """A count that the burst cannot have had is a transmitter's word too, and leaves doubt."""
+    def burst_told_of(self, aired: Aired) -> Burst | None:
         burst = self._airtime.burst(aired.burst) if isinstance(aired.burst, Integral) else None
-        if burst is None:
-            self._counters["aired_unexpected"] += 1
-            return False
+        self._counters["aired_unexpected"] += burst is None
+        return burst
+
+    def admit_aired(self, aired: Aired, burst: Burst) -> bool:
+        """A count that the burst cannot have had is a transmitter's word too, and leaves doubt."""
         slots = aired.slots
         is_count = isinstance(slots, (int, Integral)) and 0 <= slots <= burst.slots
         is_news = self._airtime.tell(burst, int(slots) if slots is not None and is_count else None)

@@ -71,6 +71,7 @@ class SoapyTransmitter:
         self._threads: list[Future[None]] = []
         self._sender: Sender | None = None
         self._trouble: str | None = _CLOSED
+        self._gain_left_up: str | None = None
         self.identity = ""
         self.latency_s = settings.latency
         self.guard_s = 0.0
@@ -123,6 +124,8 @@ class SoapyTransmitter:
         finally:
             self._airtime.give_up()
             self._refuse_orders()
+        if self._gain_left_up:
+            raise SourceStuckError(f"{self._gain_left_up}; switch the radio off")
 
     def _open_sender(self) -> Sender:
         source = self._source
@@ -143,7 +146,7 @@ class SoapyTransmitter:
             raise
         self.identity, self.guard_s = device.identity, sender.guard_s
         self.latency_s = self._config.transmitter.latency + sender.queued_s
-        self._sender, self._trouble = sender, None
+        self._sender, self._trouble, self._gain_left_up = sender, None, None
         return sender
 
     def _write(self, opening: Future[Sender]) -> None:
@@ -215,6 +218,7 @@ class SoapyTransmitter:
         self._airtime.give_up()
         if sender := self._sender:
             sender.output.close()
+            self._gain_left_up = sender.output.gain.left_up
         self._sender = None
 
     def _doubt_unfinished(self) -> None:

@@ -42,6 +42,8 @@ class TransmitGain:
         self._raised_db: tuple[float, float] | None = None
         # The event that cancels the latest burst, and until when the gain is needed. None once it is down.
         self._need: tuple[threading.Event, float] | None = threading.Event(), math.inf
+        # The complaint, if the last attempt to lower the gain was refused.
+        self.left_up: str | None = None
         self._gains.make_manual()
 
     @property
@@ -97,13 +99,23 @@ class TransmitGain:
             left_db = self._gains.set_whole(self._gains.lowest_db)
             if self._gains.held:
                 left_db = self._gains.set_elements(self._gains.spread(self._gains.lowest_db, {}))
-            if raised_db and left_db > max(raised_db[1] - GAIN_TOLERANCE_DB, self._gains.lowest_db + 3):
-                raise SourceError(f"the transmit gain stays at {left_db:g} dB and will not go down")
+            self._check_down(left_db, raised_db[1] if raised_db else math.inf)
             if self._need is need:
                 self._need = None
         finally:
             if is_locked:
                 self._lock.release()
+
+    def _check_down(self, left_db: float, was_db: float) -> None:
+        """Some drivers read back more than their lowest gain, so a quarter of the range is allowed."""
+        lowest_db, highest_db = self._gains.lowest_db, self._gains.highest_db
+        most_db = max(
+            lowest_db + 3, min(was_db - GAIN_TOLERANCE_DB, lowest_db + (highest_db - lowest_db) / 4)
+        )
+        if left_db > most_db:
+            self.left_up = f"the transmit gain stays at {left_db:g} dB and will not go down"
+            raise SourceError(self.left_up)
+        self.left_up = None
 
     def _least_gain_db(self, power_dbm: float, crest_db: float) -> float:
         gains = self._gains

@@ -1,6 +1,7 @@
 """What an operator does to a running daemon: status, ctl, metrics, and the example nodes."""
 
 import json
+import os
 import re
 import signal
 import stat
@@ -17,6 +18,12 @@ from tests.daemon.rig import Daemon, file_source, set_flags
 from tests.support import free_port, run_cli
 
 ROOT = Path(__file__).parents[2]
+FAILING_DISK = """
+import os
+def fail(_):
+    raise OSError(28, "No space left on device")
+os.fsync = fail
+"""
 
 
 @pytest.fixture(scope="module")
@@ -145,10 +152,20 @@ def test_only_ctl_ends_a_pause_and_it_needs_no_running_daemon(tmp_path):
             later.wait_for_state(state)
 
 
+def test_a_pause_holds_in_a_folder_that_has_become_read_only(tmp_path):
+    (tmp_path / "paused").touch()
+    options = {
+        "prelude": "import os; os.access = lambda *_: False",
+        "env": {**os.environ, "STATE_DIRECTORY": str(tmp_path)},
+    }
+    with Daemon(tmp_path, {**file_source(tmp_path), "state.dir": None}, **options) as daemon:
+        assert daemon.wait_for_status(lambda status: True)["state"] == "paused"
+        daemon.wait(lambda: "cannot keep state" in daemon.stderr)
+
+
 def test_a_pause_that_cannot_be_noted_holds_and_says_so(tmp_path):
-    with Daemon(tmp_path, file_source(tmp_path)) as daemon:
+    with Daemon(tmp_path, file_source(tmp_path), prelude=FAILING_DISK) as daemon:
         daemon.wait_for_slot(1)
-        (daemon.state_dir / "paused").symlink_to(tmp_path / "gone" / "mark")
         result = daemon.cli("ctl", "pause")
         daemon.wait_for_state("paused")
     assert result.returncode == 1

@@ -164,7 +164,36 @@ def test_doubtful_airtime_counts_toward_harm(says, airs, jump_db):
         power is None or power < limit
         for power, limit in zip(bench.powers_dbm, bench.limits_dbm, strict=True)
     )
-    assert airs < 4 or bench.engine.status().outage > outage
+    assert bench.engine.status().outage > outage
+
+
+def test_power_sinks_while_every_burst_is_doubtful_as_the_reports_may_hide_harm():
+    bench = Bench().run(4000, whole).run(100, SHORT_OF_WHOLE["unsure"][0], airs=1)
+    bench.coupling_per_mw *= 10**0.4
+    bench.run(1000, SHORT_OF_WHOLE["unsure"][0], airs=1)
+    assert all(burst.power_dbm < bench.limits_dbm[burst.level] for burst in bench.bursts[-50:])
+    assert bench.run(6000, SHORT_OF_WHOLE["unsure"][0], airs=1).powers_dbm == [START_DBM, START_DBM]
+
+
+@pytest.mark.parametrize("quiet_db", [(20, 26), (None, 26)], ids=["active", "idle"])
+def test_proof_that_is_taken_back_later_takes_its_rise_with_it(quiet_db):
+    bench = Bench(quiet_db)
+    for _ in range(80):
+        told = len(bench.bursts)
+        bench.run(50, whole, airs=0).run(8, nothing_said, airs=0)
+        for burst in bench.bursts[told:]:
+            bench.engine.feedback(Aired(burst.id, None))
+    bench.run(50, nothing_said, airs=0)
+    assert bench.powers_dbm == [START_DBM, START_DBM]
+    assert bench.engine.snapshot().powers_dbm == {}
+
+
+def test_a_few_acks_do_not_hide_that_airtime_is_assumed():
+    bench = Bench().run(3000, lambda burst: [] if burst.id % 10 else [Ack(burst.id, True)])
+    assert bench.engine.status().airtime == "assumed"
+    assert bench.engine.status().warnings
+    status = bench.run(1000, lambda burst: [Ack(burst.id, True)]).engine.status()
+    assert (status.airtime, status.warnings) == ("acknowledged", [])
 
 
 def test_a_burst_that_will_not_air_leaves_its_slots_for_listening():

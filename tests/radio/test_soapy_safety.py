@@ -66,13 +66,22 @@ def test_silence_turns_the_gain_down_and_doubts_a_burst_that_the_device_holds(ra
         assert wait_until(bench.told) == [None]
 
 
-def test_a_gain_that_will_not_go_down_ends_the_stream(radio, no_dead_man):
-    with bench_for(radio, address=radio.address(), host_jitter="4ms") as bench:
+def test_a_gain_that_will_not_go_down_at_close_is_an_error(radio, no_dead_man):
+    with pytest.raises(SourceStuckError, match="will not go down"), bench_for(radio) as bench:
+        bench.transmit()
+        radio.start("tx_gain_stuck")
+
+
+def test_a_gain_that_will_not_go_down_is_trouble_until_it_does(radio, no_dead_man, monkeypatch):
+    monkeypatch.setattr(_soapy_transmitter, "_REOPEN_PAUSE_S", 0.05)
+    with bench_for(radio) as bench:
         bench.transmit()
         radio.start("tx_gain_stuck")
         bench.transmitter.silence()
-        wait_until(lambda: radio.calls("close"))
-        assert bench.counters["stream_errors"] == 1
+        wait_until(lambda: bench.counters["stream_errors"] > 2)
+        assert "will not go down" in bench.transmitter.trouble
+        radio.end("tx_gain_stuck")
+        wait_until(lambda: bench.transmitter.trouble is None)
 
 
 @pytest.mark.parametrize(
