@@ -5,13 +5,17 @@ TEST_ARGS ?= --numprocesses auto --maxprocesses 2 --dist loadfile
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint clean
+.PHONY: demo test mutants lint clean
 
 demo: $(VENV)/.core
 	$(BIN)/sdrshare demo
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest $(TEST_ARGS)
+
+# Breaks each safety rule in a copy of the code. MUTANTS=guard picks rules by a word.
+mutants: $(VENV)/.dev
+	$(BIN)/python -m tools.mutate $(MUTANTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
