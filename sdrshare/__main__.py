@@ -11,7 +11,7 @@ def main() -> None:
     if sys.argv[1:2] == ["run"]:  # until the daemon takes the signal over there is nothing to clean up
         signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     try:
-        from sdrshare.cli._main import run_command
+        from sdrshare.cli import run_command
 
         run_command()
     except KeyboardInterrupt:

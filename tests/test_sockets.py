@@ -5,8 +5,8 @@ import zmq
 
 from sdrshare import InputError
 from sdrshare._sockets import Security, bind, check_endpoint
-from sdrshare.daemon._subscription import feedback_securities
-from sdrshare.settings._daemon import ZmqSettings
+from sdrshare.daemon.feedback._subscription import feedback_securities
+from sdrshare.settings import ZmqSettings
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from sdrshare.sim._scenario import load_scenario
-from sdrshare.sim._simulate import simulate
+from sdrshare.sim import load_scenario, simulate
 
 ACKS_ALONE = ["reports.enabled=false", "power.require_sinr=false", "access.ack_model=paper"]
 PAPER_LEARNER = "learning.method=dpgmm"

@@ -11,9 +11,7 @@ import argparse
 import numpy as np
 
 from sdrshare import learn
-from sdrshare.sim._primary import draw_energies
-from sdrshare.sim._scenario import load_scenario
-from sdrshare.sim._scorer import is_recovered
+from sdrshare.sim import draw_energies, is_recovered, load_scenario
 
 METHODS = ("hsmm", "dpgmm")
 SPACING_KEPT = ["primary.snr_of=weakest", "primary.snr_db=-13.76"]

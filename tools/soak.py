@@ -183,11 +183,9 @@ def soak_real(arguments, folder):
 
 def soak_virtual(arguments, folder):
     from sdrshare._wire import AckMessage, SinrMessage, encode
-    from sdrshare.daemon._log_writer import LogWriter
-    from sdrshare.daemon._logged_engine import LoggedEngine
-    from sdrshare.daemon._screen import Screen
-    from sdrshare.daemon._wall_clock import WallClock
-    from sdrshare.engine._worker import InlineWorker
+    from sdrshare.daemon import Screen, WallClock
+    from sdrshare.engine import InlineWorker
+    from sdrshare.runlog import LoggedEngine, LogWriter
 
     config = Config.from_dict({"access": {"lead_slots": 1, "guard_slots": 0}})
     writer = LogWriter(folder, config.log)
@@ -223,9 +221,9 @@ def soak_virtual(arguments, folder):
 
 
 def soak_kills(arguments, folder):
-    from sdrshare.daemon._state_file import StateFile
-    from sdrshare.engine._hosted import Snapshot
-    from sdrshare.settings._load import load_config
+    from sdrshare.daemon import StateFile
+    from sdrshare.engine import Snapshot
+    from sdrshare.settings import load_config
 
     settings = {**daemon_settings(folder, 250e3, "cu8"), "state.save_interval_s": 0.01}
     config = load_config(overrides=[f"{key}={value}" for key, value in settings.items()])

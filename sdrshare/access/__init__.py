@@ -1,1 +1,24 @@
-"""Stage II: policies, belief, power control and the guard."""
+"""Stage II: when to send, at what power, and the interlock that every burst passes."""
+
+from typing import TYPE_CHECKING
+
+from sdrshare._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from sdrshare.access._controller import Follower
+    from sdrshare.access._interlock import Guard
+    from sdrshare.access._timing import Timing
+    from sdrshare.access._tx_history import Airtime, AirtimeSource
+    from sdrshare.access.belief import HINDSIGHT_SLOTS
+    from sdrshare.access.policy import (
+        Experience,
+        Strategy,
+        ThresholdTable,
+        build_strategy,
+        compile_look_up,
+        level_ids,
+        solve_threshold_table,
+    )
+    from sdrshare.access.power import MOST_RECEIVERS, PowerControl, Report, learn_quiet_sinrs
+else:
+    __getattr__, __all__ = lazy_exports(__name__)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from sdrshare.settings._engine import AccessSettings
+from sdrshare.settings import AccessSettings
 
 
 @dataclass(frozen=True)

@@ -31,10 +31,8 @@ def calibrate(
     """
     import msgspec
 
-    from sdrshare.radio._calibrate import calibration_from, calibration_warnings
-    from sdrshare.radio._factory import make_source
-    from sdrshare.radio._survey import survey_source
-    from sdrshare.settings._load import load_config
+    from sdrshare.radio import calibration_from, calibration_warnings, make_source, survey_source
+    from sdrshare.settings import load_config
 
     if not _WEAKEST_DBM <= input_dbm <= _STRONGEST_DBM:
         raise InputError(f"--input-dbm is {input_dbm:g}, but must be from {_WEAKEST_DBM} to {_STRONGEST_DBM}")

@@ -33,9 +33,8 @@ def ctl(
     A pause lasts until resume, through any restart; both can be given while the daemon is stopped.
     """
     from sdrshare._errors import RunError
-    from sdrshare.daemon._control import NoDaemonError, ask
-    from sdrshare.daemon._state_folder import has_held_a_daemon, mark_paused_while_stopped, state_path
-    from sdrshare.settings._load import load_config
+    from sdrshare.daemon import NoDaemonError, ask, has_held_a_daemon, mark_paused_while_stopped, state_path
+    from sdrshare.settings import load_config
 
     folder = state_path(load_config(config, profile, overrides or ()).state)
     try:

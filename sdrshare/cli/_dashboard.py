@@ -44,8 +44,7 @@ def dashboard(
     from sdrshare._sockets import Security, check_endpoint
     from sdrshare._wire import DEFAULT_EVENTS
     from sdrshare.client import Subscriber
-    from sdrshare.view._dashboard import Dashboard, following
-    from sdrshare.view._node import Node
+    from sdrshare.view import Dashboard, Node, following
 
     nodes = [Node(*_endpoint_and_name(item)) for item in endpoints or [DEFAULT_EVENTS]]
     keys = _key_for_each(daemon_keys or [], len(nodes), secret_key)

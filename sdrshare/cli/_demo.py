@@ -9,7 +9,7 @@ from sdrshare.cli._options import JsonOption, ReportOption, quantity_option
 from sdrshare.cli._output import check_outputs, print_json
 
 if TYPE_CHECKING:
-    from sdrshare.sim._demo import Demo
+    from sdrshare.sim import Demo
 
 _DURATION_S = 20.0
 # Beyond this share of slots too late to act on, the scores say more about the machine than the method.
@@ -31,7 +31,7 @@ def demo(
     The real daemon runs in real time on simulated IQ, and gets its feedback over ZeroMQ.
     """
     from sdrshare.cli._demo_display import demo_display
-    from sdrshare.sim._demo import running_demo
+    from sdrshare.sim import running_demo
 
     check_outputs([report])
     duration_s = duration_s or _DURATION_S
@@ -53,8 +53,8 @@ def demo(
 
 
 def _write_report(path: Path, running: "Demo", seed: int) -> None:
-    from sdrshare.daemon._log_replay import replay_log
-    from sdrshare.view._report import write_report
+    from sdrshare.runlog import replay_log
+    from sdrshare.view import write_report
 
     logged, outcome = replay_log(running.state_folder), running.live.world.outcome()
     trace = logged.trace

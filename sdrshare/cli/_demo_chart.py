@@ -10,8 +10,7 @@ from statistics import median_low, mode
 from rich.text import Text
 
 from sdrshare._wire import SlotsEvent
-from sdrshare.sim._live import FollowingWorld
-from sdrshare.sim._truth import to_db
+from sdrshare.sim import FollowingWorld, to_db
 
 LABEL_WIDTH = 18
 

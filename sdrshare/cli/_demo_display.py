@@ -11,7 +11,7 @@ from rich.text import Text
 
 from sdrshare.cli._demo_chart import LABEL_WIDTH, Chart, level_colour
 from sdrshare.cli._sim_output import LEVEL_HEADINGS, level_rows
-from sdrshare.sim._live import FollowingWorld
+from sdrshare.sim import FollowingWorld
 
 _FRAME_S = 0.1
 _LINE_INTERVAL_S = 2.0

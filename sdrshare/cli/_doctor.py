@@ -8,8 +8,8 @@ from sdrshare.cli._options import ConfigArgument, JsonOption, ProfileOption, Set
 from sdrshare.cli._output import print_json
 
 if TYPE_CHECKING:
-    from sdrshare.radio._finding import Finding
-    from sdrshare.settings._config import Config
+    from sdrshare.radio import Finding
+    from sdrshare.settings import Config
 
 
 def doctor(
@@ -25,8 +25,8 @@ def doctor(
     """
     import msgspec
 
-    from sdrshare.radio._host_checks import check_host
-    from sdrshare.settings._load import load_config
+    from sdrshare.radio import check_host
+    from sdrshare.settings import load_config
 
     config = load_config(config_file, profile, overrides or ())
     findings = check_host(config)
@@ -49,12 +49,16 @@ def _any_failed(findings: list["Finding"]) -> bool:
 
 def _examine_device(config: "Config", duration_s: float) -> tuple[list["Finding"], dict[str, float | None]]:
     from sdrshare._errors import RunError
-    from sdrshare.radio._calibration import calibration_offset_db
-    from sdrshare.radio._factory import make_source, make_transmitter
-    from sdrshare.radio._finding import Finding
-    from sdrshare.radio._stream_checks import check_stream, measured_figures
-    from sdrshare.radio._survey import survey_source
-    from sdrshare.settings._load import shipped_profiles
+    from sdrshare.radio import (
+        Finding,
+        calibration_offset_db,
+        check_stream,
+        make_source,
+        make_transmitter,
+        measured_figures,
+        survey_source,
+    )
+    from sdrshare.settings import shipped_profiles
 
     if config.source.kind == "sim":
         mend = f"to measure one, set source.frequency and give --profile: {', '.join(shipped_profiles())}"

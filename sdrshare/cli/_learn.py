@@ -11,9 +11,9 @@ from sdrshare.cli._output import check_outputs, print_json, print_levels
 from sdrshare.cli._recording_flags import RecordingFlags, learn_series, takes_recording_flags
 
 if TYPE_CHECKING:
-    from sdrshare.learning._model import Model
-    from sdrshare.radio._calibration import Calibration
-    from sdrshare.recordings._series import Series
+    from sdrshare.model import Model
+    from sdrshare.radio import Calibration
+    from sdrshare.recordings import Series
 
 _MethodOption = Annotated[
     Literal["hsmm", "dpgmm"],
@@ -51,7 +51,7 @@ def learn(
     if out is not None:
         model.save(out)
     if report is not None:
-        from sdrshare.view._report import write_report
+        from sdrshare.view import write_report
 
         write_report(
             report, title=f"Levels in {name}", model=model, energies=series.energies, slot_s=series.slot_s
@@ -66,7 +66,7 @@ def learn(
 def _load_calibration(path: Path | None) -> "Calibration | None":
     if path is None:
         return None
-    from sdrshare.radio._calibration import Calibration
+    from sdrshare.radio import Calibration
 
     return Calibration.load(path)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sdrshare.settings._units import quantity_rule, read_quantity
+from sdrshare.settings import quantity_rule, read_quantity
 
 
 def quantity_option(flag: str, unit: str, metavar: str, help: str, *, sign: str = "positive") -> Any:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from sdrshare._errors import InputError
 
 if TYPE_CHECKING:
-    from sdrshare.learning._model import Model
+    from sdrshare.model import Model
 
 ProgressCallback = Callable[[float, float | None], None]
 

@@ -29,9 +29,8 @@ def record(
     import msgspec
 
     from sdrshare._errors import RunError
-    from sdrshare.radio._factory import make_source
-    from sdrshare.radio._record import record_source
-    from sdrshare.settings._load import load_config
+    from sdrshare.radio import make_source, record_source
+    from sdrshare.settings import load_config
 
     config = load_config(config_file, profile, overrides or ())
     source = make_source(config)

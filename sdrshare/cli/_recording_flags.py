@@ -12,9 +12,9 @@ from sdrshare.cli import _options as options
 from sdrshare.cli._output import print_inferred, progress_bar
 
 if TYPE_CHECKING:
-    from sdrshare.learning._model import Model
-    from sdrshare.recordings._series import Series
-    from sdrshare.settings._sensing import SensingSettings
+    from sdrshare.model import Model
+    from sdrshare.recordings import Series
+    from sdrshare.settings import SensingSettings
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class RecordingFlags:
 
     def read(self, file: Path, base: "SensingSettings | None" = None) -> "Series":
         """Read ``file`` with these flags laid on ``base``, showing progress and what was inferred."""
-        from sdrshare.recordings._series import read_series
+        from sdrshare.recordings import read_series
 
         sensing = self._sensing(base)
         with progress_bar("reading") as progress:
@@ -63,8 +63,7 @@ class RecordingFlags:
     def _sensing(self, base: "SensingSettings | None") -> "SensingSettings":
         import msgspec
 
-        from sdrshare.settings._convert import convert
-        from sdrshare.settings._sensing import SensingSettings
+        from sdrshare.settings import SensingSettings, convert
 
         if self.slot is not None and self.slot_samples is not None:
             raise InputError("--slot and --slot-samples both set the slot length; give only one")
@@ -102,8 +101,8 @@ def learn_series(series: "Series", name: str, method: str, seed: int) -> "Model"
     """The model, with the recording's warnings added so that they stay with it when it is saved."""
     import msgspec
 
-    from sdrshare.learning._learn import learn
-    from sdrshare.recordings._excerpt import excerpt
+    from sdrshare.learning import learn
+    from sdrshare.recordings import excerpt
 
     energies = excerpt(series.energies)
     try:

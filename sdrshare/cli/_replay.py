@@ -64,8 +64,8 @@ def replay(
     """
     from sdrshare.cli._replay_log import reproduce_log
     from sdrshare.cli._replay_recording import Plan, replay_series
-    from sdrshare.daemon._log_reader import is_run_log
-    from sdrshare.settings._load import load_config
+    from sdrshare.runlog import is_run_log
+    from sdrshare.settings import load_config
 
     check_outputs([report], inputs=[file, config_path, scenario_path, model_path])
     if is_run_log(file):

@@ -8,7 +8,7 @@ from sdrshare.cli._replay_output import describe_run, print_bursts, write_run_re
 
 
 def reproduce_log(path: Path, report: Path | None, as_json: bool) -> None:
-    from sdrshare.daemon._log_replay import replay_log
+    from sdrshare.runlog import replay_log
 
     with progress_bar("replaying") as progress:
         logged = replay_log(path, progress)

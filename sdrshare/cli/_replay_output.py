@@ -10,8 +10,8 @@ import msgspec
 from sdrshare._messages import Burst
 from sdrshare._trace import Trace
 from sdrshare.cli._sim_output import print_table
-from sdrshare.learning._model import Model
-from sdrshare.sim._truth import to_db
+from sdrshare.model import Model
+from sdrshare.sim import to_db
 
 
 def describe_run(
@@ -54,7 +54,7 @@ def print_bursts(trace: Trace) -> None:
 def write_run_report(
     path: Path, title: str, model: Model | None, trace: Trace, warnings: Sequence[str]
 ) -> None:
-    from sdrshare.view._report import write_report
+    from sdrshare.view import write_report
 
     write_report(
         path,

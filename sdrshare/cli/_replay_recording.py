@@ -10,18 +10,22 @@ from sdrshare._messages import Burst
 from sdrshare.cli._output import print_json, print_levels, progress_bar
 from sdrshare.cli._replay_output import describe_run, print_bursts, write_run_report
 from sdrshare.cli._sim_output import print_scores
-from sdrshare.daemon._log_reader import is_run_log
-from sdrshare.daemon._log_replay import logged_feedback
-from sdrshare.learning._learn import learn
-from sdrshare.learning._model import Model
-from sdrshare.recordings._annotations import write_annotations
-from sdrshare.recordings._excerpt import excerpt
-from sdrshare.recordings._series import Series
-from sdrshare.settings._config import Config
-from sdrshare.sim._replay import LoggedFeedback, Replayed, StateChange, recorded_world, replay_energies
-from sdrshare.sim._scenario import Scenario, load_scenario
-from sdrshare.sim._truth import to_db
-from sdrshare.sim._world import World
+from sdrshare.learning import learn
+from sdrshare.model import Model
+from sdrshare.recordings import Series, excerpt, write_annotations
+from sdrshare.runlog import is_run_log, logged_feedback
+from sdrshare.settings import Config
+from sdrshare.sim import (
+    LoggedFeedback,
+    Replayed,
+    Scenario,
+    StateChange,
+    World,
+    load_scenario,
+    recorded_world,
+    replay_energies,
+    to_db,
+)
 
 _SHOWN_STATES = 8
 

@@ -38,7 +38,7 @@ def report(
     seed: _SeedOption = 0,
 ) -> None:
     """Write an HTML report, which needs no network, of a recording, a saved model or a run log."""
-    from sdrshare.daemon._log_reader import is_run_log
+    from sdrshare.runlog import is_run_log
 
     name = "stdin" if str(file) == "-" else file.resolve().name
     out = out or Path(f"{Path(name).stem}-report.html")
@@ -75,8 +75,8 @@ def _report_recording(
     file: Path, name: str, out: Path, flags: RecordingFlags, levels_from: Path | tuple[str, int]
 ) -> None:
     """``levels_from`` is a saved model, or a learner and its seed."""
-    from sdrshare.learning._model import Model
-    from sdrshare.view._report import write_report
+    from sdrshare.model import Model
+    from sdrshare.view import write_report
 
     if isinstance(levels_from, Path):
         model, series = Model.load(levels_from), flags.read(file)
@@ -99,8 +99,8 @@ def _report_recording(
 def _report_model(file: Path, name: str, out: Path, slot_s: float | None) -> None:
     import numpy as np
 
-    from sdrshare.learning._model import Model
-    from sdrshare.view._report import write_report
+    from sdrshare.model import Model
+    from sdrshare.view import write_report
 
     write_report(
         out, title=f"The model in {name}", model=Model.load(file), energies=np.empty(0), slot_s=slot_s
@@ -108,8 +108,8 @@ def _report_model(file: Path, name: str, out: Path, slot_s: float | None) -> Non
 
 
 def _report_run(log: Path, name: str, out: Path) -> None:
-    from sdrshare.daemon._log_replay import replay_log
-    from sdrshare.view._report import write_report
+    from sdrshare.runlog import replay_log
+    from sdrshare.view import write_report
 
     with progress_bar("replaying") as progress:
         run = replay_log(log, progress)

@@ -7,7 +7,7 @@ from sdrshare._errors import InputError
 from sdrshare.cli._options import ConfigArgument, ProfileOption, SetOption, quantity_option
 
 if TYPE_CHECKING:
-    from sdrshare.settings._config import Config
+    from sdrshare.settings import Config
 
 _log = logging.getLogger(__name__)
 
@@ -28,8 +28,8 @@ def run(
     Bursts are published on zmq.events, and go on the air only if the settings name a transmitter. Nothing
     is sent until SINR reports arrive on zmq.feedback. SIGTERM or Ctrl-C ends it with status 0.
     """
-    from sdrshare.daemon._supervisor import run_daemon
-    from sdrshare.settings._load import load_config
+    from sdrshare.daemon import run_daemon
+    from sdrshare.settings import load_config
 
     settings = load_config(config, profile, overrides or ())
     if settings.source.kind == "sim":

@@ -12,9 +12,8 @@ from sdrshare.cli._options import JsonOption, ReportOption, quantity_option
 from sdrshare.cli._output import check_outputs, print_json, progress_bar
 
 if TYPE_CHECKING:
-    from sdrshare.settings._config import Config
-    from sdrshare.sim._outcome import Outcome
-    from sdrshare.sim._scenario import Scenario
+    from sdrshare.settings import Config
+    from sdrshare.sim import Outcome, Scenario
 
 _STEADY_SLOTS = 20_000
 _MOST_REPORTED_SLOTS = 5_000_000
@@ -48,12 +47,12 @@ def simulate(
 
     The same scenario and seed give the same result.
     """
-    from sdrshare.sim._scenario import load_scenario
+    from sdrshare.sim import load_scenario
 
     scenario, config = load_scenario(scenario_path, overrides or ())
     slots = _slot_count(config, slots, duration_s, keeps_trace=report is not None)
     check_outputs([report], inputs=[scenario_path])
-    from sdrshare.sim._simulate import simulate as run
+    from sdrshare.sim import simulate as run
 
     with progress_bar("simulating") as progress:
         outcome = run(scenario, config, seed=seed, slots=slots, keep_trace=bool(report), progress=progress)
@@ -87,8 +86,8 @@ def _slot_count(config: "Config", slots: int | None, duration_s: float | None, k
 
 
 def _reference_scores(scenario: "Scenario", config: "Config", seed: int, slots: int) -> dict[str, Any]:
-    from sdrshare.sim._references import REFERENCE_NAMES
-    from sdrshare.sim._simulate import simulate as run
+    from sdrshare.sim import REFERENCE_NAMES
+    from sdrshare.sim import simulate as run
 
     scores: dict[str, Any] = {}
     for name in REFERENCE_NAMES:
@@ -99,7 +98,7 @@ def _reference_scores(scenario: "Scenario", config: "Config", seed: int, slots: 
 
 
 def _write_report(path: Path, scenario_path: Path | None, outcome: "Outcome") -> None:
-    from sdrshare.view._report import write_report
+    from sdrshare.view import write_report
 
     trace = outcome.trace
     assert trace is not None

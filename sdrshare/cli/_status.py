@@ -9,7 +9,7 @@ from sdrshare.cli._options import ConfigArgument, JsonOption, ProfileOption, Set
 from sdrshare.cli._output import print_json
 
 if TYPE_CHECKING:
-    from sdrshare.settings._config import Config
+    from sdrshare.settings import Config
 
 _LISTEN_S = 3.0
 
@@ -27,7 +27,7 @@ def status(
 
     As a health check: the exit status is 1 if no daemon answers or it has no samples, and otherwise 0.
     """
-    from sdrshare.settings._load import load_config
+    from sdrshare.settings import load_config
 
     fields = _fetch(load_config(config, profile, overrides or ()))
     if as_json:
@@ -41,8 +41,7 @@ def status(
 def _fetch(config: "Config") -> dict[str, Any]:
     """Ask through the state folder; where none is named, a status heard on zmq.events will do."""
     from sdrshare.client import Subscriber
-    from sdrshare.daemon._control import NoDaemonError, ask
-    from sdrshare.daemon._state_folder import state_path
+    from sdrshare.daemon import NoDaemonError, ask, state_path
 
     try:
         return {"v": 1, **ask(state_path(config.state), "status")}

@@ -10,7 +10,7 @@ from sdrshare.cli._options import SetOption
 from sdrshare.cli._output import progress_bar
 
 if TYPE_CHECKING:
-    from sdrshare.study._table import Table
+    from sdrshare.study import Table
 
 
 def sweep(
@@ -47,9 +47,7 @@ def sweep(
         raise InputError("name a sweep file or a folder of recordings, or give --paper")
     if scheduler is not None and processes is not None:
         raise InputError("--jobs is for this machine and --scheduler for a cluster; give only one")
-    from sdrshare.study._paper import experiment_files, write_experiments
-    from sdrshare.study._study import run_sweeps, write_results
-    from sdrshare.study._sweep import load_sweep
+    from sdrshare.study import experiment_files, load_sweep, run_sweeps, write_experiments, write_results
 
     files = [source] if source and not paper else experiment_files(str(source) if source else None)
     sweeps = [load_sweep(file, overrides or (), quick) for file in files]

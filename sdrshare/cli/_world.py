@@ -17,9 +17,8 @@ from sdrshare.cli._options import DurationOption, JsonOption
 from sdrshare.cli._output import print_json, progress_bar
 
 if TYPE_CHECKING:
-    from sdrshare.settings._config import Config
-    from sdrshare.sim._live import LiveWorld
-    from sdrshare.sim._scenario import Scenario
+    from sdrshare.settings import Config
+    from sdrshare.sim import LiveWorld, Scenario
 
 _log = logging.getLogger(__name__)
 
@@ -73,7 +72,7 @@ def world(
     """
     from sdrshare import _sockets, _wire
     from sdrshare.client import Reporter, Subscriber
-    from sdrshare.sim._scenario import load_scenario
+    from sdrshare.sim import load_scenario
 
     scenario, config = load_scenario(scenario_path, overrides or ())
     if sigmf is not None:
@@ -89,8 +88,7 @@ def world(
             endpoint, _sockets.Security(None, (), insecure or bool(daemon_key), _HOW_TO_SECURE)
         )
     stop = _stop_on_signal()
-    from sdrshare.sim._iq_outputs import iq_stream, sigmf_writer
-    from sdrshare.sim._live import FollowingWorld, LiveWorld, StreamingWorld
+    from sdrshare.sim import FollowingWorld, LiveWorld, StreamingWorld, iq_stream, sigmf_writer
 
     with ExitStack() as stack:
         subscriber = stack.enter_context(
@@ -117,7 +115,7 @@ def world(
 
 def _keep_other_recordings(path: Path) -> None:
     """A simulated primary can be made again, and a recording of the air cannot."""
-    from sdrshare.recordings._sigmf_writer import pair_paths
+    from sdrshare.recordings import pair_paths
 
     meta_path, data_path = pair_paths(path)
     is_simulated = meta_path.is_file() and b'"sdrshare:true_levels_dbfs"' in meta_path.read_bytes()
@@ -168,7 +166,7 @@ def _print_result(live: "LiveWorld", events: str, as_json: bool) -> None:
 def _write_file(
     path: Path, scenario: "Scenario", config: "Config", seed: int, duration_s: float | None, as_json: bool
 ) -> None:
-    from sdrshare.sim._iq_outputs import write_sigmf
+    from sdrshare.sim import write_sigmf
 
     if duration_s is None:
         raise InputError("--sigmf needs a length; give --duration, as in 10s")

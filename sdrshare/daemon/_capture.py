@@ -13,10 +13,9 @@ from sdrshare.daemon._orders import Orders, Pulse
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._sample_clock import SampleClock
 from sdrshare.daemon._slot_queue import Batch, SlotQueue
-from sdrshare.radio._protocols import EndOfStream, SourceError, StreamInfo
-from sdrshare.sensing._chunk import Chunk
-from sdrshare.sensing._slotter import Slotter
-from sdrshare.settings._config import Config
+from sdrshare.radio import EndOfStream, SourceError, StreamInfo
+from sdrshare.sensing import Chunk, Slotter
+from sdrshare.settings import Config
 
 _log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ import time
 from multiprocessing.connection import Connection
 
 from sdrshare.daemon._memory import trim_heap
-from sdrshare.engine._worker import Job, JobFailed
+from sdrshare.engine import Job, JobFailed
 
 _log = logging.getLogger(__name__)
 

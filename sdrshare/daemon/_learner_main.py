@@ -9,15 +9,15 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from sdrshare.daemon._memory import shed_compiler_memory, trim_heap
-from sdrshare.engine._worker import JobFailed
-from sdrshare.settings._config import Config
+from sdrshare.engine import JobFailed
+from sdrshare.settings import Config
 
 _PR_SET_PDEATHSIG = 1
 
 
 def warm_up(config: Config) -> None:
     """The first job. Here, so that the daemon can order it before it has imported numba itself."""
-    from sdrshare.engine._hosted import warm_up_jobs
+    from sdrshare.engine import warm_up_jobs
 
     warm_up_jobs(config)
     shed_compiler_memory()

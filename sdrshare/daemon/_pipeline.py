@@ -8,22 +8,19 @@ from typing import Any
 import msgspec
 
 from sdrshare.daemon._capture import Capture, Stream, stream_settings
-from sdrshare.daemon._events import Events
-from sdrshare.daemon._latency import LatencyHistogram
-from sdrshare.daemon._log_writer import LogWriter
-from sdrshare.daemon._logged_engine import LoggedEngine
 from sdrshare.daemon._memory import shed_compiler_memory
 from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._slot_loop import SlotLoop
 from sdrshare.daemon._slot_queue import SlotQueue
-from sdrshare.daemon._state_file import StateFile
-from sdrshare.engine import _hosted
-from sdrshare.engine._worker import Worker
-from sdrshare.learning._model import Model
-from sdrshare.radio._calibration import calibration_offset_db
-from sdrshare.sensing import _slotter
-from sdrshare.settings._config import Config
+from sdrshare.daemon.state import StateFile
+from sdrshare.daemon.telemetry import Events, LatencyHistogram
+from sdrshare.engine import Snapshot, Worker, warm_up_engine
+from sdrshare.model import Model
+from sdrshare.radio import calibration_offset_db
+from sdrshare.runlog import LoggedEngine, LogWriter
+from sdrshare.sensing import warm_up_sensing
+from sdrshare.settings import Config
 
 _log = logging.getLogger(__name__)
 
@@ -45,8 +42,8 @@ class Pipeline:
 
     def warm_up(self) -> None:
         """Compile now whatever the running loop will need."""
-        _slotter.warm_up(self._config.sensing)
-        _hosted.warm_up(self._config)
+        warm_up_sensing(self._config.sensing)
+        warm_up_engine(self._config)
         shed_compiler_memory()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
 
@@ -88,18 +85,18 @@ class Pipeline:
                 level["power_dbm"] = level["power_dbfs"] + self._dbm_at_full_scale
         return summary
 
-    def save(self, state: StateFile, snapshot: _hosted.Snapshot, levels: list[dict[str, Any]]) -> None:
+    def save(self, state: StateFile, snapshot: Snapshot, levels: list[dict[str, Any]]) -> None:
         stream = stream_settings(self.capture.stream.info)
         state.save(snapshot, levels, stream, self.radio.transmitter_identity)
 
-    def _resume(self, state: StateFile) -> _hosted.Snapshot | None:
-        snapshot = state.resume(stream_settings(self.capture.stream.info), _hosted.Snapshot)
+    def _resume(self, state: StateFile) -> Snapshot | None:
+        snapshot = state.resume(stream_settings(self.capture.stream.info), Snapshot)
         if snapshot is None:
             return None
         _log.info("resuming the model in %s", state.resumed_path)
         if snapshot.powers_dbm and not state.has_powers_of(self.radio.transmitter_identity):
             _log.info("its powers were not tried with this transmitter, so each starts low again")
-            return _hosted.Snapshot(snapshot.model, {})
+            return Snapshot(snapshot.model, {})
         return snapshot
 
     def _fitted_to_radio(self, stream: Stream) -> Config:

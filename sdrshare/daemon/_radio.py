@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterable
 
 from sdrshare._messages import Aired
 from sdrshare.daemon._orders import Orders
-from sdrshare.radio._factory import make_source, make_transmitter
-from sdrshare.radio._protocols import Source, StreamInfo, TimedBurst
-from sdrshare.settings._config import Config
+from sdrshare.radio import Source, StreamInfo, TimedBurst, make_source, make_transmitter
+from sdrshare.settings import Config
 
 # From a chunk in our hands to its burst handed over, on a machine that has other work too.
 _DECISION_S = 0.001

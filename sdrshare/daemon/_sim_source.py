@@ -7,12 +7,10 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from sdrshare._errors import InputError
-from sdrshare.radio._protocols import StreamInfo, TimedBurst
-from sdrshare.sensing._chunk import Chunk
-from sdrshare.settings._config import Config
-from sdrshare.sim._broadcast import Broadcast
-from sdrshare.sim._scenario import MOST_SLOT_SAMPLES, Scenario, load_scenario
-from sdrshare.sim._truth import Truth
+from sdrshare.radio import StreamInfo, TimedBurst
+from sdrshare.sensing import Chunk
+from sdrshare.settings import Config
+from sdrshare.sim import MOST_SLOT_SAMPLES, Broadcast, Scenario, Truth, load_scenario
 
 _log = logging.getLogger(__name__)
 

@@ -8,19 +8,17 @@ from dataclasses import dataclass
 from sdrshare._messages import Burst
 from sdrshare._wire import BurstEvent, encode
 from sdrshare.daemon._capture import Stream
-from sdrshare.daemon._events import Events
-from sdrshare.daemon._inbox import Inbox
-from sdrshare.daemon._latency import LatencyHistogram
-from sdrshare.daemon._logged_engine import LoggedEngine
 from sdrshare.daemon._orders import Orders, Pulse
 from sdrshare.daemon._radio import Radio
-from sdrshare.daemon._screen import Screen
 from sdrshare.daemon._slot_queue import Batch, SlotQueue
 from sdrshare.daemon._wall_clock import WallClock
-from sdrshare.engine._hosted import Snapshot, Status
-from sdrshare.learning._model import Model
-from sdrshare.radio._protocols import TimedBurst
-from sdrshare.settings._config import Config
+from sdrshare.daemon.feedback import Inbox, Screen
+from sdrshare.daemon.telemetry import Events, LatencyHistogram
+from sdrshare.engine import Snapshot, Status
+from sdrshare.model import Model
+from sdrshare.radio import TimedBurst
+from sdrshare.runlog import LoggedEngine
+from sdrshare.settings import Config
 
 _WAIT_MS = 20
 _CHORES_INTERVAL_S = 0.1

@@ -7,10 +7,10 @@ from typing import Any
 
 from sdrshare._messages import State
 from sdrshare._wire import StatusEvent, encode_object
-from sdrshare.daemon._crew import Crew
 from sdrshare.daemon._orders import Orders
-from sdrshare.daemon._stderr import QueuedStderr
-from sdrshare.settings._config import Config
+from sdrshare.daemon._workers import Crew
+from sdrshare.daemon.telemetry import QueuedStderr
+from sdrshare.settings import Config
 
 _LOOP_STUCK_S = 2.0
 _LATE_S = 0.5

@@ -17,19 +17,17 @@ from sdrshare import _sockets
 from sdrshare._errors import InputError, RunError
 from sdrshare._wire import StatusEvent, encode
 from sdrshare.daemon._control import ControlServer
-from sdrshare.daemon._crew import Crew
-from sdrshare.daemon._events import Events
 from sdrshare.daemon._memory import keep_heap_compact
-from sdrshare.daemon._notify import Notifier
 from sdrshare.daemon._orders import Orders
-from sdrshare.daemon._state_folder import claim_state_folder, mark_paused, state_path, was_left_paused
 from sdrshare.daemon._status import StatusReporter
-from sdrshare.daemon._stderr import QueuedStderr
-from sdrshare.daemon._subscription import feedback_securities
-from sdrshare.settings._config import Config
+from sdrshare.daemon._workers import Crew
+from sdrshare.daemon.feedback import feedback_securities
+from sdrshare.daemon.state import claim_state_folder, mark_paused, state_path, was_left_paused
+from sdrshare.daemon.telemetry import Events, Notifier, QueuedStderr
+from sdrshare.settings import Config
 
 if TYPE_CHECKING:
-    from sdrshare.daemon._metrics import Metrics
+    from sdrshare.daemon.telemetry import Metrics
 
 _log = logging.getLogger(__name__)
 
@@ -114,7 +112,7 @@ class _Supervisor:
 
     def _start_metrics(self) -> None:
         if self._config.metrics.address:
-            from sdrshare.daemon._metrics import Metrics, serve_metrics
+            from sdrshare.daemon.telemetry import Metrics, serve_metrics
 
             self._metrics = Metrics(self._reporter.status(), self._crew.latency)
             serve_metrics(self._config.metrics.address, self._metrics)

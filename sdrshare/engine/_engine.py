@@ -4,19 +4,15 @@ import math
 
 from sdrshare._errors import InputError
 from sdrshare._messages import Ack, Aired, Burst, Sinr, State
-from sdrshare.access._airtime import Airtime
-from sdrshare.access._follower import Follower
-from sdrshare.access._guard import Guard
-from sdrshare.access._power import PowerControl
-from sdrshare.access._timing import Timing
-from sdrshare.engine import _inbox, _models
+from sdrshare.access import Airtime, Follower, Guard, PowerControl, Timing
+from sdrshare.engine import _inbox, _model_keeper
 from sdrshare.engine._explain import explain
-from sdrshare.engine._freshness import Freshness
 from sdrshare.engine._inbox import Inbox
-from sdrshare.engine._models import ModelKeeper
+from sdrshare.engine._model_keeper import ModelKeeper
+from sdrshare.engine._sample_validity import Freshness
 from sdrshare.engine._worker import InlineWorker
-from sdrshare.learning._model import Model
-from sdrshare.settings._config import Config
+from sdrshare.model import Model
+from sdrshare.settings import Config
 
 _REVIEW_EVERY_SLOTS = 10
 _ATTEND_EVERY_SLOTS = 20
@@ -30,7 +26,7 @@ _COUNTERS = (
     "bursts_withdrawn",
     "slots_invalid",
     *_inbox.COUNTERS,
-    *_models.COUNTERS,
+    *_model_keeper.COUNTERS,
 )
 
 

@@ -3,14 +3,10 @@
 import math
 
 from sdrshare._messages import State
-from sdrshare.access._airtime import Airtime
-from sdrshare.access._follower import Follower
-from sdrshare.access._guard import Guard
-from sdrshare.access._power import PowerControl
-from sdrshare.access._timing import Timing
-from sdrshare.engine._freshness import Freshness
-from sdrshare.engine._models import ModelKeeper
-from sdrshare.settings._config import Config
+from sdrshare.access import Airtime, Follower, Guard, PowerControl, Timing
+from sdrshare.engine._model_keeper import ModelKeeper
+from sdrshare.engine._sample_validity import Freshness
+from sdrshare.settings import Config
 
 _LONG_LEAD_SHARE_OF_DWELL = 0.2
 _NOTABLE_CAUTION = 2.0

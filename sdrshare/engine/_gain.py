@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
-from sdrshare.learning._model import Model
+from sdrshare.model import Model
 
 # The loop settles in about this many slots where the levels stand well apart. Where they overlap it is
 # slower: a quick loop would wander, and could slip by a whole level.

@@ -3,15 +3,12 @@
 import msgspec
 
 from sdrshare._messages import Ack, Burst, Sinr, State
-from sdrshare.access._airtime import AirtimeSource
-from sdrshare.access._belief_policy import compile_look_up
-from sdrshare.access._strategy import Experience, build_strategy
+from sdrshare.access import AirtimeSource, Experience, build_strategy, compile_look_up
 from sdrshare.engine._engine import Engine
 from sdrshare.engine._worker import Worker
-from sdrshare.learning import _learn
-from sdrshare.learning._dwell import geometric_dwell
-from sdrshare.learning._model import Level, Model
-from sdrshare.settings._config import Config
+from sdrshare.learning import warm_up_learner
+from sdrshare.model import Level, Model, geometric_dwell
+from sdrshare.settings import Config
 
 _ASSUMED = (
     "airtime is assumed: neither `aired` nor a positive ACK shows that most bursts go out, so the powers "
@@ -129,7 +126,7 @@ class HostedEngine(Engine):
         return {id_: self._power.power_dbm(k) for k, id_ in enumerate(follower.ids if follower else ())}
 
 
-def warm_up(config: Config) -> None:
+def warm_up_engine(config: Config) -> None:
     """Compile the slot loop's kernels, so that none is compiled in mid-run. The worker's are left alone."""
     engine = Engine(Config.from_dict({"access": {"policy": "periodic"}}), _toy_model())
     for slot in range(60):
@@ -141,7 +138,7 @@ def warm_up(config: Config) -> None:
 
 
 def warm_up_jobs(config: Config) -> None:
-    _learn.warm_up(config.learning.method)
+    warm_up_learner(config.learning.method)
     build_strategy(_toy_model(), Experience(), config.access)
 
 

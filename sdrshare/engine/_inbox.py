@@ -5,11 +5,7 @@ from collections import OrderedDict
 from numbers import Integral, Real
 
 from sdrshare._messages import Ack, Aired, Burst, Sinr
-from sdrshare.access._airtime import Airtime
-from sdrshare.access._belief import HINDSIGHT_SLOTS
-from sdrshare.access._power import MOST_RECEIVERS
-from sdrshare.access._receiver import Report
-from sdrshare.access._timing import Timing
+from sdrshare.access import HINDSIGHT_SLOTS, MOST_RECEIVERS, Airtime, Report, Timing
 
 _REMEMBERED_REPORTS = 4096
 _LARGEST_SINR_DB = 300.0

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from sdrshare._arrays import Floats
-from sdrshare.access._strategy import Experience, Strategy, build_strategy
-from sdrshare.learning._learn import learn
-from sdrshare.learning._model import Model
-from sdrshare.learning._online import Window, carry_ids, update_model
-from sdrshare.settings._config import Config
+from sdrshare.access import Experience, Strategy, build_strategy
+from sdrshare.learning import Window, carry_ids, learn, update_model
+from sdrshare.model import Model
+from sdrshare.settings import Config
 
 
 @dataclass(frozen=True)

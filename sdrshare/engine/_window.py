@@ -4,7 +4,7 @@ import numpy as np
 
 from sdrshare._arrays import Floats
 from sdrshare._jit import brief_kernel
-from sdrshare.learning._drift import STRAIGHT_DRIFT_SLOTS
+from sdrshare.learning import STRAIGHT_DRIFT_SLOTS
 
 _BLOCK_SLOTS = 256
 # No single message may rule a level out: it may be wrong, or about a span that held a change.

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdrshare._arrays import Floats
-from sdrshare.learning._emission import Emission
-from sdrshare.learning._model import Level, Model, Stay, as_matrix, confusion_matrix
 from sdrshare.learning._refine import Laws
 from sdrshare.learning._stays import StayRecord
 from sdrshare.learning._sticky import Chain
 from sdrshare.learning._trust import Verdict
+from sdrshare.model import Emission, Level, Model, Stay, as_matrix, confusion_matrix
 
 _REMEMBERED_STAYS = 400
 

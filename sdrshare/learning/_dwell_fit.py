@@ -13,8 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sdrshare._arrays import Bools, Floats, Ints
-from sdrshare.learning._decibels import median
-from sdrshare.learning._dwell import Dwell, dwell_from_survival
+from sdrshare.model import Dwell, dwell_from_survival, median
 
 _MOST_STAYS = 250  # of each level
 # The prior of a law's location is uniform in its logarithm, over this many nats.

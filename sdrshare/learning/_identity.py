@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
-from sdrshare.learning._model import Level, Model, Stay
+from sdrshare.model import Level, Model, Stay
 
 _MOST_SHIFT_SPREADS = 1.5
 # Far from its neighbours, a level may also move by this part of the distance to them, up to a limit.

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrshare._errors import InputError
-from sdrshare.learning._decibels import as_energies, to_db
-from sdrshare.learning._dpgmm import learn_dpgmm
-from sdrshare.learning._hsmm import learn_hsmm
-from sdrshare.learning._model import Model
 from sdrshare.learning._series import Series
+from sdrshare.learning.dpgmm import learn_dpgmm
+from sdrshare.learning.hsmm import learn_hsmm
+from sdrshare.model import Model, as_energies, to_db
 
 FEWEST_SLOTS = 20
 _LEARNERS = {"hsmm": learn_hsmm, "dpgmm": learn_dpgmm}
@@ -61,7 +60,7 @@ def learn(
     return model
 
 
-def warm_up(method: str = "hsmm") -> None:
+def warm_up_learner(method: str = "hsmm") -> None:
     """Compile, or load from the cache, every kernel that learning and updating with this method use."""
     noise = np.random.default_rng(0).normal(0, 0.01, 120)
     learn(np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise, method)

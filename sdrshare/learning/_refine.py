@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats, Ints
-from sdrshare.learning._decibels import DB_PER_NEPER
-from sdrshare.learning._dwell import Dwell
 from sdrshare.learning._dwell_fit import fit_dwells
-from sdrshare.learning._emission import Emission, fit_emission
 from sdrshare.learning._semi_markov import sample_paths
 from sdrshare.learning._series import Series
 from sdrshare.learning._stays import StayRecord, fit_transitions, without_long_gaps
 from sdrshare.learning._sticky import stray_density
+from sdrshare.model import DB_PER_NEPER, Dwell, Emission, fit_emission
 
 _LEAST_STRAY_SHARE = 1e-4
 _LONGEST_GAP_DWELLS = 2.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrshare._arrays import Floats, Ints
 from sdrshare._jit import kernel
-from sdrshare.learning._dwell import Dwell
+from sdrshare.model import Dwell
 
 # Ages are followed one by one up to a limit that keeps slots x levels x ages near this; older stays share
 # one hazard.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats, Ints
-from sdrshare.learning._decibels import without_rounding
+from sdrshare.model import without_rounding
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import numpy as np
 
 from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare._jit import kernel
-from sdrshare.learning._decibels import LEAST_SPREAD_DB
 from sdrshare.learning._series import Series
+from sdrshare.model import LEAST_SPREAD_DB
 
 _FIRST_LEAVE_RATE = 0.03
 _SPREAD_PRIOR_SLOTS = 3.0

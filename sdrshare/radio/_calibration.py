@@ -10,8 +10,7 @@ from msgspec import Meta
 from sdrshare._errors import InputError
 from sdrshare._files import atomic_write
 from sdrshare.radio._protocols import StreamInfo
-from sdrshare.settings._radio import SourceSettings
-from sdrshare.settings._text import read_text
+from sdrshare.settings import SourceSettings, read_text
 
 _LARGEST_FILE_BYTES = 1 << 16
 _GAIN_TOLERANCE_DB = 0.05

@@ -1,15 +1,10 @@
 """From settings to a source and a transmitter. Settings are checked here; no device is opened."""
 
 from sdrshare._errors import InputError
-from sdrshare.radio._file import FileSource
 from sdrshare.radio._protocols import Source, Transmitter
-from sdrshare.radio._rtl_tcp import RtlTcpSource
-from sdrshare.radio._rtlsdr import RtlSdrSource
-from sdrshare.radio._soapy_source import SoapySource
-from sdrshare.radio._soapy_transmitter import SoapyTransmitter
-from sdrshare.radio._stdin import StdinSource
-from sdrshare.radio._zmq import ZmqSource
-from sdrshare.settings._config import Config
+from sdrshare.radio.soapy import SoapySource, SoapyTransmitter
+from sdrshare.radio.sources import FileSource, RtlSdrSource, RtlTcpSource, StdinSource, ZmqSource
+from sdrshare.settings import Config
 
 
 def make_source(config: Config) -> Source:

@@ -8,7 +8,7 @@ import msgspec
 
 from sdrshare._errors import RunError
 from sdrshare._messages import Aired, Burst
-from sdrshare.sensing._chunk import Chunk
+from sdrshare.sensing import Chunk
 
 
 class SourceError(RunError):

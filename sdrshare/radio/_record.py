@@ -11,9 +11,9 @@ from sdrshare.radio._calibration import calibration_offset_db
 from sdrshare.radio._protocols import Source, SourceStuckError, StreamInfo
 from sdrshare.radio._take import take
 from sdrshare.radio._watched import WatchedSource
-from sdrshare.recordings._sigmf_writer import SigmfWriter, pair_paths
-from sdrshare.sensing._slotter import Slotter, warm_up
-from sdrshare.settings._config import Config
+from sdrshare.recordings import SigmfWriter, pair_paths
+from sdrshare.sensing import Slotter, warm_up_sensing
+from sdrshare.settings import Config
 
 _CHECK_EVERY_S = 0.25
 # A recording that filled the disk could not be finished, so it stops while this much is left.
@@ -45,7 +45,7 @@ def record_source(
     meta_path, data_path = pair_paths(path)
     if not replace and (meta_path.exists() or data_path.exists()):
         raise InputError(f"the recording {meta_path} exists already; choose another name, or give --force")
-    warm_up()  # compiling in mid-stream would lose samples
+    warm_up_sensing()  # compiling in mid-stream would lose samples
     made = Recorded(str(meta_path))
     source = WatchedSource(source)
     info = source.open()

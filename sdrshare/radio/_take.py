@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from sdrshare.radio._protocols import EndOfStream, Source, SourceError, StreamInfo
-from sdrshare.sensing._chunk import Chunk
+from sdrshare.sensing import Chunk
 
 _POLL_S = 0.1
 _PATIENCE_S = 5.0

@@ -7,7 +7,7 @@ from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 from sdrshare.radio._protocols import Source, SourceStuckError, StreamInfo
-from sdrshare.sensing._chunk import Chunk
+from sdrshare.sensing import Chunk
 
 _T = TypeVar("_T")
 

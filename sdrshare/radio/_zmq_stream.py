@@ -10,8 +10,8 @@ import zmq
 from sdrshare._arrays import Iq
 from sdrshare._errors import InputError
 from sdrshare.radio._gnuradio_frames import split_frame
-from sdrshare.recordings._formats import SampleFormat
-from sdrshare.settings._radio import SocketKind
+from sdrshare.recordings import SampleFormat
+from sdrshare.settings import SocketKind
 
 _log = logging.getLogger(__name__)
 

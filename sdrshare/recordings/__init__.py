@@ -1,1 +1,15 @@
-"""Reading and writing IQ files."""
+"""Reading and writing users' files of IQ and energies."""
+
+from typing import TYPE_CHECKING
+
+from sdrshare._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from sdrshare.recordings._annotations import write_annotations
+    from sdrshare.recordings._excerpt import excerpt
+    from sdrshare.recordings._formats import SampleFormat, parse_format
+    from sdrshare.recordings._open import open_recording
+    from sdrshare.recordings._series import Series, read_series
+    from sdrshare.recordings._sigmf_writer import SigmfWriter, pair_paths
+else:
+    __getattr__, __all__ = lazy_exports(__name__)

@@ -17,7 +17,7 @@ from sdrshare.recordings._sigmf import METADATA_LIMIT_BYTES, read_metadata
 from sdrshare.recordings._sigmf_writer import SIGMF_VERSION, pair_paths
 
 if TYPE_CHECKING:
-    from sdrshare.learning._model import Model
+    from sdrshare.model import Model
 
 _GENERATOR = "sdrshare"
 

@@ -16,7 +16,7 @@ from sdrshare._errors import InputError
 from sdrshare.recordings._formats import SampleFormat
 from sdrshare.recordings._layout import DataFile, Layout
 from sdrshare.recordings._sigmf import KEEP_STRAY_BYTES, META_SUFFIX, METADATA_LIMIT_BYTES, Metadata
-from sdrshare.settings._text import decode_text, too_large
+from sdrshare.settings import decode_text, too_large
 
 ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 

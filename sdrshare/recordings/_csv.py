@@ -16,7 +16,7 @@ from sdrshare._arrays import Floats
 from sdrshare._errors import InputError
 from sdrshare.recordings import _csv_dialect as dialect
 from sdrshare.recordings._csv_dialect import NUMBER, plain
-from sdrshare.settings._text import detect_encoding
+from sdrshare.settings import detect_encoding
 
 # A line number, and the text of that line or of one cell on it.
 _Numbered = tuple[int, str]

@@ -20,7 +20,7 @@ from sdrshare.recordings._sigmf import DATA_SUFFIX, META_SUFFIX, in_any_case, re
 from sdrshare.recordings._signatures import HEAD_BYTES, NPY_MAGIC, refuse_other_content
 from sdrshare.recordings._stream import StreamRecording
 from sdrshare.recordings._wav import is_wav, read_wav_layout
-from sdrshare.settings._text import unreadable
+from sdrshare.settings import unreadable
 
 _CONTAINERS = ("wav", "npy", "csv", "sigmf")
 _CSV_SUFFIXES = (".csv", ".tsv", ".txt")

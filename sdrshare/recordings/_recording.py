@@ -12,7 +12,7 @@ from sdrshare._errors import InputError
 from sdrshare.recordings._formats import SampleFormat
 from sdrshare.recordings._layout import Extent, Layout
 from sdrshare.recordings._plausibility import WINDOW_BYTES, content_warnings
-from sdrshare.sensing._chunk import Chunk
+from sdrshare.sensing import Chunk
 
 _LARGEST_READ_BYTES = 2**24
 _PROBES = 32

@@ -17,8 +17,7 @@ from sdrshare.recordings._npy import NpyFile
 from sdrshare.recordings._open import identify, open_recording
 from sdrshare.recordings._recording import Recording
 from sdrshare.recordings._stream import StreamRecording
-from sdrshare.settings._sensing import SensingSettings
-from sdrshare.settings._text import unreadable
+from sdrshare.settings import SensingSettings, unreadable
 
 Progress = Callable[[float, float | None], None]
 
@@ -93,9 +92,7 @@ def _sense(
     pieces = [np.empty(0)]
     samples = 0
     with _interrupt_ends(recording):
-        from sdrshare.sensing._slotter import (
-            Slotter,
-        )  # numba is slow to import, and a mistake should not wait
+        from sdrshare.sensing import Slotter  # numba is slow to import, and a mistake should not wait
 
         needs_rate = slot_samples is None or sensing.channel_bandwidth is not None
         rate_hz = recording.require_rate() if needs_rate else recording.sample_rate_hz

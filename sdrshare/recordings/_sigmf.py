@@ -10,7 +10,7 @@ from msgspec import Meta
 from sdrshare._errors import InputError
 from sdrshare.recordings._formats import SampleFormat, find_format
 from sdrshare.recordings._layout import DataFile, Layout
-from sdrshare.settings._text import read_text
+from sdrshare.settings import read_text
 
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"

@@ -17,8 +17,7 @@ from sdrshare._files import atomic_write
 from sdrshare._version import __version__
 from sdrshare.recordings._formats import SampleFormat, parse_format
 from sdrshare.recordings._sigmf import DATA_SUFFIX, META_SUFFIX
-from sdrshare.sensing._chunk import Chunk
-from sdrshare.sensing._samples import SCALES, interleaved, to_complex64
+from sdrshare.sensing import SCALES, Chunk, interleaved, to_complex64
 
 SIGMF_VERSION = "1.2.0"
 WRITABLE_FORMATS = {"cu8": np.uint8, "cs8": np.int8, "cs16": np.int16, "cf32": np.float32}

@@ -13,7 +13,7 @@ from sdrshare.recordings._layout import cut_sample_warning
 from sdrshare.recordings._plausibility import WINDOW_BYTES, content_warnings, likelier_format
 from sdrshare.recordings._recording import Recording
 from sdrshare.recordings._signatures import refuse_other_content
-from sdrshare.sensing._chunk import Chunk
+from sdrshare.sensing import Chunk
 
 _STANDARD_INPUT = 0
 _STOP_POLL_S = 0.1

@@ -11,7 +11,7 @@ from sdrshare.sensing._chunk import Chunk
 from sdrshare.sensing._energy import mean_squares, variances
 from sdrshare.sensing._quality import QualitySurvey
 from sdrshare.sensing._samples import SCALES, interleaved, read_only
-from sdrshare.settings._sensing import SensingSettings
+from sdrshare.settings import SensingSettings
 
 # A slot that spans chunks is gathered in memory.
 MOST_SLOT_SAMPLES = 2**25
@@ -87,7 +87,7 @@ class Slotter:
         return self._measure(values)
 
 
-def warm_up(settings: SensingSettings | None = None) -> None:
+def warm_up_sensing(settings: SensingSettings | None = None) -> None:
     """Compile, or load from the cache, every kernel that a stream can need with these settings, or any."""
     for dtype in SCALES:
         values = read_only(np.zeros(2, dtype))

@@ -5,10 +5,10 @@ from collections import deque
 from typing import Literal, Protocol
 
 from sdrshare._messages import Burst
-from sdrshare.settings._config import Config
-from sdrshare.sim._courier import Feedback
-from sdrshare.sim._truth import to_db
+from sdrshare.settings import Config
 from sdrshare.sim._world import World
+from sdrshare.sim.links import Feedback
+from sdrshare.sim.primary import to_db
 
 ReferenceName = Literal["listen_before_talk", "fixed_power", "all_knowing"]
 REFERENCE_NAMES: tuple[ReferenceName, ...] = ("listen_before_talk", "fixed_power", "all_knowing")

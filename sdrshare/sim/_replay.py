@@ -11,12 +11,12 @@ from msgspec.structs import replace
 from sdrshare._arrays import Floats
 from sdrshare._messages import Burst, Feedback, Sinr
 from sdrshare._trace import Trace
-from sdrshare.engine._hosted import HostedEngine
-from sdrshare.learning._model import Model
-from sdrshare.settings._config import Config
+from sdrshare.engine import HostedEngine
+from sdrshare.model import Model
+from sdrshare.settings import Config
 from sdrshare.sim._scenario import Change, DriftSettings, PrimarySettings, Scenario, SensorSettings
-from sdrshare.sim._truth import Truth, to_db
 from sdrshare.sim._world import World
+from sdrshare.sim.primary import Truth, to_db
 
 _PROGRESS_SLOTS = 2000
 # Where the lowest level is not idle, the noise is unknown, and taken to be this far below it.

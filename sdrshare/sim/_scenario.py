@@ -8,12 +8,21 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from sdrshare._errors import InputError
-from sdrshare.settings._config import Config
-from sdrshare.settings._convert import check_layer, convert, merge, parse_overrides
-from sdrshare.settings._engine import AccessSettings, LearningSettings, PowerSettings
-from sdrshare.settings._kinds import Dbm, Section, Share
-from sdrshare.settings._sensing import SensingSettings
-from sdrshare.settings._toml import read_toml
+from sdrshare.settings import (
+    AccessSettings,
+    Config,
+    Dbm,
+    LearningSettings,
+    PowerSettings,
+    Section,
+    SensingSettings,
+    Share,
+    check_layer,
+    convert,
+    merge,
+    parse_overrides,
+    read_toml,
+)
 
 _Slot = Annotated[int, Meta(ge=0, le=10**12)]
 _Length = Annotated[int, Meta(ge=1, le=10**9)]

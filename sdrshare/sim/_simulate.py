@@ -8,17 +8,14 @@ import numpy as np
 
 from sdrshare._messages import Burst, Sinr
 from sdrshare._trace import Trace
-from sdrshare.learning._model import Model
-from sdrshare.settings._config import Config
-from sdrshare.sim._leakage import Leakage
-from sdrshare.sim._outcome import History, Outcome
-from sdrshare.sim._primary import Sensor, levels_ever, make_sensor
+from sdrshare.model import Model
+from sdrshare.settings import Config
 from sdrshare.sim._references import Player, ReferenceName, make_reference
 from sdrshare.sim._scenario import Scenario
-from sdrshare.sim._scorer import Verdict
-from sdrshare.sim._timeline import Timeline
-from sdrshare.sim._truth import Truth
 from sdrshare.sim._world import World
+from sdrshare.sim.links import Leakage
+from sdrshare.sim.primary import Sensor, Timeline, Truth, levels_ever, make_sensor
+from sdrshare.sim.scoring import History, Outcome, Verdict
 
 _PROGRESS_SLOTS = 2000
 
@@ -66,7 +63,7 @@ def simulate(
 
 
 def _hosted(config: Config, model: Model | None) -> Player:
-    from sdrshare.engine._hosted import HostedEngine  # the references need no numba
+    from sdrshare.engine import HostedEngine  # the references need no numba
 
     return HostedEngine(config, model)
 

@@ -4,16 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from sdrshare._messages import Ack, Burst
-from sdrshare.settings._config import Config
-from sdrshare.sim._courier import Courier, Feedback, Mailbox
-from sdrshare.sim._links import Links
-from sdrshare.sim._monitor import Monitor
-from sdrshare.sim._outcome import Outcome
-from sdrshare.sim._scorer import Scorer, Verdict
+from sdrshare.settings import Config
 from sdrshare.sim._streams import Stream, scalar_generator
-from sdrshare.sim._tape import PAGE_SLOTS, Tape
-from sdrshare.sim._timeline import LevelStream
-from sdrshare.sim._truth import Truth, from_db
+from sdrshare.sim.links import PAGE_SLOTS, Courier, Feedback, Links, Mailbox, Monitor, Tape
+from sdrshare.sim.primary import LevelStream, Truth, from_db
+from sdrshare.sim.scoring import Outcome, Scorer, Verdict
 
 # Longer than any burst, so that one heard late can still be judged.
 _REMEMBERED_SLOTS = 2048

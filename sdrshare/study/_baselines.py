@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare.learning._decibels import LEAST_SPREAD_DB, to_db
-from sdrshare.learning._dwell import poisson_dwell
-from sdrshare.learning._model import Level, Model, as_matrix, confusion_matrix
+from sdrshare.model import LEAST_SPREAD_DB, Level, Model, as_matrix, confusion_matrix, poisson_dwell, to_db
 from sdrshare.study._settings import Baseline, PointSettings
 
 # In standard deviations of the whole series.

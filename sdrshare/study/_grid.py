@@ -7,7 +7,7 @@ from functools import reduce
 from typing import Any
 
 from sdrshare._errors import InputError
-from sdrshare.settings._convert import check_layer, merge
+from sdrshare.settings import check_layer, merge
 from sdrshare.study._settings import PointSettings
 
 Layer = dict[str, Any]

@@ -12,18 +12,13 @@ from sdrshare._arrays import Floats, Ints
 from sdrshare._errors import InputError
 from sdrshare._messages import Burst
 from sdrshare._version import __version__
-from sdrshare.learning._model import Model
-from sdrshare.settings._config import Config
-from sdrshare.settings._convert import convert
-from sdrshare.sim._courier import Feedback
-from sdrshare.sim._primary import draw_energies
-from sdrshare.sim._scorer import is_recovered
-from sdrshare.sim._simulate import simulate
-from sdrshare.sim._true_model import true_model
+from sdrshare.model import Model
+from sdrshare.settings import Config, convert
+from sdrshare.sim import Feedback, draw_energies, is_recovered, simulate, true_model
 from sdrshare.study._baselines import learn_baseline
 from sdrshare.study._job import Job, Result, Value
 from sdrshare.study._settings import Baseline, PointSettings
-from sdrshare.view._html import printable
+from sdrshare.view import printable
 
 _MODEL_METRICS = ("levels", "fits", "slot_accuracy", "stray_share", "power_dbfs", "share", "dwell_slots")
 _METRICS = {
@@ -126,7 +121,7 @@ class _SilentThroughStageOne:
     """An engine handed a model, which still pays for the slots that the model was learned from."""
 
     def __init__(self, config: Config, model: Model | None) -> None:
-        from sdrshare.engine._hosted import HostedEngine
+        from sdrshare.engine import HostedEngine
 
         self._engine = HostedEngine(config, model)
         self._learning_slots = config.learning.slots
@@ -158,8 +153,8 @@ def _learn(settings: PointSettings, seed: int) -> Iterator[Value]:
 
 
 def _thresholds(settings: PointSettings, seed: int) -> Iterator[Value]:
-    from sdrshare.access._threshold_check import simulate_value
-    from sdrshare.access._threshold_table import solve_threshold_table
+    from sdrshare.access import solve_threshold_table
+    from sdrshare.study._threshold_check import simulate_value
 
     access, rng = settings.access, np.random.default_rng(seed)
     model = _stage_one(settings, seed)
@@ -181,8 +176,7 @@ def _thresholds(settings: PointSettings, seed: int) -> Iterator[Value]:
 
 
 def _learn_recording(settings: PointSettings, seed: int, path: str) -> tuple[list[Value], list[str]]:
-    from sdrshare.recordings._excerpt import excerpt
-    from sdrshare.recordings._series import read_series
+    from sdrshare.recordings import excerpt, read_series
 
     how = settings.recording
     series = read_series(
@@ -220,7 +214,7 @@ def _stage_one(settings: PointSettings, seed: int) -> Model:
 
 
 def _fit(settings: PointSettings, energies: Floats, seed: int) -> Model:
-    from sdrshare.learning._learn import learn
+    from sdrshare.learning import learn
 
     learner = settings.run.learner or settings.learning.method
     if learner == "truth":

@@ -8,11 +8,8 @@ from matplotlib.figure import Figure
 
 from sdrshare._files import atomic_write
 from sdrshare._trace import Trace
-from sdrshare.sim._outcome import History
-from sdrshare.sim._scenario import scenario_from_dict
-from sdrshare.sim._simulate import simulate
-from sdrshare.view._style import ALARM, INK, MUTED, color, house_style, to_png
-from sdrshare.view._timeline import measured_sinr
+from sdrshare.sim import History, scenario_from_dict, simulate
+from sdrshare.view import ALARM, INK, MUTED, color, house_style, measured_sinr, to_png
 
 _SEED = 0
 _SLOTS = 12_000

@@ -15,7 +15,7 @@ from sdrshare.study._grid import Labels
 from sdrshare.study._settings import Plot
 from sdrshare.study._statistics import Estimate
 from sdrshare.study._table import Row, Table, label_columns, show
-from sdrshare.view._style import COLORS, MUTED, color
+from sdrshare.view import COLORS, MUTED, color
 
 _AXIS_NAMES = {
     "access.block_slots": "block length τs (slots)",

@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from sdrshare._errors import InputError
-from sdrshare.settings._kinds import SampleRate, Seconds, Section, Seed
-from sdrshare.sim._references import ReferenceName
-from sdrshare.sim._scenario import ScenarioFile
+from sdrshare.settings import SampleRate, Seconds, Section, Seed
+from sdrshare.sim import ReferenceName, ScenarioFile
 
 Baseline = Literal["em_gmm", "mean_shift", "kde", "dbscan"]
 _Count = Annotated[int, Meta(ge=1, le=10**9)]

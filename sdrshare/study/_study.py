@@ -14,10 +14,7 @@ from sdrshare.study._journal import open_journal
 from sdrshare.study._plots import draw_plot, usual_plots
 from sdrshare.study._sweep import Sweep
 from sdrshare.study._table import Table, label_columns, show, tabulate, write_tables
-from sdrshare.view import _html
-from sdrshare.view._html import Html, tag
-from sdrshare.view._page import card, picture, write_page
-from sdrshare.view._style import house_style, to_png, to_svg
+from sdrshare.view import Html, card, house_style, html_table, picture, tag, to_png, to_svg, write_page
 
 _logger = logging.getLogger(__name__)
 _MOST_ROWS_SHOWN = 300
@@ -121,4 +118,4 @@ def _results_card(table: Table) -> Html:
         for row in rows
     ]
     note = f"{len(rows):,} of the {len(table.rows):,} rows of results.csv."
-    return card("Results", note, _html.table([*columns, "metric", "mean", "95% interval", "runs"], lines))
+    return card("Results", note, html_table([*columns, "metric", "mean", "95% interval", "runs"], lines))

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sdrshare._errors import InputError
-from sdrshare.settings._convert import check_layer, convert, merge, parse_overrides
-from sdrshare.settings._toml import read_toml
+from sdrshare.settings import check_layer, convert, merge, parse_overrides, read_toml
 from sdrshare.study._folder import find_recordings, stamp
 from sdrshare.study._grid import MOST_RUNS, Labels, Layer, expand
 from sdrshare.study._job import Job

@@ -15,7 +15,7 @@ from sdrshare.study._grid import Labels
 from sdrshare.study._job import Result
 from sdrshare.study._statistics import Estimate, estimate
 from sdrshare.study._sweep import Sweep
-from sdrshare.view._html import printable
+from sdrshare.view import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

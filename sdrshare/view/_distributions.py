@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from scipy.special import stdtr
 
 from sdrshare._arrays import Floats
-from sdrshare.learning._model import Level, Model
+from sdrshare.model import Level, Model
 from sdrshare.view._labelled import Labelled
 from sdrshare.view._style import FAINT, INK, color
 

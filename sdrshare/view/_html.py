@@ -30,7 +30,7 @@ def tag(name: str, /, *children: str, **attributes: str) -> Html:
     return Html(f"<{name}{written}>{join(children)}</{name}>")
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]], class_: str = "") -> Html:
+def html_table(headings: Sequence[str], rows: Iterable[Sequence[str]], class_: str = "") -> Html:
     """A table that scrolls sideways by itself on a narrow screen."""
     head = tag("thead", tag("tr", *(tag("th", heading) for heading in headings)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))

@@ -6,8 +6,7 @@ import numpy as np
 
 from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare._trace import Trace
-from sdrshare.learning._decibels import as_energies, to_db
-from sdrshare.learning._model import Model
+from sdrshare.model import Model, as_energies, to_db
 
 UNLABELLED = -1
 _CLOSE_UP_STAYS = 14

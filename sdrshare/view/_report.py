@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrshare._arrays import Floats
 from sdrshare._trace import Trace
-from sdrshare.learning._model import Model
+from sdrshare.model import Model
 from sdrshare.view import _summary
 from sdrshare.view._distributions import draw_dwells, draw_histogram
 from sdrshare.view._html import Html, tag

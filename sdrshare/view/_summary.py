@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sdrshare._trace import Trace
-from sdrshare.learning._model import Model
+from sdrshare.model import Model
 from sdrshare.view._labelled import Labelled
 
 _MOST_LEVELS_NAMED = 6

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from sdrshare._trace import Trace
-from sdrshare.learning._model import Matrix, Model
-from sdrshare.view._html import Html, join, table, tag
+from sdrshare.model import Matrix, Model
+from sdrshare.view._html import Html, html_table, join, tag
 from sdrshare.view._style import color
 from sdrshare.view._summary import decimals_for
 
@@ -39,14 +39,14 @@ def levels_table(model: Model, slot_s: float | None, trace: Trace | None) -> Htm
         last_dbm = {burst.level: f"{burst.power_dbm:.1f}" for burst in trace.bursts}
         columns["Bursts"] = [f"{counts[level.id]:,}" for level in levels]
         columns["Last sent at (dBm)"] = [last_dbm.get(level.id, "–") for level in levels]
-    return table(list(columns), zip(*columns.values(), strict=True))
+    return html_table(list(columns), zip(*columns.values(), strict=True))
 
 
 def matrix_table(model: Model, matrix: Matrix, corner: str) -> Html:
     """Probabilities between pairs of levels, shaded by size."""
     names = level_names(model)
     rows = [[name, *map(_shaded, row)] for name, row in zip(names, matrix, strict=True)]
-    return table([corner, *names], rows, class_="matrix")
+    return html_table([corner, *names], rows, class_="matrix")
 
 
 def _shaded(probability: float) -> Html:

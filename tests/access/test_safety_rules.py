@@ -10,12 +10,11 @@ import pytest
 from msgspec.structs import replace
 
 from sdrshare import Burst, Sinr, learn
-from sdrshare.access._airtime import Airtime
-from sdrshare.access._guard import Guard
-from sdrshare.access._power import PowerControl
-from sdrshare.access._receiver import Report
+from sdrshare.access._interlock import Guard
 from sdrshare.access._timing import Timing
-from sdrshare.engine._hosted import HostedEngine
+from sdrshare.access._tx_history import Airtime
+from sdrshare.access.power import PowerControl, Report
+from sdrshare.engine import HostedEngine
 from tests.engine.scenes import config, two_levels
 
 TARGET_DB, START_DBM, TIMEOUT_SLOTS = 10, -50, 250

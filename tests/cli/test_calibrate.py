@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from sdrshare.radio._calibration import Calibration
+from sdrshare.radio import Calibration
 from tests.radio.devices import set_flags
 from tests.support import run_cli
 

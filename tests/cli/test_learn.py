@@ -12,7 +12,7 @@ import pytest
 
 from sdrshare import Model
 from sdrshare.__main__ import main
-from sdrshare.radio._calibration import Calibration
+from sdrshare.radio import Calibration
 from tests.recordings import forms
 from tests.recordings.forms import ENERGIES, LEVELS_DBFS, RATE_HZ, SIGNAL, encode, save, save_sigmf
 from tests.support import run_cli

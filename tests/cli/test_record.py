@@ -9,8 +9,7 @@ import pytest
 import sigmf
 
 from sdrshare import Config
-from sdrshare.radio._factory import make_source
-from sdrshare.radio._record import record_source
+from sdrshare.radio import make_source, record_source
 from tests.radio.devices import LEVELS_DBFS, Dongle, SoapyRadio, cli, running, set_flags
 from tests.support import need, run_cli, wait_until
 

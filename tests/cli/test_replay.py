@@ -5,7 +5,7 @@ import pytest
 import sigmf
 
 from sdrshare import learn
-from sdrshare.sim._primary import draw_energies
+from sdrshare.sim import draw_energies
 from tests.daemon.rig import Daemon, file_source
 from tests.sim.scripted import scenario
 from tests.support import run_cli

@@ -116,7 +116,7 @@ def test_a_read_that_never_returns_is_no_samples_and_then_status_1(tmp_path):
 import signal, threading
 def hang(*_):
     from sdrshare.daemon import _capture
-    from sdrshare.radio._file import FileSource
+    from sdrshare.radio.sources._file import FileSource
     def read(*_):
         FileSource.read = lambda *_: threading.Event().wait()
         _capture._READ_PATIENCE_S = 2
@@ -136,7 +136,7 @@ def test_a_driver_that_hangs_gives_status_1_even_on_sigterm(tmp_path, call):
     hangs = f"""
 import signal, threading
 def hang(*_):
-    from sdrshare.radio._file import FileSource
+    from sdrshare.radio.sources._file import FileSource
     FileSource.{call} = lambda *_: threading.Event().wait()
 signal.signal(signal.SIGUSR1, hang)
 """
@@ -154,7 +154,7 @@ import ctypes, signal
 from sdrshare.daemon import _supervisor
 _supervisor._FROZEN_S = 6
 def hang(*_):
-    from sdrshare.radio._file import FileSource
+    from sdrshare.radio.sources._file import FileSource
     FileSource.read = lambda *_: ctypes.PyDLL(None).sleep(1000)
 signal.signal(signal.SIGUSR1, hang)
 """

@@ -13,10 +13,10 @@ import psutil
 import pytest
 
 from sdrshare import __version__
+from sdrshare.study import load_sweep
 from sdrshare.study._claims import OUR_CLAIMS, PAPER_CLAIMS
 from sdrshare.study._journal import JOURNAL_NAME
 from sdrshare.study._paper import EXPERIMENTS
-from sdrshare.study._sweep import load_sweep
 from tests.support import free_port, run_cli, wait_until
 from tests.view.browser import assert_fits_every_screen, assert_stands_alone, open_page
 

@@ -9,7 +9,7 @@ import psutil
 import pytest
 import zmq
 
-from sdrshare.daemon._log_replay import replay_log
+from sdrshare.runlog import replay_log
 from tests.daemon.rig import GOOD_REPORT, Daemon, RtlTcpServer
 from tests.support import wait_until
 

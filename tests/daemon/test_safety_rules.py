@@ -12,14 +12,14 @@ import pytest
 from sdrshare import Burst, Config
 from sdrshare.daemon._capture import Capture
 from sdrshare.daemon._control import ask
-from sdrshare.daemon._latency import LatencyHistogram
 from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._pipeline import Pipeline
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._slot_loop import SlotLoop
-from sdrshare.engine._worker import InlineWorker
-from sdrshare.radio._protocols import EndOfStream, StreamInfo, TimedBurst
-from sdrshare.sensing._chunk import Chunk
+from sdrshare.daemon.telemetry import LatencyHistogram
+from sdrshare.engine import InlineWorker
+from sdrshare.radio import EndOfStream, StreamInfo, TimedBurst
+from sdrshare.sensing import Chunk
 from tests.daemon.rig import RATE, SLOT_SAMPLES, Daemon
 from tests.support import wait_until
 

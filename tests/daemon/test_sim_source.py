@@ -3,10 +3,9 @@ import pytest
 
 from sdrshare import Burst, Config, InputError, slot_energies
 from sdrshare.daemon._sim_source import SimSource
-from sdrshare.radio._protocols import TimedBurst
-from sdrshare.sim import _broadcast
-from sdrshare.sim._primary import draw_energies
-from sdrshare.sim._scenario import load_scenario
+from sdrshare.radio import TimedBurst
+from sdrshare.sim import draw_energies, load_scenario
+from sdrshare.sim.live import _broadcast
 
 
 class VirtualTime:

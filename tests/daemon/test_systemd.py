@@ -3,7 +3,7 @@ import shutil
 import subprocess
 
 from sdrshare._files import shipped_folder
-from sdrshare.settings._load import load_config
+from sdrshare.settings import load_config
 from tests.support import need
 
 SYSTEMD = shipped_folder("systemd")

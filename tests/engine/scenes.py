@@ -3,9 +3,7 @@
 import numpy as np
 
 import sdrshare
-from sdrshare.sim._scenario import load_scenario
-from sdrshare.sim._simulate import simulate
-from sdrshare.sim._true_model import true_model
+from sdrshare.sim import load_scenario, simulate, true_model
 
 ACKS_ALONE = ("reports.enabled=false", "power.require_sinr=false", "access.ack_model=paper")
 

@@ -7,8 +7,7 @@ import pytest
 
 import sdrshare
 from sdrshare import Ack, Aired, InputError, Sinr
-from sdrshare.access._airtime import Airtime
-from sdrshare.access._timing import Timing
+from sdrshare.access import Airtime, Timing
 from sdrshare.engine._hosted import HostedEngine
 from sdrshare.engine._inbox import Inbox
 from sdrshare.engine._worker import InlineWorker, JobFailed

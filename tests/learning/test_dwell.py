@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sdrshare.learning._dwell import dwell_from_pmf, geometric_dwell, poisson_dwell
 from sdrshare.learning._dwell_fit import fit_dwells
+from sdrshare.model import geometric_dwell, poisson_dwell
+from sdrshare.model._dwell import dwell_from_pmf
 from tests.learning.scenes import DWELLS
 
 AGES = np.arange(2000)

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sdrshare.learning._dwell import dwell_from_pmf, geometric_dwell
 from sdrshare.learning._semi_markov import path_log_likelihood, sample_paths
 from sdrshare.learning._series import Series
 from sdrshare.learning._sticky import Chain, fit_chain, stray_density
+from sdrshare.model import geometric_dwell
+from sdrshare.model._dwell import dwell_from_pmf
 
 PATHS = np.array(list(product(range(3), repeat=6)))
 DWELLS = [dwell_from_pmf(np.array([0, 0.2, 0.5, 0.2, 0.1])), geometric_dwell(1.2), geometric_dwell(40)]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sdrshare import learn
-from sdrshare.recordings._series import read_series
-from sdrshare.settings._sensing import SensingSettings
+from sdrshare.recordings import read_series
+from sdrshare.settings import SensingSettings
 from tests.learning.scenes import levels_db
 
 FINE_PARTS = 4

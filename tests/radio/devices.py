@@ -18,8 +18,8 @@ import numpy as np
 from sdrshare import Config
 from sdrshare._errors import InputError
 from sdrshare.radio._factory import make_source
-from sdrshare.radio._soapy_binding import load_soapy
 from sdrshare.radio._take import opened
+from sdrshare.radio.soapy import load_soapy
 from tests.radio.dongle_chips import Chips
 from tests.support import free_port, need, wait_until
 

@@ -6,7 +6,7 @@ import pytest
 from sdrshare._errors import InputError
 from sdrshare.radio._calibration import Calibration, calibration_offset_db
 from sdrshare.radio._protocols import StreamInfo
-from sdrshare.settings._radio import SourceSettings
+from sdrshare.settings import SourceSettings
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "calibration-v1.json"
 SETTINGS = SourceSettings(calibration=str(VERSION_1))

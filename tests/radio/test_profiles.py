@@ -1,10 +1,10 @@
 import pytest
 
 from sdrshare.radio._factory import make_source, make_transmitter
-from sdrshare.radio._soapy_device import parse_arguments
 from sdrshare.radio._take import opened
-from sdrshare.radio._transmit_gain import ASSUMED_FULL_SCALE_DBM
-from sdrshare.settings._load import load_config, shipped_profiles
+from sdrshare.radio.soapy._device import parse_arguments
+from sdrshare.radio.soapy._transmit_gain import ASSUMED_FULL_SCALE_DBM
+from sdrshare.settings import load_config, shipped_profiles
 
 SOAPY_PROFILES = ["hackrf", "limesdr", "plutosdr", "usrp-b200", "usrp-b210", "usrp-n210"]
 DONGLE_PROFILES = ["rtlsdr-v3", "rtlsdr-v4"]

@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from sdrshare.radio._rate_watch import RateWatch
-from sdrshare.radio._survey import measure_delivery
-from sdrshare.radio._timeline import Timeline
 from sdrshare.radio._warm_up import typical_pause_s
+from sdrshare.radio.diagnostics._stream_measurement import measure_delivery
+from sdrshare.radio.soapy._timeline import Timeline
+from sdrshare.radio.sources._rate_watch import RateWatch
 
 
 def running_timeline(stamped):

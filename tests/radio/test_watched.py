@@ -12,8 +12,8 @@ from sdrshare import Config
 from sdrshare.radio import _watched
 from sdrshare.radio._protocols import SourceStuckError, StreamInfo
 from sdrshare.radio._record import record_source
-from sdrshare.radio._survey import survey_source
-from sdrshare.sensing._chunk import Chunk
+from sdrshare.radio.diagnostics import survey_source
+from sdrshare.sensing import Chunk
 from tests.radio.devices import set_flags
 
 CONFIG = Config.from_dict({})

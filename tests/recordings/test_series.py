@@ -16,7 +16,7 @@ import sdrshare
 from sdrshare import InputError
 from sdrshare.recordings._open import open_recording
 from sdrshare.recordings._series import read_series
-from sdrshare.settings._sensing import SensingSettings
+from sdrshare.settings import SensingSettings
 from tests.recordings import forms
 from tests.recordings.forms import (
     ENERGIES,

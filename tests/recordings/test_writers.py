@@ -9,8 +9,8 @@ from sdrshare import InputError
 from sdrshare.recordings._annotations import write_annotations
 from sdrshare.recordings._series import read_series
 from sdrshare.recordings._sigmf_writer import SigmfWriter
-from sdrshare.sensing._chunk import Chunk
-from sdrshare.settings._sensing import SensingSettings
+from sdrshare.sensing import Chunk
+from sdrshare.settings import SensingSettings
 from tests.recordings import forms
 from tests.recordings.forms import ENERGIES, RATE_HZ, SIGNAL, assert_same_energies, encode, save, save_sigmf
 

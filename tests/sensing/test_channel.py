@@ -4,7 +4,7 @@ import pytest
 from sdrshare import InputError
 from sdrshare.sensing._chunk import Chunk
 from sdrshare.sensing._slotter import Slotter
-from sdrshare.settings._sensing import SensingSettings
+from sdrshare.settings import SensingSettings
 
 RATE_HZ = 2.4e6
 SLOT_SAMPLES = 4800

@@ -3,7 +3,7 @@ import pytest
 
 from sdrshare.sensing._chunk import Chunk
 from sdrshare.sensing._slotter import Slotter
-from sdrshare.settings._sensing import SensingSettings
+from sdrshare.settings import SensingSettings
 
 
 def gaussian(deviation, samples=50_000):

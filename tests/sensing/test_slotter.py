@@ -6,8 +6,8 @@ from numba.core import event
 
 from sdrshare import InputError, slot_energies
 from sdrshare.sensing._chunk import Chunk
-from sdrshare.sensing._slotter import Slotter, warm_up
-from sdrshare.settings._sensing import SensingSettings
+from sdrshare.sensing._slotter import Slotter, warm_up_sensing
+from sdrshare.settings import SensingSettings
 
 RATE_HZ = 50_000.0
 PLAIN = SensingSettings()
@@ -105,7 +105,7 @@ def test_an_impossible_slot_is_refused(settings, rate_hz, words):
 
 
 def test_nothing_compiles_after_the_warm_up():
-    warm_up()
+    warm_up_sensing()
     with event.install_recorder("numba:compiler_lock") as compiles:
         for dtype in (np.uint8, np.int8, np.int16, np.complex64, np.complex128):
             samples = stream(dtype)

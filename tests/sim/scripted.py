@@ -3,7 +3,7 @@
 from sdrshare import Ack, Burst, Sinr
 from sdrshare.sim._scenario import scenario_from_dict
 from sdrshare.sim._simulate import simulate
-from sdrshare.sim._truth import Truth
+from sdrshare.sim.primary import Truth
 
 
 def scenario(**sections):

@@ -3,11 +3,10 @@ import sys
 import numpy as np
 import pytest
 
-from sdrshare.sim._primary import draw_energies
 from sdrshare.sim._references import REFERENCE_NAMES
 from sdrshare.sim._scenario import scenario_from_dict
 from sdrshare.sim._simulate import simulate
-from sdrshare.sim._true_model import true_model
+from sdrshare.sim.primary import draw_energies, true_model
 from tests.sim.scripted import scenario
 
 

@@ -3,8 +3,7 @@ import os
 import numpy as np
 import pytest
 
-from sdrshare.sim._scenario import scenario_from_dict
-from sdrshare.sim._simulate import simulate
+from sdrshare.sim import scenario_from_dict, simulate
 from sdrshare.study._job import Job
 from sdrshare.study._measures import correct_prediction, run_job
 from tests.daemon.rig import two_level_cu8

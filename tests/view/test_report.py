@@ -6,8 +6,7 @@ from matplotlib.colors import to_rgb
 
 from sdrshare import Burst, Sinr, learn
 from sdrshare._trace import Trace
-from sdrshare.sim._scenario import scenario_from_dict
-from sdrshare.sim._simulate import simulate
+from sdrshare.sim import scenario_from_dict, simulate
 from sdrshare.view._labelled import label
 from sdrshare.view._report import write_report
 from sdrshare.view._style import color, house_style

@@ -5,9 +5,7 @@ import time
 from functools import partial
 
 from sdrshare import Engine
-from sdrshare.sim._scenario import load_scenario
-from sdrshare.sim._simulate import simulate
-from sdrshare.sim._true_model import true_model
+from sdrshare.sim import load_scenario, simulate, true_model
 from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_process, timed
 
 _LONGEST_STEP_S = 50e-6

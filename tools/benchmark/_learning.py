@@ -4,9 +4,7 @@ import statistics
 from typing import NamedTuple
 
 from sdrshare import learn
-from sdrshare.sim._primary import draw_energies
-from sdrshare.sim._scenario import Scenario
-from sdrshare.sim._scorer import is_recovered
+from sdrshare.sim import Scenario, draw_energies, is_recovered
 from tools.benchmark._peer_learners import bayesian_mixture, hmm_by_bic, hmm_by_bic_untuned
 from tools.benchmark._rows import Row, duration, timed
 

@@ -2,10 +2,9 @@
 
 from functools import partial
 
-from sdrshare.access._strategy import Experience, build_strategy
-from sdrshare.settings._engine import AccessSettings
-from sdrshare.sim._scenario import scenario_from_dict
-from sdrshare.sim._true_model import true_model
+from sdrshare.access import Experience, build_strategy
+from sdrshare.settings import AccessSettings
+from sdrshare.sim import scenario_from_dict, true_model
 from tools.benchmark._rows import Row, duration, median_times_s
 
 _POLICIES = ("belief", "threshold")

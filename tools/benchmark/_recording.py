@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sdrshare.sim._primary import draw_energies
-from sdrshare.sim._scenario import Scenario
+from sdrshare.sim import Scenario, draw_energies
 from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_process
 
 _SYSTEM_PYTHON = Path("/usr/bin/python3")

@@ -1,0 +1,148 @@
+"""Stage II for one set of levels: the belief, the policy, and feedback waiting for hindsight."""
+
+from collections import deque
+
+import numpy as np
+from msgspec.structs import replace
+
+from sdrshare._arrays import Floats
+from sdrshare._messages import Burst
+from sdrshare.access._timing import Timing
+from sdrshare.access._tx_history import Airtime
+from sdrshare.access.belief import AckOdds, Belief
+from sdrshare.access.policy import Experience, Strategy, ThresholdPolicy, level_ids
+from sdrshare.access.power import PowerControl, Report
+from sdrshare.settings import AccessSettings
+
+# Feedback is judged this long after its span, when later evidence has had its say on the level.
+_HINDSIGHT_DELAY_SLOTS = 4
+# A miss cuts every power, so it waits up to this long for a sensed slot to confirm the level.
+_MISS_PATIENCE_SLOTS = 16
+# A good report waits this long for proof that the bursts under it were on the air.
+_PROOF_PATIENCE_SLOTS = 250
+_MOST_WAITING = 1024
+
+
+class Follower:
+    def __init__(
+        self,
+        strategy: Strategy,
+        settings: AccessSettings,
+        power: PowerControl,
+        airtime: Airtime,
+        first_slot: int,
+    ) -> None:
+        self._settings = settings
+        self._power = power
+        self._airtime = airtime
+        self.ids = level_ids(strategy.model)
+        self.strategy = strategy
+        timing = Timing.of(settings)
+        self.belief = Belief(strategy.dynamics, first_slot, 2 * timing.lead_slots + 64)
+        self.policy = strategy.make_policy(self.belief, settings)
+        self._ack_odds = AckOdds(strategy.idle, learned=settings.ack_model == "physical")
+        self._waiting_acks: deque[tuple[Burst, bool]] = deque(maxlen=_MOST_WAITING)
+        self._waiting_reports: deque[Report] = deque(maxlen=_MOST_WAITING)
+        self.last_sensed_slot = first_slot - 1
+        self._last_miss_end = first_slot - 1
+        self._miss_run = 0
+
+    def adopt(self, strategy: Strategy, slot: int) -> None:
+        """Take a new strategy for the same levels."""
+        self.strategy = strategy
+        self.belief.adopt(strategy.dynamics, slot)
+        self._ack_odds.rank(strategy.idle)
+        previous, self.policy = self.policy, strategy.make_policy(self.belief, self._settings)
+        if isinstance(previous, ThresholdPolicy) and isinstance(self.policy, ThresholdPolicy):
+            self.policy.take_over(previous)
+
+    @property
+    def must_look(self) -> bool:
+        """After a miss only a sensed slot can tell a wrong level from a changed channel."""
+        return self._settings.policy == "belief" and self.last_sensed_slot < self._last_miss_end
+
+    @property
+    def has_misses(self) -> bool:
+        """Whether a second miss in a row waits to be judged: then the cause is hardly a change of level."""
+        return self._miss_run > 1 and bool(self._waiting_reports)
+
+    @property
+    def is_ranked_wrongly(self) -> bool:
+        """Whether `experience` would now give other idle flags than the strategy was built on."""
+        power = self._power
+        for k, was_idle in enumerate(self.strategy.idle):
+            if was_idle != (power.shown_idle(k) or (k == 0 and not power.shown_active(k))):
+                return True
+        return False
+
+    def experience(self) -> Experience:
+        return Experience(self.ids, *self._power.idle_ids(), self._ack_odds.passing.copy())
+
+    def sense(self, slot: int, energy: float, energy_db: float) -> float:
+        """Returns the energy's surprise, as `Belief.add_energy` does."""
+        self.last_sensed_slot = slot
+        self.policy.sensed(slot, energy)
+        return self.belief.add_energy(slot, energy_db)
+
+    def take_ack(self, burst: Burst, ok: bool) -> Floats | None:
+        """Returns the chance that one slot of the burst gets through, by level; None if its level is gone."""
+        if burst.level not in self.ids:
+            return None
+        passing: Floats = self._ack_odds.passing[self.ids.index(burst.level)]
+        self.belief.add_ack(burst.start_slot, burst.start_slot + burst.slots, passing, ok)
+        self.policy.acknowledged(burst, ok)
+        if self._ack_odds.learned:
+            self._waiting_acks.append((burst, ok))
+        return passing
+
+    def take_report(self, report: Report, timed: bool) -> Floats | None:
+        """Returns the report's likelihood by level, if it is evidence: an untimed one may be of any age."""
+        self._waiting_reports.append(report)
+        receiver = self._power.receiver(report.receiver)
+        if receiver.is_miss(report):
+            self._last_miss_end = max(self._last_miss_end, report.end_slot)
+            self._miss_run += 1
+        elif report.exposure.sent_slots:
+            self._miss_run = 0
+        if not timed:
+            return None
+        likelihoods = receiver.likelihoods(report, self.belief.level_odds)
+        self.belief.add_span(report.start_slot, report.end_slot, likelihoods)
+        return np.asarray(likelihoods[0])
+
+    def review(self, slot: int) -> None:
+        """Learn powers and ACK odds from the feedback that is old enough to judge."""
+        if not (self._waiting_acks or self._waiting_reports):
+            self.belief.at(slot)
+            return
+        self.belief.look_back(slot)
+        ripe_until = slot + 1 - _HINDSIGHT_DELAY_SLOTS
+        while self._waiting_acks:
+            burst, ok = self._waiting_acks[0]
+            if burst.start_slot + burst.slots > ripe_until:
+                break
+            self._waiting_acks.popleft()
+            if occupancy := self.belief.occupancy(burst.start_slot, burst.start_slot + burst.slots):
+                self._ack_odds.learn(
+                    self.ids.index(burst.level), burst.power_dbm, burst.slots, occupancy.shares, ok
+                )
+        while self._waiting_reports:
+            report = self._waiting_reports[0]
+            receiver = self._power.receiver(report.receiver)
+            unconfirmed = self.last_sensed_slot < report.end_slot > ripe_until - _MISS_PATIENCE_SLOTS
+            if report.end_slot > ripe_until or (unconfirmed and receiver.is_miss(report)):
+                break
+            if self._waits_for_proof(report, slot):
+                break
+            self._waiting_reports.popleft()
+            if self._airtime.needs_proof:  # the transmitter may have spoken since the report came
+                report = replace(report, exposure=self._airtime.during(report.start_slot, report.end_slot))
+            receiver.steer(report, self.belief, self._airtime)
+
+    def _waits_for_proof(self, report: Report, slot: int) -> bool:
+        """Reports are judged in order, so bad news behind this one ends its wait."""
+        return (
+            slot - report.end_slot < _PROOF_PATIENCE_SLOTS
+            and self._airtime.awaits_proof(report.start_slot, report.end_slot)
+            and all(map(self._power.shows_no_harm, self._waiting_reports))
+        )

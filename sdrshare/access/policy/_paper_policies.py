@@ -1,0 +1,98 @@
+"""The paper's two structures. Both judge each sensed slot alone, and neither plans for latency."""
+
+import math
+
+from sdrshare._messages import Burst
+from sdrshare.access.policy._policy import Choice
+from sdrshare.access.policy._threshold_table import ThresholdTable
+from sdrshare.model import Model
+
+# The paper does not say what follows a change. Below this belief the dwell is taken to be over.
+_COLLAPSED = 0.1
+
+
+class _SlotClassifier:
+    """`Model.classify` for one slot, without the cost of arrays."""
+
+    def __init__(self, model: Model) -> None:
+        self._range_db = (model.levels[0].center_db, model.levels[-1].center_db)
+        self._laws = []
+        for level in model.levels:
+            dof = level.tail_dof
+            log_peak = (
+                math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(level.spread_db * dof**0.5)
+            )
+            self._laws.append((level.center_db, level.spread_db, dof, log_peak + math.log(level.share)))
+
+    def __call__(self, energy: float) -> int:
+        energy_db = min(max(10 * math.log10(energy), self._range_db[0]), self._range_db[1])
+        scores = [
+            log_weight - (dof + 1) / 2 * math.log1p(((energy_db - center_db) / spread_db) ** 2 / dof)
+            for center_db, spread_db, dof, log_weight in self._laws
+        ]
+        return scores.index(max(scores))
+
+
+class PeriodicPolicy:
+    """Sense one slot, send one block at the level that it showed, and repeat."""
+
+    def __init__(self, model: Model, block_slots: int) -> None:
+        self._classify = _SlotClassifier(model)
+        self._block_slots = block_slots
+        self._sensed_slot = -1
+        self._level = 0
+
+    def sensed(self, slot: int, energy: float) -> None:
+        self._sensed_slot, self._level = slot, self._classify(energy)
+
+    def acknowledged(self, burst: Burst, ok: bool) -> None:
+        """The period does not depend on ACKs."""
+
+    def decide(self, slot: int, last_burst_end: int, caution: float) -> Choice | None:
+        fresh = self._sensed_slot == slot and slot >= last_burst_end
+        return Choice(self._level, self._block_slots) if fresh else None
+
+
+class ThresholdPolicy:
+    """Track p, the chance that the primary is still at the level last identified, and look up the table."""
+
+    def __init__(self, model: Model, table: ThresholdTable) -> None:
+        self._classify = _SlotClassifier(model)
+        self._table = table
+        self._level = 0
+        self._still = 0.0
+        self._dwell_start = 0
+        self._slot = 0
+
+    def take_over(self, previous: "ThresholdPolicy") -> None:
+        """Go on within the current dwell, when a new model has the same levels."""
+        self._level, self._still = previous._level, previous._still
+        self._dwell_start, self._slot = previous._dwell_start, previous._slot
+
+    def sensed(self, slot: int, energy: float) -> None:
+        seen = self._classify(energy)
+        self._age_to(slot)
+        if_still, if_changed = self._table.by_energy[self._level, seen]
+        self._weigh(if_still, if_changed)
+        if self._still < _COLLAPSED:
+            self._level, self._still, self._dwell_start = seen, 1.0, slot
+
+    def acknowledged(self, burst: Burst, ok: bool) -> None:
+        if burst.start_slot > self._dwell_start:
+            self._age_to(burst.start_slot + burst.slots - 1)
+            self._weigh(float(ok), self._table.ack_if_changed[self._level])
+
+    def decide(self, slot: int, last_burst_end: int, caution: float) -> Choice | None:
+        self._age_to(slot)
+        if self._table.sends(self._level, slot - self._dwell_start, self._still):
+            return Choice(self._level, self._table.block_slots)
+        return None
+
+    def _age_to(self, slot: int) -> None:
+        if slot > self._slot:
+            self._still *= self._table.stays(self._slot - self._dwell_start, slot - self._slot)
+            self._slot = slot
+
+    def _weigh(self, if_still: float, if_changed: float) -> None:
+        still = self._still * if_still
+        self._still = float(still / (still + (1 - self._still) * if_changed)) if still > 0 else 0.0

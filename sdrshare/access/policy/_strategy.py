@@ -1,0 +1,70 @@
+"""A model and everything precomputed from it, handed to the slot loop in one piece."""
+
+from dataclasses import dataclass
+
+from sdrshare._arrays import Floats
+from sdrshare.access.belief import AckOdds, Belief, Dynamics, build_dynamics
+from sdrshare.access.policy._belief_policy import BeliefPolicy
+from sdrshare.access.policy._paper_policies import PeriodicPolicy, ThresholdPolicy
+from sdrshare.access.policy._plan import Plan, solve_plan
+from sdrshare.access.policy._policy import Policy
+from sdrshare.access.policy._threshold_table import ThresholdTable, solve_threshold_table
+from sdrshare.model import Model
+from sdrshare.settings import AccessSettings
+
+
+@dataclass(frozen=True)
+class Experience:
+    """What feedback has taught about the levels with these ids."""
+
+    ids: tuple[int, ...] = ()
+    shown_idle: frozenset[int] = frozenset()
+    shown_active: frozenset[int] = frozenset()
+    passing: Floats | None = None
+
+    def idle_flags(self, model: Model) -> tuple[bool, ...]:
+        """For ranking only, the lowest level counts as idle until reports say otherwise."""
+        return tuple(
+            level.id in self.shown_idle or (k == 0 and level.id not in self.shown_active)
+            for k, level in enumerate(model.levels)
+        )
+
+
+@dataclass(frozen=True)
+class Strategy:
+    model: Model
+    dynamics: Dynamics
+    idle: tuple[bool, ...]
+    table: Plan | ThresholdTable | None
+
+    def make_policy(self, belief: Belief, settings: AccessSettings) -> Policy:
+        if isinstance(self.table, Plan):
+            return BeliefPolicy(self.table, belief, settings)
+        if isinstance(self.table, ThresholdTable):
+            return ThresholdPolicy(self.model, self.table)
+        return PeriodicPolicy(self.model, settings.block_slots)
+
+
+def level_ids(model: Model) -> tuple[int, ...]:
+    return tuple(level.id for level in model.levels)
+
+
+def build_strategy(model: Model, experience: Experience, settings: AccessSettings) -> Strategy:
+    dynamics = build_dynamics(model)
+    idle = experience.idle_flags(model)
+    passing = experience.passing
+    if passing is None or experience.ids != level_ids(model) or settings.ack_model == "paper":
+        passing = AckOdds(idle, learned=settings.ack_model == "physical").passing
+    table: Plan | ThresholdTable | None = None
+    if settings.policy == "belief":
+        table = solve_plan(model, dynamics, idle, passing, settings)
+    elif settings.policy == "threshold":
+        table = solve_threshold_table(
+            model,
+            settings.block_slots,
+            idle=idle,
+            rewards=settings.rewards,
+            penalties=settings.penalties,
+            passing=None if settings.ack_model == "paper" else passing,
+        )
+    return Strategy(model, dynamics, idle, table)

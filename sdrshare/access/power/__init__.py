@@ -1,0 +1,12 @@
+"""Each level's transmit power, steered by SINR reports."""
+
+from typing import TYPE_CHECKING
+
+from sdrshare._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from sdrshare.access.power._baseline import learn_quiet_sinrs
+    from sdrshare.access.power._power_control import MOST_RECEIVERS, PowerControl
+    from sdrshare.access.power._primary_link import Report
+else:
+    __getattr__, __all__ = lazy_exports(__name__)

@@ -1,0 +1,252 @@
+"""The most power that one primary receiver tolerates while the primary is at one level.
+
+With our power P, the receiver's SINR is ``quiet / (1 + coupling * P)``. Reports taken while we are silent
+give ``quiet``; those taken while we send give ``coupling``. An error in the first is made up for by the
+second, so the power settles where the reports meet the target even if the formula is off.
+"""
+
+import math
+from collections import deque
+from enum import Enum, auto
+
+from sdrshare.access.power._coupling import CouplingFit
+from sdrshare.access.power._report_model import Monitor
+from sdrshare.settings import PowerSettings
+
+# For each report, and for each slot of a long one.
+_LEAST_RISE_DB, _RISE_PER_SLOT_DB = 1.0, 0.1
+_IDLE_RISE_PER_REPORT_DB = 3.0
+# Reports are late: never run further than this ahead of a power whose effect has been seen.
+_RISE_BEYOND_TESTED_DB = 4.0
+_LEAST_MARGIN_DB = 0.4
+_MIXED_MARGIN_DB = 1.0
+_FLOOR_BELOW_START_DB = 40.0
+_QUIET_MEMORY_REPORTS = 20
+_SURPRISE_DEVIATIONS = 4.0
+_MISSES_IN_A_ROW = 4
+# The first bad report may have caught only part of a change.
+_CUT_BEYOND_DB = 3.5
+# Where we fill little of each report, the margin may take only so much of what it shows.
+_LEAST_SHOWN_SHARE_OF_DB = 0.75
+_HELD_BACK_SHARE = 0.5
+# Reports on doubtful bursts can hide harm, so the power sinks by this much after so many in a row.
+_DOUBTFUL_REPORTS, _DOUBTFUL_CUT_DB = 25, 3.0
+_RECENT_REPORTS = 9
+_IDLE_REPORTS_NEEDED = 3
+_MOST_ACTIVE_VOTES = 20
+
+
+class Verdict(Enum):
+    AS_EXPECTED = auto()
+    # The channel is no longer what we had learned, and the power has been cut.
+    MUCH_WORSE = auto()
+
+
+class LevelLink:
+    def __init__(self, settings: PowerSettings, monitor: Monitor, start_dbm: float) -> None:
+        self._settings = settings
+        self._monitor = monitor
+        self.power_dbm = start_dbm
+        # Positive: idle reports in a row. Negative: active reports, which idle ones must first outvote.
+        self.idle_votes = 0
+        self.quiet_db = math.nan
+        self._quiet_reports = 0
+        self._quiet_in_doubt = False
+        self.coupling = CouplingFit()
+        self._misses = 0
+        self._recent_shares = deque([1.0], maxlen=_RECENT_REPORTS)
+        self._too_good_run = 0
+        self._idle_dbm = -math.inf
+        # Whether the power is far below what the fit allows, only because the reports could hide more.
+        self.is_held_back = False
+        # Reports since the last that covered this level alone.
+        self.mixed_run = 0
+        self.doubtful_run = 0
+
+    @property
+    def idle(self) -> bool:
+        return self.idle_votes >= _IDLE_REPORTS_NEEDED
+
+    @property
+    def measured(self) -> bool:
+        return self._quiet_reports > 0 and not self._quiet_in_doubt
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the receiver is known to be above its target without us."""
+        if not self.measured:
+            return False
+        doubt_db = 2 * self._monitor.sigma_db / math.sqrt(self._quiet_reports)
+        return self.quiet_db - doubt_db > self._settings.target_sinr_db
+
+    def expected_sinr_db(self, power_mw: float) -> float:
+        return self.quiet_db - 10 * math.log10(self.coupling.loss(power_mw))
+
+    def is_harmed_by(self, power_mw: float) -> bool:
+        known = self.measured and self.coupling.known and not self.idle
+        return (
+            known
+            and self.coupling.loss(power_mw) > self._most_loss
+            and power_mw > 10 ** (self.power_dbm / 10)
+        )
+
+    def saw_idle(self, may_rise: bool = True) -> None:
+        self.idle_votes = min(self.idle_votes + 1, _IDLE_REPORTS_NEEDED)
+        if self.idle:
+            self._quiet_reports = 0
+            self.coupling.forget()
+        if self.idle and may_rise:
+            risen_dbm = max(self.power_dbm + _IDLE_RISE_PER_REPORT_DB, self._idle_dbm)
+            self.power_dbm = self._idle_dbm = min(risen_dbm, self._settings.max_dbm)
+
+    def saw_active(self) -> None:
+        if self.idle:
+            self.power_dbm = min(self.power_dbm, self._settings.first_dbm)
+        self.idle_votes = max(min(self.idle_votes, 0) - 1, -_MOST_ACTIVE_VOTES)
+        if self.idle_votes <= -_IDLE_REPORTS_NEEDED:  # more than a stray report: come back from low power
+            self._idle_dbm = -math.inf
+
+    def start_with_quiet(self, sinr_db: float, reports: int) -> None:
+        self.quiet_db, self._quiet_reports = sinr_db, min(reports, _QUIET_MEMORY_REPORTS)
+
+    def saw_quiet(self, sinr_db: float) -> None:
+        """A report taken while we were silent."""
+        error_db = sinr_db - self.quiet_db
+        if self.measured:
+            surprising = abs(error_db) > _SURPRISE_DEVIATIONS * self._monitor.sigma_db * math.sqrt(2)
+            self._monitor.learn_noise(error_db / math.sqrt(1 + 1 / self._quiet_reports))
+            if surprising:
+                self.cut(max(-error_db, 0.0))
+                self._quiet_reports = 0
+        elif not abs(error_db) < 2 * self._monitor.sigma_db:
+            self._quiet_reports = 0
+        self._quiet_in_doubt = False
+        self._quiet_reports = min(self._quiet_reports + 1, _QUIET_MEMORY_REPORTS)
+        self.quiet_db = (
+            sinr_db if self._quiet_reports == 1 else self.quiet_db + error_db / self._quiet_reports
+        )
+
+    def shown_loss(self, sinr_db: float) -> float:
+        return math.pow(10, (self.quiet_db - sinr_db) / 10)
+
+    def limit_db(self, sent_share: float) -> float:
+        """What a report reads when the slots under our bursts are just at the target."""
+        if sent_share == 1 or not self.quiet_db > self._settings.target_sinr_db:
+            return self._settings.target_sinr_db
+        return self.quiet_db - 10 * math.log10(
+            self._monitor.averaging.shown_loss(self._most_loss, sent_share)
+        )
+
+    def is_as_full_as_any(self, sent_share: float) -> bool:
+        """Note how much of a report our bursts filled. The fuller it is, the less its averaging matters."""
+        self._recent_shares.append(sent_share)
+        return sent_share >= max(self._recent_shares)
+
+    def reread_partial_reports(self) -> None:
+        """The monitor turns out to average in another way."""
+        if max(self._recent_shares) < 1:
+            self.coupling.forget()
+
+    def overlooks_us(self, sinr_db: float, power_mw: float, sent_share: float) -> bool:
+        """Whether a report is too good to be true: a monitor that samples may have met only our gaps."""
+        coupling, monitor = self.coupling, self._monitor
+        spared_db = coupling.error_db(monitor.averaging, self.shown_loss(sinr_db), power_mw, sent_share)
+        too_good = sent_share < 1 and coupling.known and spared_db > _SURPRISE_DEVIATIONS * monitor.sigma_db
+        self._too_good_run = self._too_good_run + 1 if too_good else 0
+        return 0 < self._too_good_run <= _RECENT_REPORTS
+
+    def saw_exposed(
+        self, sinr_db: float, power_mw: float, sent_share: float, slots: int, mixed: bool = False
+    ) -> Verdict:
+        """A report on ``slots`` slots, in ``sent_share`` of which we sent at ``power_mw``.
+
+        ``mixed``: the SINR was inferred from an average over several levels.
+        """
+        if not self.measured:
+            if self._settings.require_sinr:
+                return Verdict.AS_EXPECTED  # from before a cut; a quiet report will follow
+            self.saw_quiet(sinr_db)
+        coupling, averaging, sigma_db = self.coupling, self._monitor.averaging, self._monitor.sigma_db
+        shown = self.shown_loss(sinr_db)
+        error_db = coupling.error_db(averaging, shown, power_mw, sent_share)
+        if sent_share == 1 and coupling.is_settled(power_mw, sigma_db):
+            self._monitor.learn_noise(error_db)
+        if sinr_db >= self.limit_db(sent_share):
+            self._misses = 0
+        elif self._saw_miss(sinr_db, power_mw, sent_share, sigma_db) is Verdict.MUCH_WORSE:
+            return Verdict.MUCH_WORSE
+        coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
+        if mixed:
+            self._steer(power_mw, _LEAST_RISE_DB, sent_share, _MIXED_MARGIN_DB)
+        else:
+            rise_db = max(_RISE_PER_SLOT_DB * slots, _LEAST_RISE_DB)
+            self._steer(power_mw, rise_db, max(self._recent_shares), 0.0)
+        return Verdict.AS_EXPECTED
+
+    def saw_doubtful(self, sinr_db: float, power_mw: float, most_share: float) -> Verdict:
+        """We sent in at most ``most_share`` of the report. A bad one counts; a good one proves nothing."""
+        self.doubtful_run += 1
+        if self.doubtful_run % _DOUBTFUL_REPORTS == 0:
+            self.fall_back_to(max(self.power_dbm - _DOUBTFUL_CUT_DB, self._settings.first_dbm))
+        if not self.measured and not self._settings.require_sinr:
+            self.saw_quiet(sinr_db)
+        if not self.measured or sinr_db >= self.limit_db(most_share):
+            return Verdict.AS_EXPECTED
+        return self._saw_miss(sinr_db, power_mw, most_share, self._monitor.sigma_db)
+
+    def fall_back_to(self, power_dbm: float) -> None:
+        """Give up what the power has risen above this."""
+        self.cut(max(self.power_dbm - power_dbm, 0.0))
+        self._idle_dbm = -math.inf
+
+    def cut(self, by_db: float) -> None:
+        """Lower the power, and learn the coupling afresh."""
+        self.power_dbm = max(self.power_dbm - by_db, self._settings.first_dbm - _FLOOR_BELOW_START_DB)
+        self.coupling.forget()
+        self._misses = 0
+
+    @property
+    def _most_loss(self) -> float:
+        return self.shown_loss(self._settings.target_sinr_db)
+
+    def _saw_miss(self, sinr_db: float, power_mw: float, sent_share: float, sigma_db: float) -> Verdict:
+        """Cut for one large miss that the fit did not foresee, or for several small ones in a row."""
+        self._misses += 1
+        averaging, shown = self._monitor.averaging, self.shown_loss(sinr_db)
+        error_db = self.coupling.error_db(averaging, shown, power_mw, sent_share)
+        unforeseen = error_db < -_SURPRISE_DEVIATIONS * sigma_db or not self.coupling.known
+        is_large = sinr_db < self.limit_db(sent_share) - 2 * sigma_db
+        if (unforeseen and is_large) or self._misses >= _MISSES_IN_A_ROW:
+            self._cut_for(averaging.true_loss(shown, sent_share), power_mw)
+            return Verdict.MUCH_WORSE
+        return Verdict.AS_EXPECTED
+
+    def _cut_for(self, loss: float, power_mw: float) -> None:
+        """Fall at once to what would have met the target, and fall silent to see if the fault is ours."""
+        most_loss = self._most_loss
+        excess = (loss - 1) / (most_loss - 1) if most_loss > 1 else loss / most_loss
+        safe_dbm = 10 * math.log10(power_mw / max(excess, 1.0)) - _CUT_BEYOND_DB - 2 * self._monitor.sigma_db
+        self.cut(max(self.power_dbm - safe_dbm, 0.0))
+        self._quiet_in_doubt = True
+
+    def _steer(self, tested_mw: float, rise_db: float, usual_share: float, extra_margin_db: float) -> None:
+        room = self._most_loss - 1
+        if room <= 0:
+            return
+        margin_db = _LEAST_MARGIN_DB + self._monitor.sigma_db
+        room /= 10 ** ((margin_db + extra_margin_db) / 10)
+        visible_room = self._visible_room(usual_share, margin_db) if usual_share < 1 else room
+        is_hidden, room = visible_room < _HELD_BACK_SHARE * room, min(room, visible_room)
+        most_coupling = max(self.coupling.per_mw, 0.0) + 2 * self.coupling.error_per_mw
+        tested_dbm, tolerated_dbm = 10 * math.log10(tested_mw), 10 * math.log10(room / most_coupling)
+        step_dbm = min(self.power_dbm + rise_db, max(tested_dbm + _RISE_BEYOND_TESTED_DB, self.power_dbm))
+        self.is_held_back = is_hidden and tolerated_dbm < min(step_dbm, self._settings.max_dbm)
+        floor_dbm = self._settings.first_dbm - _FLOOR_BELOW_START_DB
+        self.power_dbm = min(max(min(tolerated_dbm, step_dbm), floor_dbm), self._settings.max_dbm)
+
+    def _visible_room(self, sent_share: float, margin_db: float) -> float:
+        """The margin must show in the reports themselves, or a change for the worse would go unseen."""
+        averaging = self._monitor.averaging
+        at_target = averaging.shown_loss(self._most_loss, sent_share)
+        shown = max(at_target / 10 ** (margin_db / 10), at_target**_LEAST_SHOWN_SHARE_OF_DB)
+        return max(averaging.true_loss(shown, sent_share) - 1, 1e-9)

@@ -1,0 +1,122 @@
+"""Our power for each level: the least that any primary receiver tolerates."""
+
+from collections.abc import Mapping
+
+from sdrshare.access.power._level_link import LevelLink
+from sdrshare.access.power._primary_link import Receiver, Report
+from sdrshare.model import Model
+from sdrshare.settings import PowerSettings
+
+MOST_RECEIVERS = 32
+_RESUME_BELOW_DB = 10.0
+# One stray report must not turn the ranking of the levels round.
+_ACTIVE_VOTES_TO_RERANK = 3
+
+
+class PowerControl:
+    def __init__(self, settings: PowerSettings) -> None:
+        self._settings = settings
+        self.receivers: dict[str | None, Receiver] = {}
+        self._model: Model | None = None
+        self._start_dbm: dict[int, float] = {}
+
+    def receiver(self, name: str | None) -> Receiver:
+        if name not in self.receivers:
+            self.receivers[name] = Receiver(self._settings)
+            if self._model is not None:
+                self.receivers[name].set_levels(self._model, self._start_dbm)
+        return self.receivers[name]
+
+    def set_levels(self, model: Model, saved_dbm: Mapping[int, float]) -> None:
+        """``saved_dbm``: powers from an earlier run, by level id; we come back up from below them."""
+        self._model = model
+        self._start_dbm = {
+            level.id: min(saved_dbm[level.id], self._settings.max_dbm) - _RESUME_BELOW_DB
+            if level.id in saved_dbm
+            else self._settings.first_dbm
+            for level in model.levels
+        }
+        for receiver in self.receivers.values():
+            receiver.set_levels(model, self._start_dbm)
+
+    def fall_back(self) -> None:
+        """Every level goes back to the power at which it started."""
+        for receiver in self.receivers.values():
+            receiver.fall_back_to(self._start_dbm)
+
+    def fall_back_at(self, level_id: int, tried_dbm: float | None) -> None:
+        """One level goes back to a power that was tried, or else to the one at which it started."""
+        if level_id in self._start_dbm:
+            power_dbm = self._start_dbm[level_id] if tried_dbm is None else tried_dbm
+            for receiver in self.receivers.values():
+                receiver.fall_back_to({level_id: power_dbm})
+
+    def shows_no_harm(self, report: Report) -> bool:
+        return report.sinr_db is None or report.sinr_db >= self._settings.target_sinr_db
+
+    def forget_levels(self) -> None:
+        self._model = None
+        for receiver in self.receivers.values():
+            receiver.forget_levels()
+
+    def power_dbm(self, level: int) -> float | None:
+        """For the level with this index; None where we must be silent."""
+        if not self.receivers:
+            return self._unreported_dbm(level, self._settings.first_dbm)
+        lowest_dbm = self._settings.max_dbm
+        for receiver in self.receivers.values():
+            power_dbm = self._tolerated_dbm(level, receiver.links[level])
+            if power_dbm is None:
+                return None
+            lowest_dbm = min(lowest_dbm, power_dbm)
+        return lowest_dbm
+
+    def _tolerated_dbm(self, level: int, link: LevelLink) -> float | None:
+        if link.idle or link.has_room:
+            return link.power_dbm
+        if link.measured or link.idle_votes < 0:
+            return None
+        return self._unreported_dbm(level, link.power_dbm)
+
+    def _unreported_dbm(self, level: int, start_dbm: float) -> float | None:
+        if self._settings.require_sinr:
+            return None
+        return self._settings.max_dbm if level == 0 else start_dbm
+
+    def misses_target_without_us(self, level: int) -> bool:
+        links = [receiver.links[level] for receiver in self.receivers.values()]
+        return any(link.measured and not link.has_room for link in links)
+
+    @property
+    def is_held_back(self) -> bool:
+        return any(
+            link.is_held_back and not link.idle for each in self.receivers.values() for link in each.links
+        )
+
+    def shown_idle(self, level: int) -> bool:
+        for receiver in self.receivers.values():
+            if not receiver.links[level].idle:
+                return False
+        return bool(self.receivers)
+
+    def shown_active(self, level: int) -> bool:
+        return any(
+            each.links[level].idle_votes <= -_ACTIVE_VOTES_TO_RERANK for each in self.receivers.values()
+        )
+
+    def idle_ids(self) -> tuple[frozenset[int], frozenset[int]]:
+        """The ids of the levels that reports have shown to be idle, and of those shown to be active."""
+        idle, active = set(), set()
+        for k, level in enumerate(self._model.levels if self._model else ()):
+            if self.shown_idle(k):
+                idle.add(level.id)
+            elif self.shown_active(k):
+                active.add(level.id)
+        return frozenset(idle), frozenset(active)
+
+    @property
+    def caution(self) -> float:
+        caution = 1.0
+        for receiver in self.receivers.values():
+            caution = max(caution, receiver.watch.caution)
+        return caution

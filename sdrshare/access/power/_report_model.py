@@ -1,0 +1,47 @@
+"""What one receiver's reports reveal of the monitor that makes them: its noise, and how it averages."""
+
+import math
+
+from sdrshare.access.power._coupling import Averaging, CouplingFit
+
+# In nats behind the averaging that predicts best. The cap lets a wrong verdict be overturned soon.
+_REFUTED_NATS, _MOST_NATS = 8.0, 16.0
+_MOST_NATS_PER_REPORT = 4.5
+
+
+class Monitor:
+    """``averaging`` is the one that hides the most, of those that the reports have not refuted.
+
+    Our path to the receiver is the same at every level, so each averaging must explain the reports of all
+    levels, powers and shares with one coupling.
+    """
+
+    def __init__(self) -> None:
+        self.sigma_db = 0.7
+        self.averaging = Averaging.LINEAR
+        self._errors = 0
+        self._fits = {averaging: CouplingFit() for averaging in Averaging}
+        self._behind_nats = [0.0] * len(Averaging)
+
+    def learn_noise(self, error_db: float) -> None:
+        self._errors += 1
+        weight = max(1 / (self._errors + 3), 0.02)
+        squared = min(error_db**2, (3 * self.sigma_db) ** 2)
+        self.sigma_db = max(math.sqrt((1 - weight) * self.sigma_db**2 + weight * squared), 0.1)
+
+    def learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
+        # The SINR without us is itself known only so well.
+        sigma_db = max(self.sigma_db, 0.3)
+        if all(fit.known for fit in self._fits.values()):
+            for averaging, fit in self._fits.items():
+                error_db = fit.error_db(averaging, shown_loss, power_mw, sent_share)
+                self._behind_nats[averaging] += min((error_db / sigma_db) ** 2 / 2, _MOST_NATS_PER_REPORT)
+            best_nats = min(self._behind_nats)
+            self._behind_nats = [min(nats - best_nats, _MOST_NATS) for nats in self._behind_nats]
+            self.averaging = next(each for each in self._fits if self._behind_nats[each] < _REFUTED_NATS)
+        for averaging, fit in self._fits.items():
+            fit.update(averaging, shown_loss, power_mw, sent_share, sigma_db)
+
+    def forget_channel(self) -> None:
+        for fit in self._fits.values():
+            fit.forget()

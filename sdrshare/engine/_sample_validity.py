@@ -1,0 +1,40 @@
+"""Whether the samples are good enough to act on."""
+
+from sdrshare.access import Airtime
+
+_NO_SAMPLES_SLOTS = 25
+_BLANK_BURSTS_TO_BELIEVE = 3
+
+
+class Freshness:
+    """An invalid slot forbids a burst, with one exception.
+
+    A half-duplex radio has no samples while it sends. Once it has gone blank for several bursts, come back
+    after each, and never given a sample during one, a blank under our own burst is not a fault.
+    """
+
+    def __init__(self, airtime: Airtime) -> None:
+        self._airtime = airtime
+        self._invalid_run = 0
+        self._hears_while_sending = False
+        self._blank_bursts = 0
+        self._was_blank = False
+
+    @property
+    def no_samples(self) -> bool:
+        return self._invalid_run >= _NO_SAMPLES_SLOTS
+
+    def sound(self, slot: int, valid: bool, deaf: bool) -> bool:
+        """Whether this slot shows the receiver to be working. ``deaf``: it lies in our burst or its guard."""
+        if valid:
+            if deaf and not self._hears_while_sending:
+                self._hears_while_sending = self._airtime.is_sending(slot)
+            self._blank_bursts += self._was_blank
+            self._invalid_run, self._was_blank = 0, False
+            return True
+        self._was_blank = deaf
+        half_duplex = not self._hears_while_sending and self._blank_bursts >= _BLANK_BURSTS_TO_BELIEVE
+        if deaf and half_duplex and self._invalid_run == 0:
+            return True
+        self._invalid_run += 1
+        return False

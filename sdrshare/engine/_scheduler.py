@@ -1,0 +1,82 @@
+"""When to learn, and from which slots."""
+
+import numpy as np
+
+from sdrshare.access import Follower
+from sdrshare.engine._jobs import Learn, Solve, Update
+from sdrshare.engine._unknown_level import Novelty
+from sdrshare.engine._window import SlotWindow
+from sdrshare.learning import Window
+from sdrshare.model import Model
+from sdrshare.settings import Config
+
+# In lengths of Stage I.
+# The paper's window is one length of sensed slots, and as few as one slot in 64 may be sensed.
+_WINDOW_LENGTHS = {"hsmm": 10, "dpgmm": 64}
+# Updates start often, while the dwell law is still rough, and thin out.
+_LONGEST_INTERVAL_LENGTHS = 5
+_LARGEST_WINDOW_SLOTS = 500_000
+_UNKNOWN_SLOTS_TO_LOOK = 15
+# A stay at an unknown level is shown to the learner when it ends, or once it is this long.
+_LONG_UNKNOWN_STAY_SLOTS = 200
+_FIRST_BACKOFF_SLOTS = 50
+
+
+class Agenda:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._length = config.learning.slots
+        window_slots = min(_WINDOW_LENGTHS[config.learning.method] * self._length, _LARGEST_WINDOW_SLOTS)
+        self.window = SlotWindow(max(window_slots, 2 * self._length))
+        self.start_stage_one(0)
+
+    def start_stage_one(self, slot: int) -> None:
+        self._first_slot = slot
+        self.stage_one_slots = 0
+        self._learned_until = slot
+        self._interval_slots = self._length
+        self._backoff_slots = _FIRST_BACKOFF_SLOTS
+        self._next_look_slot = slot
+
+    def stage_one_job(self, end_slot: int, previous: Model | None) -> Learn | None:
+        if self.stage_one_slots < self._length:
+            return None
+        self._learned_until = end_slot
+        return Learn(self._config, self.window.energies(self._first_slot, end_slot), previous)
+
+    def stage_two_job(self, end_slot: int, follower: Follower, novelty: Novelty) -> Update | Solve | None:
+        model = follower.strategy.model
+        if self._config.learning.online:
+            suspicious = self._wants_a_look(end_slot, novelty)
+            if suspicious or end_slot >= self._learned_until + self._interval_slots:
+                window = self._take_window(end_slot, suspicious)
+                novelty.unknown_slots = 0
+                seed = self._config.learning.seed + end_slot
+                return Update(self._config, model, window, follower.experience(), seed)
+        if follower.is_ranked_wrongly:
+            return Solve(self._config, model, follower.experience())
+        return None
+
+    def levels_changed(self) -> None:
+        self._backoff_slots = _FIRST_BACKOFF_SLOTS
+        self._interval_slots = self._length
+
+    def _wants_a_look(self, end_slot: int, novelty: Novelty) -> bool:
+        needed = _LONG_UNKNOWN_STAY_SLOTS if novelty.doubt else _UNKNOWN_SLOTS_TO_LOOK
+        return novelty.unknown_slots >= needed and end_slot >= self._next_look_slot
+
+    def _take_window(self, end_slot: int, suspicious: bool) -> Window:
+        longest_slots = _LONGEST_INTERVAL_LENGTHS * self._length
+        if suspicious:  # looks that find nothing grow rarer
+            self._next_look_slot = end_slot + self._backoff_slots
+            self._backoff_slots = min(2 * self._backoff_slots, self._length)
+        else:
+            self._interval_slots = min(2 * self._interval_slots, longest_slots)
+        start_slot = self._first_slot
+        energies = self.window.energies(start_slot, end_slot)
+        if self._config.learning.method == "dpgmm":  # the paper's window: the last N sensed slots
+            sensed = np.flatnonzero(~np.isnan(energies))
+            energies = energies[sensed[-self._length] :] if len(sensed) > self._length else energies
+        hints = self.window.hints(end_slot - len(energies), end_slot)
+        new_slots, self._learned_until = min(end_slot - self._learned_until, len(energies)), end_slot
+        return Window(energies, hints, new_slots, suspicious)

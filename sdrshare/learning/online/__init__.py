@@ -1,0 +1,10 @@
+"""Updating a model while the engine shares the band."""
+
+from typing import TYPE_CHECKING
+
+from sdrshare._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from sdrshare.learning.online._update import Window, carry_ids, update_model
+else:
+    __getattr__, __all__ = lazy_exports(__name__)

@@ -1,0 +1,66 @@
+"""Which of a model's levels a window of slots bears out, and which new ones it shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrshare.learning._assemble import chain_of
+from sdrshare.learning._identity import match_levels
+from sdrshare.learning._series import Series
+from sdrshare.learning._sticky import Chain, Fit, fit_chain
+from sdrshare.learning.selection import find_levels, level_penalty, noise_memory
+from sdrshare.model import Model
+
+_FEWEST_SLOTS, _FEWEST_RECENT_SLOTS = 12, 3
+# In units of what a level costs in Stage I. Updates never end, so a rare false alarm would come in time.
+_ROUTINE_PRICE, _SUSPICIOUS_PRICE = 2.5, 1.5
+_BLEND_REACH_SPREADS, _BLEND_WIDTH_SPREADS = 1.5, 1.4
+
+
+@dataclass(frozen=True)
+class Census:
+    """``matches`` maps states of ``found`` to the model's levels; ``new`` are states that are new levels."""
+
+    found: Chain
+    matches: dict[int, int]
+    new: list[int]
+    missed: list[int]  # levels of the model that the search did not find
+
+
+def take_census(model: Model, series: Series, recent_from: int, suspicious: bool) -> Census:
+    known = chain_of(model)
+    found = find_levels(series, known=known)
+    matches = match_levels(model.levels, found.chain.centers_db)
+    # The older part of the window may still show a level that has been retired.
+    recent = np.bincount(
+        found.labels[found.clean & (series.slots >= recent_from)], minlength=len(found.chain)
+    )
+    present = (recent >= _FEWEST_RECENT_SLOTS) & (found.clean_slots >= _FEWEST_SLOTS)
+    new = [
+        state
+        for state in np.flatnonzero(present).tolist()
+        if state not in matches and not _is_blend(found.chain, state, known)
+    ]
+    missed = [level for level in range(len(known)) if level not in matches.values()]
+    price = level_penalty(len(series)) * (_SUSPICIOUS_PRICE if suspicious else _ROUTINE_PRICE)
+    new = [
+        state
+        for state in new
+        if _worth_beside(found, known[np.array(missed, np.int64)], state) > price * noise_memory(found)
+    ]
+    return Census(found.chain, matches, new, missed)
+
+
+def _is_blend(found: Chain, state: int, known: Chain) -> bool:
+    """Sensed slots crowd round changes, where one wide state over known levels fits as well as they do."""
+    spread_db = found.spreads_db[state]
+    covered = np.abs(known.centers_db - found.centers_db[state]) < _BLEND_REACH_SPREADS * spread_db
+    return bool(np.any(covered & (spread_db > _BLEND_WIDTH_SPREADS * known.spreads_db)))
+
+
+def _worth_beside(found: Fit, missed: Chain, state: int) -> float:
+    """The nats lost without a new state, when the other states and the ``missed`` levels must do."""
+    chain = found.chain.joined(missed)
+    others = chain[chain.centers_db != found.chain.centers_db[state]]
+    with_it = fit_chain(found.series, chain, most_steps=2)
+    return with_it.log_likelihood - fit_chain(found.series, others, most_steps=4).log_likelihood

@@ -1,0 +1,21 @@
+"""Levels, dwell laws, densities and the stored form: what learner and policy share."""
+
+from typing import TYPE_CHECKING
+
+from sdrshare._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from sdrshare.model._decibels import (
+        DB_PER_NEPER,
+        LEAST_SPREAD_DB,
+        as_energies,
+        median,
+        robust_center_and_spread,
+        to_db,
+        without_rounding,
+    )
+    from sdrshare.model._dwell import Dwell, dwell_from_survival, geometric_dwell, poisson_dwell
+    from sdrshare.model._emission import Emission, fit_emission
+    from sdrshare.model._model import Level, Matrix, Model, Stay, as_matrix, confusion_matrix
+else:
+    __getattr__, __all__ = lazy_exports(__name__)

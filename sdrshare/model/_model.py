@@ -1,0 +1,236 @@
+"""What was learned about the primary: its levels, and how it moves between them."""
+
+import math
+import os
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdrshare._arrays import Floats, Ints
+from sdrshare._errors import InputError
+from sdrshare._files import atomic_write
+from sdrshare.model._decibels import as_energies, student_log_density, to_db
+from sdrshare.model._dwell import Dwell
+
+Matrix = tuple[tuple[float, ...], ...]
+
+_FORMAT = "sdrshare-model"
+_FORMAT_VERSION = 1
+_LARGEST_FILE_BYTES = 16 << 20
+
+
+class Level(msgspec.Struct, frozen=True):
+    """One power level of the primary, as received.
+
+    Attributes:
+        id: Stays with the level while the model is updated, and is never given to another.
+        power: Mean slot energy, linear, full scale = 1.
+        share: Share of time spent at this level.
+        dwell_slots: Mean length of a stay.
+        center_db, spread_db, tail_dof: 10 log10(energy) of one slot is Student-t with these parameters.
+        power_error_db: Standard error of the power.
+        dwell: Predictive law of the length of a stay.
+        unseen_slots, unseen_changes: Slots and level changes since the level was last seen.
+        revisit_slots, revisit_changes: Their usual values from one stay to the next; 0 if unknown.
+    """
+
+    id: int
+    power: float
+    share: float
+    dwell_slots: float
+    center_db: float
+    spread_db: float
+    tail_dof: float
+    power_error_db: float
+    dwell: Dwell
+    unseen_slots: int = 0
+    unseen_changes: int = 0
+    revisit_slots: float = 0.0
+    revisit_changes: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("power", "share", "dwell_slots", "spread_db", "tail_dof"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise ValueError(f"a level's {name} must be positive and finite, got {getattr(self, name)}")
+
+    def __repr__(self) -> str:
+        return (
+            f"Level(id={self.id}, power_dbfs={self.power_dbfs:.3f}, share={self.share:.3f}, "
+            f"dwell_slots={self.dwell_slots:.1f})"
+        )
+
+    @property
+    def power_dbfs(self) -> float:
+        return 10 * math.log10(self.power)
+
+
+class Stay(msgspec.Struct, frozen=True, array_like=True):
+    """A past stay at the level with this id. ``whole``: both its ends were seen."""
+
+    level: int
+    slots: int
+    whole: bool
+
+
+class Model(msgspec.Struct, frozen=True):
+    """An immutable description of the primary, from `learn` or from a running engine.
+
+    Attributes:
+        method: The learner that made it.
+        levels: Ascending in power; as they stood at the end of the series, if the gain drifted.
+        transitions: ``[k][j]`` = P(next level is j | leaving k). Zero diagonal; ``((1.0,),)`` for one level.
+        confusion: ``[k][j]`` = P(`classify` says j | the level is k).
+        stray_share: Share of slots that fit no level: burst edges, impulses, tails.
+        fits: False if discrete levels do not describe the series. An engine then sends nothing.
+        warnings: Reasons to distrust the model, in words.
+        slots: Valid slots learned from.
+        drift_db_per_slot: Drift common to all levels, at the end of the series.
+        next_id: The least id that no level has ever had.
+        stays: The latest stays in order, from which an update goes on learning dwells and transitions.
+    """
+
+    method: str
+    levels: tuple[Level, ...]
+    transitions: Matrix
+    confusion: Matrix
+    stray_share: float = 0.0
+    fits: bool = True
+    warnings: tuple[str, ...] = ()
+    slots: int = 0
+    drift_db_per_slot: float = 0.0
+    next_id: int = 0
+    stays: tuple[Stay, ...] = ()
+
+    def __post_init__(self) -> None:
+        count = len(self.levels)
+        if count == 0 or len({level.id for level in self.levels}) != count:
+            raise ValueError("a model needs one or more levels, each with an id of its own")
+        if any(low.power > high.power for low, high in pairwise(self.levels)):
+            raise ValueError("a model's levels must ascend in power")
+        for name in ("transitions", "confusion"):
+            rows = getattr(self, name)
+            if len(rows) != count or not all(_is_distribution(row, count) for row in rows):
+                raise ValueError(f"{name} must be {count} rows of {count} probabilities that sum to 1")
+        if not 0 <= self.stray_share <= 1:
+            raise ValueError(f"stray_share must be from 0 to 1, got {self.stray_share}")
+
+    def __repr__(self) -> str:
+        return (
+            f"Model(method={self.method!r}, levels={self.levels}, fits={self.fits}, warnings={self.warnings})"
+        )
+
+    def classify(self, energies: ArrayLike) -> Ints:
+        """The index into ``levels`` of each slot, judged from that slot alone; -1 for an invalid slot."""
+        series_db = to_db(as_energies(energies), zero_db=self.levels[0].center_db)
+        return np.where(np.isnan(series_db), -1, _likeliest_level(self.levels, series_db))
+
+    def segment(self, energies: ArrayLike) -> Ints:
+        """The index into ``levels`` of each slot, judged from the whole series in its order.
+
+        An invalid or stray slot takes the level that its neighbours imply.
+        """
+        from sdrshare.learning import segment  # numba is slow to import, and a viewer needs none
+
+        return segment(self, as_energies(energies))
+
+    def to_dict(self) -> dict[str, Any]:
+        """A summary in plain JSON types. `save` keeps everything."""
+        shares = np.array([level.share for level in self.levels])
+        return {
+            "method": self.method,
+            "levels": [_describe(level) for level in self.levels],
+            "transitions": [list(row) for row in self.transitions],
+            "confusion": [list(row) for row in self.confusion],
+            "slot_accuracy": float(shares @ np.diag(self.confusion)),
+            "stray_share": self.stray_share,
+            "drift_db_per_slot": self.drift_db_per_slot,
+            "slots": self.slots,
+            "fits": self.fits,
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, whole or not at all."""
+        with atomic_write(Path(path)) as file:
+            file.write(
+                msgspec.json.encode({"format": _FORMAT, "version": _FORMAT_VERSION, "model": self}) + b"\n"
+            )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Model":
+        """Read what `save` wrote. Raises InputError for anything else."""
+        mend = "make one with `sdrshare learn FILE --out MODEL`"
+        try:
+            with Path(path).open("rb") as file:
+                text = file.read(_LARGEST_FILE_BYTES).removeprefix(b"\xef\xbb\xbf")
+            stored = msgspec.json.decode(text, type=_StoredModel)
+            if stored.format != _FORMAT:
+                raise msgspec.ValidationError(f"its format is {stored.format!r}")
+            if stored.version != _FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has model format version {stored.version}, and this sdrshare reads version "
+                    f"{_FORMAT_VERSION}; upgrade sdrshare, or {mend}"
+                )
+            return msgspec.json.decode(stored.model, type=cls)
+        except OSError as error:
+            raise InputError(f"cannot read the model {path}: {error.strerror}; {mend}") from None
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            raise InputError(f"{path} is not a sdrshare model ({error}); {mend}") from None
+
+
+class _StoredModel(msgspec.Struct):
+    format: str
+    version: int
+    model: msgspec.Raw = msgspec.Raw(b"null")
+
+
+def as_matrix(array: Floats) -> Matrix:
+    return tuple(tuple(row) for row in array.tolist())
+
+
+def level_log_densities(levels: Sequence[Level], series_db: Floats) -> Floats:
+    """(slots, levels) log density per dB."""
+    columns = [
+        student_log_density(series_db, each.center_db, each.spread_db, each.tail_dof) for each in levels
+    ]
+    return np.stack(columns, axis=1)
+
+
+def confusion_matrix(levels: Sequence[Level]) -> Matrix:
+    """The paper's H: each level's law, integrated over the regions in which `classify` names each level."""
+    standard = np.sinh(np.linspace(-4, 4, 800))  # dense in the core, and out to 27 spreads
+    rows = []
+    for level in levels:
+        mass = np.exp(student_log_density(standard, 0.0, 1.0, level.tail_dof)) * np.hypot(1, standard)
+        named = _likeliest_level(levels, level.center_db + level.spread_db * standard)
+        rows.append(np.bincount(named, mass, len(levels)) / mass.sum())
+    return as_matrix(np.array(rows))
+
+
+def _likeliest_level(levels: Sequence[Level], series_db: Floats) -> Ints:
+    # Far outside all the levels the widest tail would win; the nearest level is the better answer.
+    inside_db = np.clip(series_db, levels[0].center_db, levels[-1].center_db)
+    scores = level_log_densities(levels, inside_db) + np.log([level.share for level in levels])
+    return np.asarray(scores.argmax(axis=1), dtype=np.int64)
+
+
+def _is_distribution(row: Sequence[float], length: int) -> bool:
+    return len(row) == length and min(row) >= 0 and abs(sum(row) - 1) < 1e-6
+
+
+def _describe(level: Level) -> dict[str, Any]:
+    return {
+        "id": level.id,
+        "power": level.power,
+        "power_dbfs": level.power_dbfs,
+        "power_error_db": level.power_error_db,
+        "spread_db": level.spread_db,
+        "share": level.share,
+        "dwell_slots": level.dwell_slots,
+        "dwell_shape": level.dwell.shape,
+    }

@@ -1,0 +1,138 @@
+"""The transmit stream of a SoapySDR device: setting it up, writing to it, and reading its reports."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+
+import numpy as np
+
+from sdrshare._arrays import Iq
+from sdrshare._errors import InputError
+from sdrshare.radio._protocols import SourceError
+from sdrshare.radio.soapy import _device as soapy
+from sdrshare.radio.soapy._channel import Channel
+from sdrshare.radio.soapy._source import SoapySource
+from sdrshare.radio.soapy._transmit_gain import TransmitGain
+from sdrshare.radio.tx import open_payload
+from sdrshare.settings import Config
+
+_MOST_REPORTS_PER_POLL = 32
+# A burst can be cut short only between two writes.
+_LONGEST_WRITE_S = 0.1
+
+
+def transmit_frequency_hz(config: Config) -> float:
+    """The centre of the channel that is sensed, unless another is named."""
+    if config.transmitter.frequency is not None:
+        return config.transmitter.frequency
+    if config.source.frequency is None:
+        raise InputError("the transmitter has no frequency; set source.frequency or transmitter.frequency")
+    return config.source.frequency + config.sensing.channel_offset
+
+
+class SoapyOutput:
+    """It takes over ``device``. ``host`` is the open source on the same device, if there is one."""
+
+    def __init__(
+        self,
+        config: Config,
+        device: soapy.Device,
+        host: SoapySource | None,
+        counters: dict[str, int],
+        on_lowering: Callable[[], None],
+    ) -> None:
+        self._config = config
+        self._device = device
+        self._counters = counters
+        self._reports_status = True
+        self.host = host
+        self.quirks = device.quirks
+        self._cleanup = ExitStack()
+        self._cleanup.callback(device.close)
+        try:
+            with soapy.driver_errors("setting up the transmitter", "check its settings against the device"):
+                self._start(on_lowering)
+        except BaseException:
+            self.close()
+            raise
+
+    def device_time_ns(self) -> int | None:
+        return int(self._device.getHardwareTime()) if self._tells_time else None
+
+    def padded(self, samples: Iq) -> Iq:
+        """With the zeros that fill the device's last buffer."""
+        padding = -len(samples) % self.buffer_samples
+        return np.concatenate([samples, np.zeros(padding, np.complex64)]) if padding else samples
+
+    def write(self, rest: Iq, time_ns: int | None, timeout_s: float) -> int:
+        """Offer the rest of a burst. Returns how many samples were taken, or a code that is no break."""
+        piece = np.ascontiguousarray(rest[: self._piece_samples], np.complex64)
+        flags = soapy.END_BURST * (len(piece) == len(rest)) | soapy.HAS_TIME * (time_ns is not None)
+        arguments = (self._stream, [piece], len(piece), flags, time_ns or 0, int(max(timeout_s, 0) * 1e6))
+        code = int(self._device.writeStream(*arguments, allowed_s=timeout_s + len(piece) / self.rate_hz).ret)
+        if code < 0 and code not in (soapy.Code.TIMEOUT, soapy.Code.TIME_ERROR, soapy.Code.UNDERFLOW):
+            raise SourceError(f"the transmit stream broke ({soapy.code_name(code)})")
+        if self.quirks.name == "plutosdr" and 0 <= code < len(piece):  # its code for an error is +3
+            raise SourceError("the transmit stream broke (the PlutoSDR did not take a buffer)")
+        return code
+
+    def reports(self) -> Iterator[tuple[int, int | None]]:
+        """The code and the timestamp of each complaint since the last call."""
+        for _ in range(_MOST_REPORTS_PER_POLL if self._reports_status else 0):
+            report = self._device.readStreamStatus(self._stream, 0)
+            if report.ret == soapy.Code.STREAM_ERROR:
+                raise SourceError("the transmit stream broke (STREAM_ERROR)")
+            if report.ret in (soapy.Code.TIMEOUT, soapy.Code.NOT_SUPPORTED):
+                self._reports_status = report.ret == soapy.Code.TIMEOUT
+                return
+            if report.ret < 0:
+                yield report.ret, report.timeNs if report.flags & soapy.HAS_TIME else None
+
+    def close(self) -> None:
+        with suppress(SourceError), soapy.driver_errors("closing"):  # an unplugged device cannot be stopped
+            self._cleanup.close()
+
+    def _start(self, on_lowering: Callable[[], None]) -> None:
+        config, device, host = self._config, self._device, self.host
+        settings = config.transmitter
+        channel = Channel(device, settings)
+        if host:
+            self._check_sharing(channel)
+        self.gain = TransmitGain(channel, config, on_lowering)
+        self.gain.lower()  # tuning sweeps a carrier across other people's bands, and calibration sends one
+        source_rate_hz = host.sample_rate_hz if host else config.source.sample_rate or soapy.DEFAULT_RATE_HZ
+        ppm = settings.ppm or (config.source.ppm if host else 0.0)
+        self.rate_hz, _ = channel.configure(
+            settings.sample_rate or source_rate_hz, transmit_frequency_hz(config), ppm
+        )
+        if host and abs(Channel(device, config.source).sample_rate_hz / host.sample_rate_hz - 1) > 1e-6:
+            raise InputError(
+                "this device has one sample rate for both directions; unset transmitter.sample_rate"
+            )
+        bandwidth_hz = min(config.sensing.channel_bandwidth or source_rate_hz / 2, self.rate_hz / 2)
+        self.payload = open_payload(settings, self.rate_hz, bandwidth_hz, self._counters)
+        self._cleanup.callback(self.payload.close)
+        self.gain.log_reach(self.payload.crest_db)
+        stream_arguments = soapy.parse_arguments(settings.stream_args, "transmitter.stream_args")
+        self._stream = channel.start_stream("CF32", {**self.quirks.transmit_arguments, **stream_arguments})
+        self._cleanup.callback(channel.stop_stream, self._stream)
+        # Stopping a stream does nothing on UHD; the lowest gain also mutes whatever is still queued.
+        self._cleanup.callback(self.gain.lower)
+        mtu_samples = max(1, int(device.getStreamMTU(self._stream)))
+        self.buffer_samples = mtu_samples if self.quirks.plays_whole_buffers else 1
+        longest_samples = max(mtu_samples, round(_LONGEST_WRITE_S * self.rate_hz))
+        self._piece_samples = longest_samples if self.quirks.stamps_every_packet else mtu_samples
+        self._tells_time = bool(device.hasHardwareTime())
+
+    def _check_sharing(self, channel: Channel) -> None:
+        if not self._device.getFullDuplex(*channel.at):
+            raise InputError(
+                "this device is half duplex and would stop listening at its first burst; "
+                "name a second radio in transmitter.address"
+            )
+        for key in ("ppm", "clock_source", "time_source"):
+            ours, sources = getattr(self._config.transmitter, key), getattr(self._config.source, key)
+            if ours and ours != sources:
+                raise InputError(
+                    f"transmitter.{key} is {ours}, but the transmitter shares the source's device and its "
+                    f"clock; set only source.{key}"
+                )

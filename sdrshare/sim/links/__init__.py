@@ -1,0 +1,14 @@
+"""The simulated radio links, the monitor and the feedback channel."""
+
+from typing import TYPE_CHECKING
+
+from sdrshare._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from sdrshare.sim.links._feedback_channel import Courier, Feedback, Mailbox
+    from sdrshare.sim.links._leakage import Leakage
+    from sdrshare.sim.links._links import Links
+    from sdrshare.sim.links._monitor import Monitor
+    from sdrshare.sim.links._tape import PAGE_SLOTS, Tape
+else:
+    __getattr__, __all__ = lazy_exports(__name__)

@@ -1,0 +1,40 @@
+"""The monitor at a primary receiver, which reports one SINR for a span of slots."""
+
+import math
+
+from sdrshare._messages import Sinr
+from sdrshare.sim._scenario import ReportSettings
+from sdrshare.sim._streams import Stream, scalar_generator
+from sdrshare.sim.links._links import PrimaryReceiver
+from sdrshare.sim.links._tape import Tape
+
+
+class Monitor:
+    def __init__(self, settings: ReportSettings, tape: Tape, seed: int) -> None:
+        self._settings = settings
+        self._tape = tape
+        self._random = scalar_generator(seed, Stream.REPORT_NOISE)
+
+    def measure(self, receiver: PrimaryReceiver, start_slot: int) -> Sinr:
+        """Idle slots are left out; if all are idle, the report says so."""
+        tape, slots = self._tape, self._settings.period_slots
+        span = tape.span(start_slot, slots)
+        levels, disturbances = [], []
+        for index in range(span.start, span.stop):
+            if level := tape.levels[index]:
+                levels.append(level)
+                disturbances.append(1 + receiver.inr_per_mw * tape.cross_gains[index] * tape.sent_mw[index])
+        if not levels:
+            return Sinr(None, start_slot, slots, receiver.name)
+        sinr_db = 10 * math.log10(receiver.snr_per_level * self._average(levels, disturbances))
+        return Sinr(self._random.gauss(sinr_db, self._settings.noise_db), start_slot, slots, receiver.name)
+
+    def _average(self, signals: list[float], disturbances: list[float]) -> float:
+        if self._settings.averaging == "power":
+            return sum(signals) / sum(disturbances)
+        ratios = [signal / disturbance for signal, disturbance in zip(signals, disturbances, strict=True)]
+        if self._settings.averaging == "linear":
+            return sum(ratios) / len(ratios)
+        if self._settings.averaging == "db":
+            return math.exp(sum(map(math.log, ratios)) / len(ratios))
+        return min(ratios)
