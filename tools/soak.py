@@ -183,14 +183,14 @@ def soak_real(arguments, folder):
 
 def soak_virtual(arguments, folder):
     from sdrshare._wire import AckMessage, SinrMessage, encode
-    from sdrshare.daemon import Screen, WallClock
+    from sdrshare.daemon import FeedbackValidator, WallClock
     from sdrshare.engine import InlineWorker
     from sdrshare.runlog import LoggedEngine, LogWriter
 
     config = Config.from_dict({"access": {"lead_slots": 1, "guard_slots": 0}})
     writer = LogWriter(folder, config.log)
     engine = LoggedEngine(config, SLOT_S, InlineWorker(), None, writer, "soak")
-    screen = Screen(config, SLOT_S, WallClock())
+    screen = FeedbackValidator(config, SLOT_S, WallClock())
     screen.origin_s = 0.0
     rng, series_mb, burst, bursts = np.random.default_rng(0), [], None, 0
     block_slots = 10_000

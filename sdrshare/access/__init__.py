@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sdrshare.access._controller import Follower
-    from sdrshare.access._interlock import Guard
+    from sdrshare.access._controller import AccessController
+    from sdrshare.access._interlock import TxInterlock
     from sdrshare.access._timing import Timing
-    from sdrshare.access._tx_history import Airtime, AirtimeSource
+    from sdrshare.access._tx_history import AirtimeSource, TxHistory
     from sdrshare.access.belief import HINDSIGHT_SLOTS
     from sdrshare.access.policy import (
         Experience,
@@ -19,6 +19,6 @@ if TYPE_CHECKING:
         level_ids,
         solve_threshold_table,
     )
-    from sdrshare.access.power import MOST_RECEIVERS, PowerControl, Report, learn_quiet_sinrs
+    from sdrshare.access.power import MOST_RECEIVERS, PowerControl, Report, learn_baselines
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from sdrshare._arrays import Floats
 from sdrshare._messages import Burst
 from sdrshare.access._timing import Timing
-from sdrshare.access._tx_history import Airtime
-from sdrshare.access.belief import AckOdds, Belief
+from sdrshare.access._tx_history import TxHistory
+from sdrshare.access.belief import AckModel, Belief
 from sdrshare.access.policy import Experience, Strategy, ThresholdPolicy, level_ids
 from sdrshare.access.power import PowerControl, Report
 from sdrshare.settings import AccessSettings
@@ -23,24 +23,24 @@ _PROOF_PATIENCE_SLOTS = 250
 _MOST_WAITING = 1024
 
 
-class Follower:
+class AccessController:
     def __init__(
         self,
         strategy: Strategy,
         settings: AccessSettings,
         power: PowerControl,
-        airtime: Airtime,
+        tx_history: TxHistory,
         first_slot: int,
     ) -> None:
         self._settings = settings
         self._power = power
-        self._airtime = airtime
+        self._tx_history = tx_history
         self.ids = level_ids(strategy.model)
         self.strategy = strategy
         timing = Timing.of(settings)
         self.belief = Belief(strategy.dynamics, first_slot, 2 * timing.lead_slots + 64)
         self.policy = strategy.make_policy(self.belief, settings)
-        self._ack_odds = AckOdds(strategy.idle, learned=settings.ack_model == "physical")
+        self._ack_model = AckModel(strategy.idle, learned=settings.ack_model == "physical")
         self._waiting_acks: deque[tuple[Burst, bool]] = deque(maxlen=_MOST_WAITING)
         self._waiting_reports: deque[Report] = deque(maxlen=_MOST_WAITING)
         self.last_sensed_slot = first_slot - 1
@@ -51,7 +51,7 @@ class Follower:
         """Take a new strategy for the same levels."""
         self.strategy = strategy
         self.belief.adopt(strategy.dynamics, slot)
-        self._ack_odds.rank(strategy.idle)
+        self._ack_model.rank(strategy.idle)
         previous, self.policy = self.policy, strategy.make_policy(self.belief, self._settings)
         if isinstance(previous, ThresholdPolicy) and isinstance(self.policy, ThresholdPolicy):
             self.policy.take_over(previous)
@@ -76,7 +76,7 @@ class Follower:
         return False
 
     def experience(self) -> Experience:
-        return Experience(self.ids, *self._power.idle_ids(), self._ack_odds.passing.copy())
+        return Experience(self.ids, *self._power.idle_ids(), self._ack_model.passing.copy())
 
     def sense(self, slot: int, energy: float, energy_db: float) -> float:
         """Returns the energy's surprise, as `Belief.add_energy` does."""
@@ -88,10 +88,10 @@ class Follower:
         """Returns the chance that one slot of the burst gets through, by level; None if its level is gone."""
         if burst.level not in self.ids:
             return None
-        passing: Floats = self._ack_odds.passing[self.ids.index(burst.level)]
+        passing: Floats = self._ack_model.passing[self.ids.index(burst.level)]
         self.belief.add_ack(burst.start_slot, burst.start_slot + burst.slots, passing, ok)
         self.policy.acknowledged(burst, ok)
-        if self._ack_odds.learned:
+        if self._ack_model.learned:
             self._waiting_acks.append((burst, ok))
         return passing
 
@@ -106,7 +106,7 @@ class Follower:
             self._miss_run = 0
         if not timed:
             return None
-        likelihoods = receiver.likelihoods(report, self.belief.level_odds)
+        likelihoods = receiver.likelihoods(report, self.belief.level_posterior)
         self.belief.add_span(report.start_slot, report.end_slot, likelihoods)
         return np.asarray(likelihoods[0])
 
@@ -123,7 +123,7 @@ class Follower:
                 break
             self._waiting_acks.popleft()
             if occupancy := self.belief.occupancy(burst.start_slot, burst.start_slot + burst.slots):
-                self._ack_odds.learn(
+                self._ack_model.learn(
                     self.ids.index(burst.level), burst.power_dbm, burst.slots, occupancy.shares, ok
                 )
         while self._waiting_reports:
@@ -135,14 +135,14 @@ class Follower:
             if self._waits_for_proof(report, slot):
                 break
             self._waiting_reports.popleft()
-            if self._airtime.needs_proof:  # the transmitter may have spoken since the report came
-                report = replace(report, exposure=self._airtime.during(report.start_slot, report.end_slot))
-            receiver.steer(report, self.belief, self._airtime)
+            if self._tx_history.needs_proof:  # the transmitter may have spoken since the report came
+                report = replace(report, exposure=self._tx_history.during(report.start_slot, report.end_slot))
+            receiver.steer(report, self.belief, self._tx_history)
 
     def _waits_for_proof(self, report: Report, slot: int) -> bool:
         """Reports are judged in order, so bad news behind this one ends its wait."""
         return (
             slot - report.end_slot < _PROOF_PATIENCE_SLOTS
-            and self._airtime.awaits_proof(report.start_slot, report.end_slot)
+            and self._tx_history.awaits_proof(report.start_slot, report.end_slot)
             and all(map(self._power.shows_no_harm, self._waiting_reports))
         )

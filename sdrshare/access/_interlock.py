@@ -8,7 +8,7 @@ from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
 
 
-class Guard:
+class TxInterlock:
     def __init__(self, power: PowerSettings, timing: Timing) -> None:
         self._power = power
         self._timing = timing

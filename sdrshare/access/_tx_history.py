@@ -46,7 +46,7 @@ class _Entry(msgspec.Struct):
         return self.aired_slots == 0 and not self.ack
 
 
-class Airtime:
+class TxHistory:
     """Until ``needs_proof`` is set, a burst of which nothing is told counts as aired whole."""
 
     def __init__(self, guard_slots: int, needs_proof: bool = False) -> None:
@@ -141,7 +141,7 @@ class Airtime:
         proven_id = self._recent_proven_id()
         return proven_id is None or proven_id < latest_id
 
-    def is_deaf(self, slot: int) -> bool:
+    def is_blanked(self, slot: int) -> bool:
         """Whether our own signal may be in this slot. Slots must be asked in order."""
         upcoming = self._upcoming
         while upcoming and upcoming[0].burst.start_slot + upcoming[0].burst.slots + self._guard_slots <= slot:
@@ -149,7 +149,7 @@ class Airtime:
         return self._is_near_a_burst(slot, self._guard_slots)
 
     def is_sending(self, slot: int) -> bool:
-        """Whether the slot that `is_deaf` was last asked about lies in a burst, and not just in its guard."""
+        """Whether this slot lies in a burst, and not just in its guard. Ask `is_blanked` first."""
         return self._is_near_a_burst(slot, 0)
 
     def spans(self, start_slot: int, end_slot: int) -> Iterator[tuple[int, int, float]]:

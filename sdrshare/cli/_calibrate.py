@@ -31,14 +31,14 @@ def calibrate(
     """
     import msgspec
 
-    from sdrshare.radio import calibration_from, calibration_warnings, make_source, survey_source
+    from sdrshare.radio import calibration_from, calibration_warnings, make_source, measure_stream
     from sdrshare.settings import load_config
 
     if not _WEAKEST_DBM <= input_dbm <= _STRONGEST_DBM:
         raise InputError(f"--input-dbm is {input_dbm:g}, but must be from {_WEAKEST_DBM} to {_STRONGEST_DBM}")
     check_outputs([out], inputs=[config_file])
     config = load_config(config_file, profile, overrides or ())
-    survey = survey_source(make_source(config), config.sensing, duration_s)
+    survey = measure_stream(make_source(config), config.sensing, duration_s)
     calibration = calibration_from(survey, input_dbm)
     calibration.save(out)
     warnings = calibration_warnings(survey)

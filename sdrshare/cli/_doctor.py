@@ -55,8 +55,8 @@ def _examine_device(config: "Config", duration_s: float) -> tuple[list["Finding"
         check_stream,
         make_source,
         make_transmitter,
+        measure_stream,
         measured_figures,
-        survey_source,
     )
     from sdrshare.settings import shipped_profiles
 
@@ -66,7 +66,7 @@ def _examine_device(config: "Config", duration_s: float) -> tuple[list["Finding"
     source = make_source(config)
     make_transmitter(config, source)  # checks its settings; opening it would put its carrier on the air
     try:
-        survey = survey_source(source, config.sensing, duration_s)
+        survey = measure_stream(source, config.sensing, duration_s)
     except RunError as error:
         detail, _, mend = str(error).rpartition("; ")
         return [Finding("device", "failed", detail, mend)], {}

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from sdrshare.daemon._control import NoDaemonError, ask
     from sdrshare.daemon._supervisor import run_daemon
     from sdrshare.daemon._wall_clock import WallClock
-    from sdrshare.daemon.feedback import Screen
+    from sdrshare.daemon.feedback import FeedbackValidator
     from sdrshare.daemon.state import StateFile, has_held_a_daemon, mark_paused_while_stopped, state_path
 else:
     __getattr__, __all__ = lazy_exports(__name__)

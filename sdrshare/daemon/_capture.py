@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrshare._errors import InputError, RunError
-from sdrshare.daemon._orders import Orders, Pulse
+from sdrshare.daemon._orders import Heartbeat, Orders
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._sample_clock import SampleClock
 from sdrshare.daemon._slot_queue import Batch, SlotQueue
@@ -63,7 +63,7 @@ class Capture:
         self._clock: SampleClock
         self.stream: Stream
         self.opened = threading.Event()
-        self.pulse = Pulse()
+        self.heartbeat = Heartbeat()
         self.quality_warnings: list[str] = []
         self.counters = dict.fromkeys(
             ("stalls", "source_errors", "reopens", "failed_reopens", "lost_samples", "backlogs"), 0
@@ -71,7 +71,7 @@ class Capture:
 
     @property
     def is_reading_or_closing(self) -> bool:
-        return self.pulse.doing in (_READING, _CLOSING)
+        return self.heartbeat.doing in (_READING, _CLOSING)
 
     def why_no_samples(self, now_s: float) -> str | None:
         """For other threads, which must be able to tell while this one is stuck in a driver."""
@@ -119,7 +119,7 @@ class Capture:
         """Read until a stop order (None), or until the source fails (why)."""
         silent_s, is_first = 0.0, True
         while not self._orders.stop:
-            self.pulse.beat(_READING, _READ_PATIENCE_S)
+            self.heartbeat.beat(_READING, _READ_PATIENCE_S)
             asked_s = time.monotonic()
             try:
                 chunk = self._radio.source.read(_READ_TIMEOUT_S)
@@ -127,7 +127,7 @@ class Capture:
                 self.counters["source_errors"] += 1
                 return str(error)
             now_s = time.monotonic()
-            self.pulse.beat("working on a chunk", _WORK_PATIENCE_S)
+            self.heartbeat.beat("working on a chunk", _WORK_PATIENCE_S)
             if chunk is not None and len(chunk.samples):
                 self._accept(chunk, now_s, now_s - asked_s, is_first)
                 silent_s, is_first = 0.0, False
@@ -197,17 +197,17 @@ class Capture:
         """False at a stop order."""
         until_s = time.monotonic() + duration_s
         while not self._orders.stop and time.monotonic() < until_s:
-            self.pulse.beat("waiting to open the source again", _READ_PATIENCE_S)
+            self.heartbeat.beat("waiting to open the source again", _READ_PATIENCE_S)
             time.sleep(_READ_TIMEOUT_S)
             self._pass_time(time.monotonic())
         return not self._orders.stop
 
     def _open(self) -> StreamInfo:
-        self.pulse.beat("opening the source", _OPEN_PATIENCE_S)
+        self.heartbeat.beat("opening the source", _OPEN_PATIENCE_S)
         return self._radio.open()
 
     def _close(self) -> None:
-        self.pulse.beat(_CLOSING, _READ_PATIENCE_S)
+        self.heartbeat.beat(_CLOSING, _READ_PATIENCE_S)
         self._radio.close()
 
     def _reopen(self) -> bool:

@@ -19,7 +19,7 @@ class Orders:
 
 
 @dataclass
-class Pulse:
+class Heartbeat:
     """A thread's sign of life, and how long it may take over what it is doing.
 
     The supervisor adds up its own short ticks instead of comparing times, so that a process that was

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from sdrshare._messages import Burst
 from sdrshare._wire import BurstEvent, encode
 from sdrshare.daemon._capture import Stream
-from sdrshare.daemon._orders import Orders, Pulse
+from sdrshare.daemon._orders import Heartbeat, Orders
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._slot_queue import Batch, SlotQueue
 from sdrshare.daemon._wall_clock import WallClock
-from sdrshare.daemon.feedback import Inbox, Screen
+from sdrshare.daemon.feedback import FeedbackValidator, Inbox
 from sdrshare.daemon.telemetry import Events, LatencyHistogram
 from sdrshare.engine import Snapshot, Status
 from sdrshare.model import Model
@@ -66,8 +66,8 @@ class SlotLoop:
         self.lead_slots = config.access.lead_slots or 0
         self.guard_slots = config.access.guard_slots or 0
         self._wall_clock = WallClock()
-        self._screen = Screen(config, stream.slot_s, self._wall_clock)
-        self._inbox = Inbox(config.zmq, self._screen, queue.wake_fd)
+        self._validator = FeedbackValidator(config, stream.slot_s, self._wall_clock)
+        self._inbox = Inbox(config.zmq, self._validator, queue.wake_fd)
         # Held by whichever thread is driving the engine.
         self._turn = threading.Lock()
         self._followed = Orders()
@@ -77,7 +77,7 @@ class SlotLoop:
         self.slot = 0
         # How many valid slots have come too late since the last that was on time.
         self.late_run_slots = 0
-        self.pulse = Pulse()
+        self.heartbeat = Heartbeat()
         self.view = self._look(time.monotonic())
 
     @property
@@ -131,7 +131,7 @@ class SlotLoop:
 
     def _step_batch(self, batch: Batch) -> None:
         slot_s = self._stream.slot_s
-        self._screen.origin_s = batch.origin_s
+        self._validator.origin_s = batch.origin_s
         while self.slot < batch.start_slot and not self._orders.stop:  # dropped from a full queue
             self._step(math.nan, False)
         # A burst decided on slot t starts at t + 1 + lead. Past this deadline, t is history and not news.
@@ -175,14 +175,14 @@ class SlotLoop:
         if sent:
             self._events.publish(frames)
             self._latency.add(time.monotonic() - batch.in_hand_s)
-            self._screen.expect_ack(burst)
+            self._validator.expect_ack(burst)
         self._counters["bursts_sent" if sent else "bursts_withheld"] += 1
         self._engine.settle(burst, start_unix_s, sent)
 
     def _deliver_feedback(self) -> None:
         for aired in self._radio.aired():
             self._engine.feedback(aired)
-        for feedback in self._screen.due(self.slot):
+        for feedback in self._validator.due(self.slot):
             self._engine.feedback(feedback)
 
     def _keep_house(self, now_s: float) -> None:
@@ -195,8 +195,8 @@ class SlotLoop:
 
     def _do_chores(self, now_s: float) -> None:
         self._next_chores_s = now_s + _CHORES_INTERVAL_S
-        self.pulse.beat("running the slot loop", _PATIENCE_S)
-        slots = self._engine.flush(self._wall_clock.to_unix(self._screen.origin_s or now_s))
+        self.heartbeat.beat("running the slot loop", _PATIENCE_S)
+        slots = self._engine.flush(self._wall_clock.to_unix(self._validator.origin_s or now_s))
         if slots.energies:
             self._events.publish(encode(slots))
         self.view = self._look(now_s)

@@ -8,7 +8,7 @@ from typing import Any
 from sdrshare._messages import State
 from sdrshare._wire import StatusEvent, encode_object
 from sdrshare.daemon._orders import Orders
-from sdrshare.daemon._workers import Crew
+from sdrshare.daemon._workers import Workers
 from sdrshare.daemon.telemetry import QueuedStderr
 from sdrshare.settings import Config
 
@@ -23,9 +23,11 @@ _LATE_REASON = (
 class StatusReporter:
     """Belongs to the supervisor's thread."""
 
-    def __init__(self, config: Config, crew: Crew, orders: Orders, stderr: QueuedStderr, run: str) -> None:
+    def __init__(
+        self, config: Config, workers: Workers, orders: Orders, stderr: QueuedStderr, run: str
+    ) -> None:
         self._config = config
-        self._crew = crew
+        self._workers = workers
         self._orders = orders
         self._stderr = stderr
         self._run = run
@@ -33,12 +35,12 @@ class StatusReporter:
         self._started_s = time.monotonic()
         self._model_serial: int | None = None
         self._model_warnings: list[str] = []
-        self.levels: list[dict[str, Any]] = crew.state.saved_levels if crew.state else []
+        self.levels: list[dict[str, Any]] = workers.state.saved_levels if workers.state else []
         self.model_frames: list[bytes] | None = None
 
     def refresh_model(self) -> bool:
         """Whether the engine has a new model."""
-        loop, pipeline = self._crew.loop, self._crew.pipeline
+        loop, pipeline = self._workers.loop, self._workers.pipeline
         if loop is None or pipeline is None:
             return False
         view = loop.view
@@ -54,16 +56,16 @@ class StatusReporter:
         return True
 
     def state(self) -> tuple[State, str]:
-        loop, pipeline = self._crew.loop, self._crew.pipeline
+        loop, pipeline = self._workers.loop, self._workers.pipeline
         # First, as a step that hangs may take the capture thread with it.
-        if loop and loop.pulse.silent_s > _LOOP_STUCK_S:
+        if loop and loop.heartbeat.silent_s > _LOOP_STUCK_S:
             return "holding", "the slot loop is stuck"
         if pipeline and (why := pipeline.capture.why_no_samples(time.monotonic())):
             return "no_samples", why
         if self._orders.paused:
             return "paused", "paused by the operator; `sdrshare ctl resume` ends that"
         if loop is None or pipeline is None:
-            return "holding" if self.levels else "learning", f"starting: {self._crew.activity}"
+            return "holding" if self.levels else "learning", f"starting: {self._workers.activity}"
         status = loop.view.status
         if status.state == "sharing" and (trouble := pipeline.radio.transmitter_trouble):
             return "holding", trouble
@@ -89,7 +91,7 @@ class StatusReporter:
         )
 
     def _engine_fields(self) -> dict[str, Any]:
-        loop, pipeline = self._crew.loop, self._crew.pipeline
+        loop, pipeline = self._workers.loop, self._workers.pipeline
         if loop is None or pipeline is None:
             return {}
         status = loop.view.status
@@ -106,26 +108,29 @@ class StatusReporter:
         }
 
     def _counters(self) -> dict[str, int]:
-        crew = self._crew
-        parts: list[Mapping[str, int]] = [crew.learner.counters]
-        if crew.loop:
+        workers = self._workers
+        parts: list[Mapping[str, int]] = [workers.learner.counters]
+        if workers.loop:
             parts += [
-                crew.loop.counters,
-                {f"engine_{k}": n for k, n in crew.loop.view.status.counters.items()},
+                workers.loop.counters,
+                {f"engine_{k}": n for k, n in workers.loop.view.status.counters.items()},
             ]
-        if crew.pipeline:
-            parts += [crew.pipeline.capture.counters, crew.pipeline.radio.counters]
-            parts += [crew.pipeline.log_writer.counters] if crew.pipeline.log_writer else []
-        parts += [crew.state.counters] if crew.state else []
+        if workers.pipeline:
+            parts += [workers.pipeline.capture.counters, workers.pipeline.radio.counters]
+            parts += [workers.pipeline.log_writer.counters] if workers.pipeline.log_writer else []
+        parts += [workers.state.counters] if workers.state else []
         parts.append({"stderr_dropped_lines": self._stderr.dropped_lines})
         return dict(sorted((name, int(count)) for part in parts for name, count in part.items()))
 
     def _warnings(self) -> list[str]:
-        crew = self._crew
+        workers = self._workers
         warnings: list[str | None] = [*self._model_warnings]
-        if crew.pipeline:
-            warnings += [*crew.pipeline.capture.quality_warnings, crew.pipeline.radio.transmitter_trouble]
-            warnings += [crew.pipeline.log_writer.warning] if crew.pipeline.log_writer else []
-        warnings += [*crew.loop.view.status.warnings, *crew.loop.view.warnings] if crew.loop else []
-        warnings += [crew.state.warning] if crew.state else []
+        if workers.pipeline:
+            warnings += [
+                *workers.pipeline.capture.quality_warnings,
+                workers.pipeline.radio.transmitter_trouble,
+            ]
+            warnings += [workers.pipeline.log_writer.warning] if workers.pipeline.log_writer else []
+        warnings += [*workers.loop.view.status.warnings, *workers.loop.view.warnings] if workers.loop else []
+        warnings += [workers.state.warning] if workers.state else []
         return [warning for warning in warnings if warning]

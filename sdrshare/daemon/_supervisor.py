@@ -20,7 +20,7 @@ from sdrshare.daemon._control import ControlServer
 from sdrshare.daemon._memory import keep_heap_compact
 from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._status import StatusReporter
-from sdrshare.daemon._workers import Crew
+from sdrshare.daemon._workers import Workers
 from sdrshare.daemon.feedback import feedback_securities
 from sdrshare.daemon.state import claim_state_folder, mark_paused, state_path, was_left_paused
 from sdrshare.daemon.telemetry import Events, Notifier, QueuedStderr
@@ -82,8 +82,8 @@ class _Supervisor:
         self._control = _open_control(self._folder)
         orders.paused = was_left_paused(state_path(config.state))
         run = secrets.token_hex(4)
-        self._crew = Crew(config, orders, self._events, self._folder, run)
-        self._reporter = StatusReporter(config, self._crew, orders, stderr, run)
+        self._workers = Workers(config, orders, self._events, self._folder, run)
+        self._reporter = StatusReporter(config, self._workers, orders, stderr, run)
         self._notifier = Notifier()
         self._metrics: Metrics | None = None
         self._started_s = time.monotonic()
@@ -99,13 +99,13 @@ class _Supervisor:
         finally:
             _exit_if_frozen()
             self._notifier.send("STOPPING=1")
-            self._crew.stop()
+            self._workers.stop()
             self._reporter.refresh_model()
             self._save()
-            self._crew.flush_to_disk()
+            self._workers.flush_to_disk()
             if self._control:
                 self._control.close()
-        self._crew.check_stopped()
+        self._workers.check_stopped()
         if self._ready_s is not None:
             counters = self._reporter.status().counters
             _log.info("stopped after sending %d bursts", counters["bursts_sent"])
@@ -114,7 +114,7 @@ class _Supervisor:
         if self._config.metrics.address:
             from sdrshare.daemon.telemetry import Metrics, serve_metrics
 
-            self._metrics = Metrics(self._reporter.status(), self._crew.latency)
+            self._metrics = Metrics(self._reporter.status(), self._workers.latency)
             serve_metrics(self._config.metrics.address, self._metrics)
 
     def _supervise(self, duration_s: float) -> None:
@@ -124,13 +124,13 @@ class _Supervisor:
         watched = [signalled, *([self._control.socket] if self._control else [])]
         last_tick_s = time.monotonic()
         try:
-            while not self._orders.stop and not self._crew.has_finished:
+            while not self._orders.stop and not self._workers.has_finished:
                 if self._orders.suspend:
                     self._suspend()
                 now_s = time.monotonic()
                 if self._ready_s is not None and now_s - self._ready_s >= duration_s:
                     return
-                self._crew.check(min(now_s - last_tick_s, 2 * _TICK_S))
+                self._workers.check(min(now_s - last_tick_s, 2 * _TICK_S))
                 last_tick_s = now_s
                 self._tick(now_s)
                 readable, _, _ = select.select(watched, [], [], _TICK_S)
@@ -143,19 +143,19 @@ class _Supervisor:
 
     def _suspend(self) -> None:
         """Ctrl-Z, but with the transmit gain down first."""
-        self._crew.silence()
+        self._workers.silence()
         time.sleep(_GAIN_DOWN_S)
         faulthandler.cancel_dump_traceback_later()
         os.kill(os.getpid(), signal.SIGSTOP)
         self._orders.suspend = False
 
     def _tick(self, now_s: float) -> None:
-        if self._ready_s is None and self._crew.is_ready:
+        if self._ready_s is None and self._workers.is_ready:
             self._ready_s = now_s
             self._notifier.send("READY=1")
             feedback = ", ".join(self._config.zmq.feedback) or "nowhere"
             _log.info("ready: events on %s, feedback from %s", self._events.endpoint, feedback)
-        if self._ready_s is not None and self._crew.loop_is_alive:
+        if self._ready_s is not None and self._workers.loop_is_alive:
             self._notifier.feed_watchdog(now_s)
         if self._reporter.refresh_model():
             self._publish_model()
@@ -176,7 +176,7 @@ class _Supervisor:
         if self._metrics:
             self._metrics.status = status
         if (
-            self._crew.loop
+            self._workers.loop
             and status.state != self._logged_state
             and now_s - self._logged_s > _LEAST_LOG_GAP_S
         ):
@@ -190,18 +190,18 @@ class _Supervisor:
             self._events.publish(self._reporter.model_frames)
 
     def _save(self) -> bool:
-        crew = self._crew
-        snapshot = crew.loop.view.snapshot if crew.loop else None
-        if snapshot is None or crew.state is None or crew.pipeline is None:
+        workers = self._workers
+        snapshot = workers.loop.view.snapshot if workers.loop else None
+        if snapshot is None or workers.state is None or workers.pipeline is None:
             return False
-        crew.pipeline.save(crew.state, snapshot, self._reporter.levels)
+        workers.pipeline.save(workers.state, snapshot, self._reporter.levels)
         return True
 
     def _answer(self, request: str) -> object:
         if request in ("pause", "resume"):
             self._orders.paused = request == "pause"
             if self._orders.paused:
-                self._crew.silence()
+                self._workers.silence()
             if self._folder:
                 try:
                     mark_paused(self._folder, self._orders.paused)

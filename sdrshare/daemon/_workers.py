@@ -29,7 +29,7 @@ _RADIO_END_S = 4.0
 _DISK_END_S = 1.5
 
 
-class Crew:
+class Workers:
     """Starts in the background, so that the supervisor is free from the first moment."""
 
     def __init__(self, config: Config, orders: Orders, events: Events, folder: Path | None, run: str) -> None:
@@ -55,7 +55,7 @@ class Crew:
 
     @property
     def loop_is_alive(self) -> bool:
-        return self.loop is not None and self.loop.pulse.silent_s < _LOOP_ALIVE_S
+        return self.loop is not None and self.loop.heartbeat.silent_s < _LOOP_ALIVE_S
 
     @property
     def has_finished(self) -> bool:
@@ -71,8 +71,8 @@ class Crew:
         if self.pipeline:
             self.pipeline.radio.check()
         for part in (self.pipeline.capture if self.pipeline else None, self.loop):
-            if part and part.pulse.overdue_after(tick_s):
-                doing, silent_s = part.pulse.doing, part.pulse.silent_s
+            if part and part.heartbeat.overdue_after(tick_s):
+                doing, silent_s = part.heartbeat.doing, part.heartbeat.silent_s
                 raise RunError(f"stuck for {silent_s:.0f} s while {doing}; only a new start can help")
 
     def silence(self) -> None:
@@ -98,7 +98,7 @@ class Crew:
             capture = self.pipeline.capture
             if capture.is_reading_or_closing:
                 raise RunError(
-                    f"the driver is stuck in {capture.pulse.doing}; replug the device if it recurs"
+                    f"the driver is stuck in {capture.heartbeat.doing}; replug the device if it recurs"
                 )
             _log.warning("the radio has not closed; leaving that to the system")
 

@@ -4,12 +4,12 @@ import math
 
 from sdrshare._errors import InputError
 from sdrshare._messages import Ack, Aired, Burst, Sinr, State
-from sdrshare.access import Airtime, Follower, Guard, PowerControl, Timing
+from sdrshare.access import AccessController, PowerControl, Timing, TxHistory, TxInterlock
 from sdrshare.engine import _inbox, _model_keeper
 from sdrshare.engine._explain import explain
 from sdrshare.engine._inbox import Inbox
 from sdrshare.engine._model_keeper import ModelKeeper
-from sdrshare.engine._sample_validity import Freshness
+from sdrshare.engine._sample_validity import SampleValidity
 from sdrshare.engine._worker import InlineWorker
 from sdrshare.model import Model
 from sdrshare.settings import Config
@@ -53,12 +53,12 @@ class Engine:
             _LONGEST_BLIND_SLOTS, _BLIND_SLOTS_PER_LISTENING_SLOT * timing.stop_and_listen_slots
         )
         self._counters = dict.fromkeys(_COUNTERS, 0)
-        self._airtime = Airtime(timing.guard_slots, config.power.require_aired)
-        self._guard = Guard(config.power, timing)
+        self._tx_history = TxHistory(timing.guard_slots, config.power.require_aired)
+        self._interlock = TxInterlock(config.power, timing)
         self._power = PowerControl(config.power)
-        self._freshness = Freshness(self._airtime)
-        self._inbox = Inbox(timing, config.power.sinr_timeout_slots, self._airtime, self._counters)
-        self._keeper = ModelKeeper(config, InlineWorker(), self._power, self._airtime, self._counters)
+        self._validity = SampleValidity(self._tx_history)
+        self._inbox = Inbox(timing, config.power.sinr_timeout_slots, self._tx_history, self._counters)
+        self._keeper = ModelKeeper(config, InlineWorker(), self._power, self._tx_history, self._counters)
         self._next_slot = 0
         self._ack_rate: float | None = None
         if model is not None:
@@ -81,7 +81,7 @@ class Engine:
 
     def stop(self) -> None:
         """Return no burst ever again."""
-        self._guard.stopped = True
+        self._interlock.stopped = True
 
     def step(self, energy: float, fresh: bool = True) -> Burst | None:
         """Take the next slot, and return a burst to send, if any. Call it for every slot, in order.
@@ -101,21 +101,23 @@ class Engine:
         self._next_slot += 1
         if keeper.job_out:
             keeper.collect(slot)
-        valid, deaf = 0 < energy < math.inf, self._airtime.is_deaf(slot)
+        valid, blanked = 0 < energy < math.inf, self._tx_history.is_blanked(slot)
         if not valid:
             self._counters["slots_invalid"] += 1
-        elif not deaf:
+        elif not blanked:
             keeper.sense(slot, energy)
-        if self._freshness.sound(slot, valid, deaf) and fresh:
-            self._guard.fresh_slot = slot
-        if keeper.follower is not None and (slot % _REVIEW_EVERY_SLOTS == 0 or keeper.follower.has_misses):
-            keeper.follower.review(slot)
-        if keeper.follower is None or slot % _ATTEND_EVERY_SLOTS == 0:
+        if self._validity.is_usable(slot, valid, blanked) and fresh:
+            self._interlock.fresh_slot = slot
+        if keeper.controller is not None and (
+            slot % _REVIEW_EVERY_SLOTS == 0 or keeper.controller.has_misses
+        ):
+            keeper.controller.review(slot)
+        if keeper.controller is None or slot % _ATTEND_EVERY_SLOTS == 0:
             keeper.attend(slot)
         start_slot = slot + 1 + self._timing.lead_slots
-        if keeper.follower is None or start_slot < self._airtime.last_burst_end:
+        if keeper.controller is None or start_slot < self._tx_history.last_burst_end:
             return None
-        return self._decide(keeper.follower, slot, start_slot)
+        return self._decide(keeper.controller, slot, start_slot)
 
     def feedback(self, message: Ack | Aired | Sinr) -> bool:
         """Take an ACK, a SINR report or the transmitter's word on a burst, at any time and in any order.
@@ -133,12 +135,14 @@ class Engine:
             return self._take_aired(message)
         raise InputError(f"feedback must be an Aired, an Ack or a Sinr, got {message!r}")
 
-    def _decide(self, follower: Follower, slot: int, start_slot: int) -> Burst | None:
+    def _decide(self, controller: AccessController, slot: int, start_slot: int) -> Burst | None:
         keeper = self._keeper
-        blind = slot - follower.last_sensed_slot >= self._blind_slots
-        if blind or follower.must_look or keeper.novelty.doubt or keeper.slots_to_check:
+        blind = slot - controller.last_sensed_slot >= self._blind_slots
+        if blind or controller.must_look or keeper.cusum.doubt or keeper.slots_to_check:
             return None
-        choice = follower.policy.decide(slot, self._airtime.last_burst_end, self._power.caution)
+        choice = controller.policy.decide(
+            slot, self._tx_history.last_burst_end, self._power.overpower_cost_factor
+        )
         if choice is None or keeper.shown is None:
             return None
         power_dbm = self._power.power_dbm(choice.level)
@@ -146,11 +150,11 @@ class Engine:
             return None
         level = keeper.shown.levels[choice.level]
         burst = Burst(self._counters["bursts"], start_slot, choice.slots, level.id, level.power, power_dbm)
-        if not self._guard.admits(burst, slot, keeper.shown):
+        if not self._interlock.admits(burst, slot, keeper.shown):
             self._counters["bursts_refused"] += 1
             return None
         self._counters["bursts"] += 1
-        self._airtime.add(burst)
+        self._tx_history.add(burst)
         return burst
 
     def _take_ack(self, ack: Ack) -> bool:
@@ -161,38 +165,40 @@ class Engine:
         rate = self._ack_rate or 0.0
         answers = self._counters["acks"] + self._counters["nacks"]
         self._ack_rate = rate + (ok - rate) / min(answers, _ACK_MEMORY)
-        follower = self._keeper.follower
-        if not ok and self._airtime.fell_short(burst):
+        controller = self._keeper.controller
+        if not ok and self._tx_history.fell_short(burst):
             return True  # the transmitter explains it, so it says nothing of the primary
-        if follower is not None and (passing := follower.take_ack(burst, ok)) is not None:
-            self._keeper.agenda.window.hint_ack(burst.start_slot, burst.start_slot + burst.slots, passing, ok)
+        if controller is not None and (passing := controller.take_ack(burst, ok)) is not None:
+            self._keeper.scheduler.window.hint_ack(
+                burst.start_slot, burst.start_slot + burst.slots, passing, ok
+            )
         return True
 
     def _take_aired(self, aired: Aired) -> bool:
-        airtime, burst = self._airtime, self._inbox.burst_told_of(aired)
+        tx_history, burst = self._tx_history, self._inbox.burst_told_of(aired)
         if burst is None:
             return False
-        was_assumed, was_proven = not airtime.needs_proof, airtime.is_proven(burst)
+        was_assumed, was_proven = not tx_history.needs_proof, tx_history.is_proven(burst)
         is_taken = self._inbox.admit_aired(aired, burst)
         if was_assumed:  # the transmitter may only just have started, and then no power so far was tried
             self._power.fall_back()
-        elif was_proven and not airtime.is_proven(burst):
-            self._power.fall_back_at(burst.level, airtime.tried_dbm.get(burst.level))
+        elif was_proven and not tx_history.is_proven(burst):
+            self._power.fall_back_at(burst.level, tx_history.tried_dbm.get(burst.level))
         return is_taken
 
     def _take_report(self, sinr: Sinr) -> bool:
         report = self._inbox.admit_report(sinr, self._next_slot)
         if report is None:
             return False
-        self._guard.heard_report(report.receiver, min(report.end_slot, self._next_slot))
+        self._interlock.heard_report(report.receiver, min(report.end_slot, self._next_slot))
         self._power.receiver(report.receiver).note(report)
-        follower, timed = self._keeper.follower, sinr.start_slot is not None
-        if follower is None:
+        controller, timed = self._keeper.controller, sinr.start_slot is not None
+        if controller is None:
             self._keeper.early_reports.append(report)
-        elif (likelihoods := follower.take_report(report, timed)) is not None:
-            self._keeper.agenda.window.hint_report(report.start_slot, report.end_slot, likelihoods)
+        elif (likelihoods := controller.take_report(report, timed)) is not None:
+            self._keeper.scheduler.window.hint_report(report.start_slot, report.end_slot, likelihoods)
         return True
 
     def _explain(self) -> tuple[State, str]:
-        parts = self._keeper, self._guard, self._power, self._freshness, self._airtime
+        parts = self._keeper, self._interlock, self._power, self._validity, self._tx_history
         return explain(self._config, *parts, self._next_slot)

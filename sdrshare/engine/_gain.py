@@ -47,10 +47,10 @@ class GainTracker:
         self._covariance += slots * (self._slope_variance + noise / 2)
         self._slope_variance += noise
 
-    def correct(self, energy_db: float, level_odds: Floats) -> None:
+    def correct(self, energy_db: float, level_posterior: Floats) -> None:
         """``energy_db`` has had the gain taken out."""
         pull = precision = 0.0
-        for (center_db, spread_db), odds in zip(self._levels, level_odds.tolist(), strict=True):
+        for (center_db, spread_db), odds in zip(self._levels, level_posterior.tolist(), strict=True):
             distance = min(max((energy_db - center_db) / spread_db, -_MOST_PULL_SPREADS), _MOST_PULL_SPREADS)
             pull += odds * distance / spread_db
             precision += odds / spread_db**2

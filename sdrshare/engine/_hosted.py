@@ -67,27 +67,27 @@ class HostedEngine(Engine):
     @property
     def believed_level(self) -> int | None:
         """The id of the likeliest level when the belief was last needed."""
-        follower = self._keeper.follower
-        if follower is None or self._keeper.novelty.at_unknown_level:
+        controller = self._keeper.controller
+        if controller is None or self._keeper.cusum.at_unknown_level:
             return None
-        return follower.ids[follower.belief.likeliest]
+        return controller.ids[controller.belief.likeliest]
 
     def pause(self) -> None:
-        self._guard.paused = True
+        self._interlock.paused = True
 
     def resume(self) -> None:
-        self._guard.paused = False
+        self._interlock.paused = False
 
     def relearn(self) -> None:
         """Forget the levels, the powers and which receivers there are."""
         self._keeper.start_again(self._next_slot, "")
         self._power.receivers.clear()
-        self._guard.forget_receivers()
+        self._interlock.forget_receivers()
         self._inbox.forget_receivers()
 
     def withdraw(self, burst: Burst) -> None:
         """The burst was not sent, so a good SINR over its slots must not raise its power."""
-        self._airtime.withdraw(burst)
+        self._tx_history.withdraw(burst)
         self._counters["bursts_withdrawn"] += 1
 
     def status(self) -> Status:
@@ -103,17 +103,17 @@ class HostedEngine(Engine):
             ack_rate=self._ack_rate,
             gain_db=self._keeper.gain.gain_db,
             counters=dict(self._counters),
-            airtime=self._airtime.source,
-            warnings=[_ASSUMED] if self._airtime.has_long_been_assumed else [],
+            airtime=self._tx_history.source,
+            warnings=[_ASSUMED] if self._tx_history.has_long_been_assumed else [],
         )
 
     def snapshot(self) -> Snapshot | None:
         """None unless a model is in use and has passed its check."""
         keeper = self._keeper
-        if keeper.follower is None or keeper.shown is None or keeper.slots_to_check:
+        if keeper.controller is None or keeper.shown is None or keeper.slots_to_check:
             return None
         # An idle level's power is not kept: the next run must be shown that it is idle.
-        tried_dbm = self._airtime.tried_dbm
+        tried_dbm = self._tx_history.tried_dbm
         powers_dbm = {
             id_: min(power_dbm, tried_dbm[id_])
             for k, (id_, power_dbm) in enumerate(self._powers_dbm().items())
@@ -122,8 +122,8 @@ class HostedEngine(Engine):
         return Snapshot(keeper.shown, powers_dbm)
 
     def _powers_dbm(self) -> dict[int, float | None]:
-        follower = self._keeper.follower
-        return {id_: self._power.power_dbm(k) for k, id_ in enumerate(follower.ids if follower else ())}
+        controller = self._keeper.controller
+        return {id_: self._power.power_dbm(k) for k, id_ in enumerate(controller.ids if controller else ())}
 
 
 def warm_up_engine(config: Config) -> None:

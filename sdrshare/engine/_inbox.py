@@ -5,7 +5,7 @@ from collections import OrderedDict
 from numbers import Integral, Real
 
 from sdrshare._messages import Ack, Aired, Burst, Sinr
-from sdrshare.access import HINDSIGHT_SLOTS, MOST_RECEIVERS, Airtime, Report, Timing
+from sdrshare.access import HINDSIGHT_SLOTS, MOST_RECEIVERS, Report, Timing, TxHistory
 
 _REMEMBERED_REPORTS = 4096
 _LARGEST_SINR_DB = 300.0
@@ -34,12 +34,12 @@ COUNTERS = (
 
 class Inbox:
     def __init__(
-        self, timing: Timing, timeout_slots: int, airtime: Airtime, counters: dict[str, int]
+        self, timing: Timing, timeout_slots: int, tx_history: TxHistory, counters: dict[str, int]
     ) -> None:
         # The engine runs behind the air by up to the lead, so news of a slot can overtake the slot itself.
         self._reach_slots = 1 + timing.lead_slots + _CLOCK_SLACK_SLOTS
         self._timeout_slots = timeout_slots
-        self._airtime = airtime
+        self._tx_history = tx_history
         self._counters = counters
         self._seen: OrderedDict[tuple[object, ...], None] = OrderedDict()
         self._last_heard: dict[str | None, int] = {}
@@ -49,20 +49,20 @@ class Inbox:
 
     def admit_ack(self, ack: Ack, next_slot: int) -> Burst | None:
         """The burst that the ACK is about, unless that is unknown, not yet sent or already answered."""
-        burst = self._airtime.burst(ack.burst)
+        burst = self._tx_history.burst(ack.burst)
         if (
             burst is None
-            or self._airtime.is_acknowledged(burst)
+            or self._tx_history.is_acknowledged(burst)
             or burst.start_slot + burst.slots > next_slot + self._reach_slots
         ):
             self._counters["acks_unexpected"] += 1
             return None
-        self._airtime.acknowledge(burst, bool(ack.ok))
+        self._tx_history.acknowledge(burst, bool(ack.ok))
         self._counters["acks" if ack.ok else "nacks"] += 1
         return burst
 
     def burst_told_of(self, aired: Aired) -> Burst | None:
-        burst = self._airtime.burst(aired.burst) if isinstance(aired.burst, Integral) else None
+        burst = self._tx_history.burst(aired.burst) if isinstance(aired.burst, Integral) else None
         self._counters["aired_unexpected"] += burst is None
         return burst
 
@@ -70,11 +70,11 @@ class Inbox:
         """A count that the burst cannot have had is a transmitter's word too, and leaves doubt."""
         slots = aired.slots
         is_count = isinstance(slots, (int, Integral)) and 0 <= slots <= burst.slots
-        is_news = self._airtime.tell(burst, int(slots) if slots is not None and is_count else None)
+        is_news = self._tx_history.tell(burst, int(slots) if slots is not None and is_count else None)
         if not is_news or not (is_count or slots is None):
             self._counters["aired_unexpected"] += 1
             return False
-        if not self._airtime.fell_short(burst):
+        if not self._tx_history.fell_short(burst):
             self._counters["bursts_aired"] += 1
         else:
             self._counters["bursts_not_aired" if slots == 0 else "bursts_doubtful"] += 1
@@ -100,7 +100,7 @@ class Inbox:
         self._counters["reports"] += 1
         sinr_db = None if sinr.sinr_db is None else float(sinr.sinr_db)
         return Report(
-            sinr.receiver, sinr_db, start_slot, end_slot, self._airtime.during(start_slot, end_slot)
+            sinr.receiver, sinr_db, start_slot, end_slot, self._tx_history.during(start_slot, end_slot)
         )
 
     def _untimed_slots(self, sinr: Sinr, next_slot: int) -> int:

@@ -4,19 +4,19 @@ import math
 from collections import deque
 
 from sdrshare.access import (
-    Airtime,
+    AccessController,
     Experience,
-    Follower,
     PowerControl,
     Report,
     Strategy,
-    learn_quiet_sinrs,
+    TxHistory,
+    learn_baselines,
     level_ids,
 )
 from sdrshare.engine._gain import GainTracker, with_gain
 from sdrshare.engine._jobs import Learn, Solve, Update
-from sdrshare.engine._scheduler import Agenda
-from sdrshare.engine._unknown_level import Novelty
+from sdrshare.engine._scheduler import LearningScheduler
+from sdrshare.engine._unknown_level import UnknownLevelCusum
 from sdrshare.engine._worker import JobFailed, Worker
 from sdrshare.model import Model
 from sdrshare.settings import Config
@@ -36,17 +36,22 @@ class ModelKeeper:
     """All is in the first model's scale of energy; only ``shown`` has the gain's drift put back."""
 
     def __init__(
-        self, config: Config, worker: Worker, power: PowerControl, airtime: Airtime, counters: dict[str, int]
+        self,
+        config: Config,
+        worker: Worker,
+        power: PowerControl,
+        tx_history: TxHistory,
+        counters: dict[str, int],
     ) -> None:
         self._config = config
         self._power = power
-        self._airtime = airtime
+        self._tx_history = tx_history
         self._counters = counters
         self.worker = worker
-        self.agenda = Agenda(config)
+        self.scheduler = LearningScheduler(config)
         self.gain = GainTracker()
-        self.novelty = Novelty(config.learning.slots)
-        self.follower: Follower | None = None
+        self.cusum = UnknownLevelCusum(config.learning.slots)
+        self.controller: AccessController | None = None
         self.shown: Model | None = None
         self.early_reports: deque[Report] = deque(maxlen=_KEPT_EARLY_REPORTS)
         self.serial = 0
@@ -73,37 +78,37 @@ class ModelKeeper:
 
     def start_again(self, slot: int, why: str) -> None:
         """Back to Stage I. The powers go too: nothing says that the new levels are the old ones."""
-        self.follower, self.given, self._saved_dbm = None, None, {}
+        self.controller, self.given, self._saved_dbm = None, None, {}
         self.trouble, self.slots_to_check = why, 0
         self._job_wanted = False
         self._power.forget_levels()
-        self._airtime.forget_levels()
-        self.novelty = Novelty(self._config.learning.slots)
+        self._tx_history.forget_levels()
+        self.cusum = UnknownLevelCusum(self._config.learning.slots)
         self.gain.restart(slot)
-        self.agenda.start_stage_one(slot)
+        self.scheduler.start_stage_one(slot)
 
     def sense(self, slot: int, raw_energy: float) -> None:
-        follower, gain = self.follower, self.gain
+        controller, gain = self.controller, self.gain
         gain.advance(slot)
         energy = raw_energy * 10 ** (-gain.gain_db / 10)
-        self.agenda.window.store(slot, energy)
-        if follower is None:
-            self.agenda.stage_one_slots += 1
+        self.scheduler.window.store(slot, energy)
+        if controller is None:
+            self.scheduler.stage_one_slots += 1
             return
         energy_db = 10 * math.log10(raw_energy) - gain.gain_db
-        self.novelty.update(follower.sense(slot, energy, energy_db))
-        if self.novelty.at_unknown_level:
+        self.cusum.update(controller.sense(slot, energy, energy_db))
+        if self.cusum.at_unknown_level:
             self._counters["slots_unknown_level"] += 1
             gain.stop_coasting()
-        elif self._config.learning.online and not self.novelty.doubt:  # a new level must not drag the gain
-            follower.belief.at(slot)
-            gain.correct(energy_db, follower.belief.level_odds)
+        elif self._config.learning.online and not self.cusum.doubt:  # a new level must not drag the gain
+            controller.belief.at(slot)
+            gain.correct(energy_db, controller.belief.level_posterior)
         if self.slots_to_check:
             self._check(slot)
 
     def _check(self, slot: int) -> None:
         self.slots_to_check -= 1
-        if self.novelty.unknown_slots > _MOST_UNKNOWN_IN_CHECK * _CHECK_SLOTS:
+        if self.cusum.unknown_slots > _MOST_UNKNOWN_IN_CHECK * _CHECK_SLOTS:
             self._give_up(slot, "the saved model does not fit what is on the air")
 
     def _give_up(self, slot: int, why: str) -> None:
@@ -112,20 +117,20 @@ class ModelKeeper:
 
     def attend(self, slot: int) -> None:
         """Send the worker whatever is due after this slot."""
-        self.agenda.window.make_room(slot)
-        if self.follower is not None:
+        self.scheduler.window.make_room(slot)
+        if self.controller is not None:
             self._show_gain()
-            if self._config.learning.online and self.novelty.unknown_share > _LOST_SHARE:
+            if self._config.learning.online and self.cusum.unknown_share > _LOST_SHARE:
                 self._give_up(slot, "the energy no longer fits the learned levels")
         if self.job_out or slot < self._retry_slot:
             return
         job: Learn | Update | Solve | None
         if self.given is not None:
             job = Solve(self._config, self.given, Experience())
-        elif self.follower is None:
-            job = self.agenda.stage_one_job(slot + 1, self._model)
+        elif self.controller is None:
+            job = self.scheduler.stage_one_job(slot + 1, self._model)
         else:
-            job = self.agenda.stage_two_job(slot + 1, self.follower, self.novelty)
+            job = self.scheduler.stage_two_job(slot + 1, self.controller, self.cusum)
         if job is not None:
             self._job_kind, self._job_slot, self._job_wanted = type(job), slot, True
             self.worker.submit(job, slot)
@@ -141,14 +146,14 @@ class ModelKeeper:
         if isinstance(result, JobFailed):
             self._counters["learner_failures"] += 1
             self._retry_slot = slot + _RETRY_SLOTS
-            if self.follower is None:
+            if self.controller is None:
                 self.trouble = f"learning failed: {result.why}"
         elif isinstance(result, Strategy):
             self._install(result, slot, from_stage_one=kind is Learn)
 
     def _install(self, strategy: Strategy, slot: int, *, from_stage_one: bool) -> None:
         model = strategy.model
-        if model != self._model or self.follower is None:
+        if model != self._model or self.controller is None:
             self.serial += 1
             self._counters["models"] += 1
         self._model, self.given = model, None
@@ -160,29 +165,31 @@ class ModelKeeper:
             return
         self.trouble = ""
         self._power.set_levels(model, self._saved_dbm)
-        if from_stage_one and self.agenda.window.energies(self._job_slot, self._job_slot + 1)[0] > 0:
-            learn_quiet_sinrs(self._power, model, self._job_slot + 1, self.early_reports)
+        if from_stage_one and self.scheduler.window.energies(self._job_slot, self._job_slot + 1)[0] > 0:
+            learn_baselines(self._power, model, self._job_slot + 1, self.early_reports)
         self.early_reports.clear()
         self.gain.set_levels(strategy.dynamics.emission)
         if from_stage_one and self._config.learning.online:
             self.gain.restart(self._job_slot, model.drift_db_per_slot)
             if model.drift_db_per_slot:  # or the first update would take the smear for levels
-                self.agenda.window.remove_drift(slot, self._job_slot, model.drift_db_per_slot)
-        if self.follower is not None and self.follower.ids == level_ids(model):
-            self.follower.adopt(strategy, slot - 1)
+                self.scheduler.window.remove_drift(slot, self._job_slot, model.drift_db_per_slot)
+        if self.controller is not None and self.controller.ids == level_ids(model):
+            self.controller.adopt(strategy, slot - 1)
         else:
             self._follow_new_levels(strategy, slot)
 
     def _follow_new_levels(self, strategy: Strategy, slot: int) -> None:
-        recent = self.agenda.window.energies(slot - _REPLAYED_SLOTS, slot).tolist()
-        follower = Follower(strategy, self._config.access, self._power, self._airtime, slot - len(recent))
+        recent = self.scheduler.window.energies(slot - _REPLAYED_SLOTS, slot).tolist()
+        controller = AccessController(
+            strategy, self._config.access, self._power, self._tx_history, slot - len(recent)
+        )
         for past_slot, energy in enumerate(recent, slot - len(recent)):
             if energy > 0:
-                follower.sense(past_slot, energy, 10 * math.log10(energy))
-        self.follower = follower
-        self.novelty.unknown_share = 0.0
-        self.agenda.window.set_levels(follower.ids)
-        self.agenda.levels_changed()
+                controller.sense(past_slot, energy, 10 * math.log10(energy))
+        self.controller = controller
+        self.cusum.unknown_share = 0.0
+        self.scheduler.window.set_levels(controller.ids)
+        self.scheduler.levels_changed()
 
     def _show_gain(self) -> None:
         model = self._model

@@ -1,20 +1,20 @@
 """Whether the samples are good enough to act on."""
 
-from sdrshare.access import Airtime
+from sdrshare.access import TxHistory
 
 _NO_SAMPLES_SLOTS = 25
 _BLANK_BURSTS_TO_BELIEVE = 3
 
 
-class Freshness:
+class SampleValidity:
     """An invalid slot forbids a burst, with one exception.
 
     A half-duplex radio has no samples while it sends. Once it has gone blank for several bursts, come back
     after each, and never given a sample during one, a blank under our own burst is not a fault.
     """
 
-    def __init__(self, airtime: Airtime) -> None:
-        self._airtime = airtime
+    def __init__(self, tx_history: TxHistory) -> None:
+        self._tx_history = tx_history
         self._invalid_run = 0
         self._hears_while_sending = False
         self._blank_bursts = 0
@@ -24,17 +24,17 @@ class Freshness:
     def no_samples(self) -> bool:
         return self._invalid_run >= _NO_SAMPLES_SLOTS
 
-    def sound(self, slot: int, valid: bool, deaf: bool) -> bool:
-        """Whether this slot shows the receiver to be working. ``deaf``: it lies in our burst or its guard."""
+    def is_usable(self, slot: int, valid: bool, blanked: bool) -> bool:
+        """Whether this slot shows the receiver to be working. ``blanked``: under our burst or guard."""
         if valid:
-            if deaf and not self._hears_while_sending:
-                self._hears_while_sending = self._airtime.is_sending(slot)
+            if blanked and not self._hears_while_sending:
+                self._hears_while_sending = self._tx_history.is_sending(slot)
             self._blank_bursts += self._was_blank
             self._invalid_run, self._was_blank = 0, False
             return True
-        self._was_blank = deaf
+        self._was_blank = blanked
         half_duplex = not self._hears_while_sending and self._blank_bursts >= _BLANK_BURSTS_TO_BELIEVE
-        if deaf and half_duplex and self._invalid_run == 0:
+        if blanked and half_duplex and self._invalid_run == 0:
             return True
         self._invalid_run += 1
         return False

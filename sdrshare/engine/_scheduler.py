@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sdrshare.access import Follower
+from sdrshare.access import AccessController
 from sdrshare.engine._jobs import Learn, Solve, Update
-from sdrshare.engine._unknown_level import Novelty
+from sdrshare.engine._unknown_level import UnknownLevelCusum
 from sdrshare.engine._window import SlotWindow
 from sdrshare.learning import Window
 from sdrshare.model import Model
@@ -22,7 +22,7 @@ _LONG_UNKNOWN_STAY_SLOTS = 200
 _FIRST_BACKOFF_SLOTS = 50
 
 
-class Agenda:
+class LearningScheduler:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._length = config.learning.slots
@@ -44,26 +44,28 @@ class Agenda:
         self._learned_until = end_slot
         return Learn(self._config, self.window.energies(self._first_slot, end_slot), previous)
 
-    def stage_two_job(self, end_slot: int, follower: Follower, novelty: Novelty) -> Update | Solve | None:
-        model = follower.strategy.model
+    def stage_two_job(
+        self, end_slot: int, controller: AccessController, cusum: UnknownLevelCusum
+    ) -> Update | Solve | None:
+        model = controller.strategy.model
         if self._config.learning.online:
-            suspicious = self._wants_a_look(end_slot, novelty)
+            suspicious = self._wants_a_look(end_slot, cusum)
             if suspicious or end_slot >= self._learned_until + self._interval_slots:
                 window = self._take_window(end_slot, suspicious)
-                novelty.unknown_slots = 0
+                cusum.unknown_slots = 0
                 seed = self._config.learning.seed + end_slot
-                return Update(self._config, model, window, follower.experience(), seed)
-        if follower.is_ranked_wrongly:
-            return Solve(self._config, model, follower.experience())
+                return Update(self._config, model, window, controller.experience(), seed)
+        if controller.is_ranked_wrongly:
+            return Solve(self._config, model, controller.experience())
         return None
 
     def levels_changed(self) -> None:
         self._backoff_slots = _FIRST_BACKOFF_SLOTS
         self._interval_slots = self._length
 
-    def _wants_a_look(self, end_slot: int, novelty: Novelty) -> bool:
-        needed = _LONG_UNKNOWN_STAY_SLOTS if novelty.doubt else _UNKNOWN_SLOTS_TO_LOOK
-        return novelty.unknown_slots >= needed and end_slot >= self._next_look_slot
+    def _wants_a_look(self, end_slot: int, cusum: UnknownLevelCusum) -> bool:
+        needed = _LONG_UNKNOWN_STAY_SLOTS if cusum.doubt else _UNKNOWN_SLOTS_TO_LOOK
+        return cusum.unknown_slots >= needed and end_slot >= self._next_look_slot
 
     def _take_window(self, end_slot: int, suspicious: bool) -> Window:
         longest_slots = _LONGEST_INTERVAL_LENGTHS * self._length

@@ -8,7 +8,7 @@ _MOST_DOUBT = 7.5
 _UNKNOWN_LEVEL_DOUBT = 4.5
 
 
-class Novelty:
+class UnknownLevelCusum:
     """A cumulative-sum test on the surprise of sensed slots. While ``doubt`` is above 0, nothing is sent."""
 
     def __init__(self, memory_slots: int) -> None:

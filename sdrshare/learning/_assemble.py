@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdrshare._arrays import Floats
-from sdrshare.learning._refine import Laws
-from sdrshare.learning._stays import StayRecord
+from sdrshare.learning._refine import HsmmParameters
+from sdrshare.learning._stays import DwellRecord
 from sdrshare.learning._sticky import Chain
 from sdrshare.learning._trust import Verdict
-from sdrshare.model import Emission, Level, Model, Stay, as_matrix, confusion_matrix
+from sdrshare.model import Emission, Level, Model, PastDwell, as_matrix, confusion_matrix
 
 _REMEMBERED_STAYS = 400
 
 
 def assemble(
-    method: str, laws: Laws, shares: Floats, stays: StayRecord, verdict: Verdict, slots: int,
+    method: str, laws: HsmmParameters, shares: Floats, stays: DwellRecord, verdict: Verdict, slots: int,
     ids: Sequence[int] | None = None,
 ) -> Model:  # fmt: skip
     """Without ``ids``, the levels are numbered in ascending order."""
@@ -35,17 +35,18 @@ def assemble(
         slots=slots,
         next_id=max(ids) + 1,
         stays=tuple(
-            Stay(ids[label], length, whole) for label, length, whole in list(remembered)[-_REMEMBERED_STAYS:]
+            PastDwell(ids[label], length, whole)
+            for label, length, whole in list(remembered)[-_REMEMBERED_STAYS:]
         ),
     )
 
 
-def laws_of(model: Model) -> Laws:
+def parameters_of(model: Model) -> HsmmParameters:
     emissions = [
         Emission(level.center_db, level.spread_db, level.tail_dof, level.power_dbfs, level.power_error_db)
         for level in model.levels
     ]
-    return Laws(
+    return HsmmParameters(
         emissions, [level.dwell for level in model.levels], np.array(model.transitions), model.stray_share
     )
 
@@ -59,7 +60,7 @@ def chain_of(model: Model) -> Chain:
     )
 
 
-def _level(level_id: int, index: int, laws: Laws, shares: Floats, stays: StayRecord) -> Level:
+def _level(level_id: int, index: int, laws: HsmmParameters, shares: Floats, stays: DwellRecord) -> Level:
     emission, dwell = laws.emissions[index], laws.dwells[index]
     own = stays.labels == index
     visits = max(int(own.sum()), 1)
@@ -78,7 +79,7 @@ def _level(level_id: int, index: int, laws: Laws, shares: Floats, stays: StayRec
     )
 
 
-def _mean_stay(index: int, laws: Laws, stays: StayRecord) -> float:
+def _mean_stay(index: int, laws: HsmmParameters, stays: DwellRecord) -> float:
     """Over the levels that share the law. The law's own mean is inflated by doubt when stays are few."""
     dwell = laws.dwells[index]
     alike = np.isin(stays.labels, [level for level, other in enumerate(laws.dwells) if other is dwell])

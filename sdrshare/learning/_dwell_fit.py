@@ -51,18 +51,18 @@ def fit_dwells(labels: Ints, lengths: Ints, whole: Bools, level_count: int) -> l
         chosen = recent & np.isin(labels, levels)
         return _Posterior(lengths[chosen], whole[chosen])
 
-    def laws_of(levels: list[int], pooled: _Posterior) -> dict[int, Dwell]:
+    def parameters_of(levels: list[int], pooled: _Posterior) -> dict[int, Dwell]:
         for odd in _likely_splits(levels, labels, lengths, whole):
             rest = [level for level in levels if level not in odd]
             first, second = posterior(odd), posterior(rest)
             # The split was picked from many, and chance favours some of them.
             price = _LOG_ODDS_FOR_POOLING + len(levels) * math.log(2)
             if first.log_evidence + second.log_evidence > pooled.log_evidence + price:
-                return laws_of(odd, first) | laws_of(rest, second)
+                return parameters_of(odd, first) | parameters_of(rest, second)
         return dict.fromkeys(levels, pooled.predictive())
 
     everything = list(range(level_count))
-    laws = laws_of(everything, posterior(everything))
+    laws = parameters_of(everything, posterior(everything))
     return [laws[level] for level in everything]
 
 

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
-from sdrshare.model import Level, Model, Stay
+from sdrshare.model import Level, Model, PastDwell
 
 _MOST_SHIFT_SPREADS = 1.5
 # Far from its neighbours, a level may also move by this part of the distance to them, up to a limit.
@@ -49,6 +49,6 @@ def carry_ids(previous: Model, fresh: Model) -> Model:
     return msgspec.structs.replace(
         fresh,
         levels=tuple(msgspec.structs.replace(level, id=new_ids[level.id]) for level in fresh.levels),
-        stays=tuple(Stay(new_ids[stay.level], stay.slots, stay.whole) for stay in fresh.stays),
+        stays=tuple(PastDwell(new_ids[stay.level], stay.slots, stay.whole) for stay in fresh.stays),
         next_id=next_id,
     )

@@ -10,7 +10,7 @@ from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare.learning._dwell_fit import fit_dwells
 from sdrshare.learning._semi_markov import sample_paths
 from sdrshare.learning._series import Series
-from sdrshare.learning._stays import StayRecord, fit_transitions, without_long_gaps
+from sdrshare.learning._stays import DwellRecord, fit_transitions, without_long_gaps
 from sdrshare.learning._sticky import stray_density
 from sdrshare.model import DB_PER_NEPER, Dwell, Emission, fit_emission
 
@@ -19,7 +19,7 @@ _LONGEST_GAP_DWELLS = 2.0
 
 
 @dataclass(frozen=True)
-class Laws:
+class HsmmParameters:
     """The parameters of the semi-Markov model."""
 
     emissions: Sequence[Emission]
@@ -44,7 +44,11 @@ class Reading:
 
 
 def read_series(
-    series: Series, slot_count: int, laws: Laws, rng: np.random.Generator, hints: Floats | None = None
+    series: Series,
+    slot_count: int,
+    laws: HsmmParameters,
+    rng: np.random.Generator,
+    hints: Floats | None = None,
 ) -> Reading:
     """``hints`` are further log likelihoods, (slots, levels)."""
     likelihoods, densities = _likelihoods(series, slot_count, laws, hints)
@@ -61,14 +65,14 @@ def read_series(
     return Reading(likelihoods, paths[0], occupancy, stray, informed)
 
 
-def stays_read(reading: Reading, laws: Laws, ending_from: int = 0) -> StayRecord:
+def stays_read(reading: Reading, laws: HsmmParameters, ending_from: int = 0) -> DwellRecord:
     """The stays of one drawn path. The likeliest path would lack the short stays that noise hides."""
     usual_dwell = float(np.mean([dwell.mean_remaining_slots() for dwell in laws.dwells]))
     path = without_long_gaps(reading.drawn_path, reading.informed, _LONGEST_GAP_DWELLS * usual_dwell)
-    return StayRecord.of_path(path, ending_from)
+    return DwellRecord.of_path(path, ending_from)
 
 
-def refit_emissions(series: Series, reading: Reading, laws: Laws) -> Laws:
+def refit_emissions(series: Series, reading: Reading, laws: HsmmParameters) -> HsmmParameters:
     strays = _stray_weight(series, laws)
     emissions = []
     for weights, start in zip(reading.occupancy[series.slots].T, laws.emissions, strict=True):
@@ -79,13 +83,15 @@ def refit_emissions(series: Series, reading: Reading, laws: Laws) -> Laws:
     )
 
 
-def refit_timing(stays: StayRecord, laws: Laws) -> Laws:
+def refit_timing(stays: DwellRecord, laws: HsmmParameters) -> HsmmParameters:
     count = len(laws.emissions)
     dwells = fit_dwells(stays.labels, stays.lengths, stays.whole, count)
     return replace(laws, dwells=dwells, transitions=fit_transitions(stays, count))
 
 
-def _likelihoods(series: Series, slot_count: int, laws: Laws, hints: Floats | None) -> tuple[Floats, Floats]:
+def _likelihoods(
+    series: Series, slot_count: int, laws: HsmmParameters, hints: Floats | None
+) -> tuple[Floats, Floats]:
     """Of each level in every slot, all told; and each level's own density in the sensed slots."""
     densities = np.exp(np.stack([law.log_density(series.values_db) for law in laws.emissions], axis=1))
     likelihoods = np.ones((slot_count, len(laws.emissions)))
@@ -97,7 +103,7 @@ def _likelihoods(series: Series, slot_count: int, laws: Laws, hints: Floats | No
     return likelihoods, densities
 
 
-def _stray_weight(series: Series, laws: Laws) -> float:
+def _stray_weight(series: Series, laws: HsmmParameters) -> float:
     spreads_db = np.array([law.spread_db for law in laws.emissions])
     return max(laws.stray_share, _LEAST_STRAY_SHARE) * stray_density(series.values_db, spreads_db)
 

@@ -15,7 +15,7 @@ _EVEN_VISITS_PRIOR = 4.0
 
 
 @dataclass(frozen=True)
-class StayRecord:
+class DwellRecord:
     """Stays in order. One that is not ``whole`` ran into an end of the series, or a long gap in it."""
 
     labels: Ints
@@ -23,19 +23,19 @@ class StayRecord:
     whole: Bools
 
     @classmethod
-    def empty(cls) -> "StayRecord":
+    def empty(cls) -> "DwellRecord":
         return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.bool_))
 
     @classmethod
-    def of_path(cls, path: Ints, ending_from: int = 0) -> "StayRecord":
+    def of_path(cls, path: Ints, ending_from: int = 0) -> "DwellRecord":
         """``path`` is -1 where the level is unknown. Stays that ended before ``ending_from`` are left out."""
         runs = Runs.of(path)
         known = np.concatenate(([False], runs.labels >= 0, [False]))
         kept = known[1:-1] & (runs.stops >= ending_from)
         return cls(runs.labels[kept], runs.lengths[kept], (known[:-2] & known[2:])[kept])
 
-    def then(self, later: "StayRecord") -> "StayRecord":
-        return StayRecord(
+    def then(self, later: "DwellRecord") -> "DwellRecord":
+        return DwellRecord(
             np.concatenate((self.labels, later.labels)),
             np.concatenate((self.lengths, later.lengths)),
             np.concatenate((self.whole, later.whole)),
@@ -49,7 +49,7 @@ def without_long_gaps(path: Ints, informed: Bools, longest_gap: float) -> Ints:
     return np.where(np.repeat(guessed, runs.lengths), -1, path)
 
 
-def fit_transitions(stays: StayRecord, level_count: int) -> Floats:
+def fit_transitions(stays: DwellRecord, level_count: int) -> Floats:
     """Posterior mean of the paper's C: counted changes, drawn towards the levels' shares of visits.
 
     How far is itself inferred, so that a strict cycle shows after a few rounds and chance patterns do not.

@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats, Ints
-from sdrshare.learning._refine import Laws
+from sdrshare.learning._refine import HsmmParameters
 from sdrshare.learning._series import Runs, Series
-from sdrshare.learning._stays import StayRecord
+from sdrshare.learning._stays import DwellRecord
 
 _MOST_STRAY_SHARE = 0.4
 _MOST_PULSE_SHARE, _NOTABLE_PULSE_SHARE = 0.1, 0.03
@@ -26,7 +26,9 @@ class Verdict:
     warnings: tuple[str, ...]
 
 
-def judge(series: Series, labels: Ints, stray: Bools, laws: Laws, stays: StayRecord | None) -> Verdict:
+def judge(
+    series: Series, labels: Ints, stray: Bools, laws: HsmmParameters, stays: DwellRecord | None
+) -> Verdict:
     """``labels`` and ``stray`` have one item for each slot of the series."""
     pulse_share = _pulse_share(series, labels, stray, laws)
     fault = _fault(series, labels, stray, laws, pulse_share)
@@ -35,7 +37,9 @@ def judge(series: Series, labels: Ints, stray: Bools, laws: Laws, stays: StayRec
     return Verdict(True, tuple(_cautions(laws, stays, pulse_share)))
 
 
-def _fault(series: Series, labels: Ints, stray: Bools, laws: Laws, pulse_share: float) -> str | None:
+def _fault(
+    series: Series, labels: Ints, stray: Bools, laws: HsmmParameters, pulse_share: float
+) -> str | None:
     if stray.mean() > _MOST_STRAY_SHARE:
         return f"{stray.mean():.0%} of the slots lie at no level; try a shorter slot"
     if pulse_share > _MOST_PULSE_SHARE:
@@ -54,7 +58,7 @@ def _fault(series: Series, labels: Ints, stray: Bools, laws: Laws, pulse_share: 
     return None
 
 
-def _blurred_share(series: Series, labels: Ints, laws: Laws) -> float:
+def _blurred_share(series: Series, labels: Ints, laws: HsmmParameters) -> float:
     """Slots at wide levels that run into a neighbour, and whose scatter is too slow to be noise."""
     centers_db = np.array([law.center_db for law in laws.emissions])
     share = 0.0
@@ -68,7 +72,7 @@ def _blurred_share(series: Series, labels: Ints, laws: Laws) -> float:
     return share
 
 
-def _cautions(laws: Laws, stays: StayRecord | None, pulse_share: float) -> list[str]:
+def _cautions(laws: HsmmParameters, stays: DwellRecord | None, pulse_share: float) -> list[str]:
     cautions = []
     whole = _FEW_STAYS if stays is None else int(stays.whole.sum())
     if len(laws.emissions) == 1:
@@ -91,7 +95,7 @@ def _cautions(laws: Laws, stays: StayRecord | None, pulse_share: float) -> list[
     return cautions
 
 
-def _pulse_share(series: Series, labels: Ints, stray: Bools, laws: Laws) -> float:
+def _pulse_share(series: Series, labels: Ints, stray: Bools, laws: HsmmParameters) -> float:
     """Strays above their level, in the midst of a stay. Those next to a change are edges and tails."""
     runs = Runs.of(stray.astype(np.int64))
     changes_so_far = np.concatenate(([0], np.cumsum(labels[1:] != labels[:-1])))

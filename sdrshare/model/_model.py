@@ -69,7 +69,7 @@ class Level(msgspec.Struct, frozen=True):
         return 10 * math.log10(self.power)
 
 
-class Stay(msgspec.Struct, frozen=True, array_like=True):
+class PastDwell(msgspec.Struct, frozen=True, array_like=True):
     """A past stay at the level with this id. ``whole``: both its ends were seen."""
 
     level: int
@@ -104,7 +104,7 @@ class Model(msgspec.Struct, frozen=True):
     slots: int = 0
     drift_db_per_slot: float = 0.0
     next_id: int = 0
-    stays: tuple[Stay, ...] = ()
+    stays: tuple[PastDwell, ...] = ()
 
     def __post_init__(self) -> None:
         count = len(self.levels)

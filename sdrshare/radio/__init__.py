@@ -15,8 +15,8 @@ if TYPE_CHECKING:
         calibration_warnings,
         check_host,
         check_stream,
+        measure_stream,
         measured_figures,
-        survey_source,
     )
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -30,10 +30,10 @@ def excerpt(energies: Floats) -> Floats:
     chosen = set(np.linspace(0, len(stretches) - 1, _SPREAD_STRETCHES).round().astype(int).tolist())
     for _ in range(_EXTRA_STRETCHES):
         is_unseen = counts[list(chosen)].sum(axis=0) < _NOTABLE_SLOTS
-        novelty = counts[:, is_unseen].sum(axis=1)
-        novelty[list(chosen)] = 0
-        if novelty.max() >= _NOTABLE_SLOTS:
-            chosen.add(int(novelty.argmax()))
+        cusum = counts[:, is_unseen].sum(axis=1)
+        cusum[list(chosen)] = 0
+        if cusum.max() >= _NOTABLE_SLOTS:
+            chosen.add(int(cusum.argmax()))
     return np.concatenate([piece for index in sorted(chosen) for piece in (_JOIN, stretches[index])][1:])
 
 

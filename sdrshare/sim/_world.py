@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from sdrshare._messages import Ack, Burst
 from sdrshare.settings import Config
 from sdrshare.sim._streams import Stream, scalar_generator
-from sdrshare.sim.links import PAGE_SLOTS, Courier, Feedback, Links, Mailbox, Monitor, Tape
+from sdrshare.sim.links import PAGE_SLOTS, Feedback, FeedbackChannel, Links, Mailbox, Monitor, Tape
 from sdrshare.sim.primary import LevelStream, Truth, from_db
 from sdrshare.sim.scoring import Outcome, Scorer, Verdict
 
@@ -32,8 +32,10 @@ class World:
         self.score_from(steady_from_slot)
         self._monitor = Monitor(scenario.reports, self.tape, seed)
         self._mailbox: Mailbox = defaultdict(list)
-        self._acks = Courier(scenario.acks, self._mailbox, scalar_generator(seed, Stream.ACK_DELIVERY))
-        self._reports = Courier(
+        self._acks = FeedbackChannel(
+            scenario.acks, self._mailbox, scalar_generator(seed, Stream.ACK_DELIVERY)
+        )
+        self._reports = FeedbackChannel(
             scenario.reports, self._mailbox, scalar_generator(seed, Stream.REPORT_DELIVERY)
         )
         self._acks_are_physical = (scenario.acks.model or config.access.ack_model) == "physical"

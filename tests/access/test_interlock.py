@@ -6,7 +6,7 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 from sdrshare import Ack, Burst, Engine, Sinr
-from sdrshare.access._interlock import Guard
+from sdrshare.access._interlock import TxInterlock
 from sdrshare.access._timing import Timing
 from tests.engine.scenes import config, paper_model
 
@@ -57,10 +57,10 @@ def test_no_sequence_gets_a_forbidden_burst_out(script, policy, lead_slots):
 
 
 def ready_guard():
-    guard = Guard(config().power, Timing(block_slots=4, lead_slots=1))
-    guard.fresh_slot = 10
-    guard.heard_report(None, 10)
-    return guard
+    interlock = TxInterlock(config().power, Timing(block_slots=4, lead_slots=1))
+    interlock.fresh_slot = 10
+    interlock.heard_report(None, 10)
+    return interlock
 
 
 GOOD = {"id": 0, "start_slot": 12, "slots": 4, "level": 0, "level_power": 1.0, "power_dbm": 0.0}
@@ -78,12 +78,12 @@ GOOD = {"id": 0, "start_slot": 12, "slots": 4, "level": 0, "level_power": 1.0, "
         {"start_slot": 257},
     ],
 )
-def test_the_guard_trusts_no_proposal(fault):
+def test_the_interlock_trusts_no_proposal(fault):
     assert not ready_guard().admits(Burst(**GOOD | fault), 10, MODEL)
 
 
-def test_the_guard_needs_a_model_and_free_air():
-    guard = ready_guard()
-    assert not guard.admits(Burst(**GOOD), 10, None)
-    assert guard.admits(Burst(**GOOD), 10, MODEL)
-    assert not guard.admits(Burst(**GOOD), 10, MODEL)
+def test_the_interlock_needs_a_model_and_free_air():
+    interlock = ready_guard()
+    assert not interlock.admits(Burst(**GOOD), 10, None)
+    assert interlock.admits(Burst(**GOOD), 10, MODEL)
+    assert not interlock.admits(Burst(**GOOD), 10, MODEL)

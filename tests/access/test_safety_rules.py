@@ -10,9 +10,9 @@ import pytest
 from msgspec.structs import replace
 
 from sdrshare import Burst, Sinr, learn
-from sdrshare.access._interlock import Guard
+from sdrshare.access._interlock import TxInterlock
 from sdrshare.access._timing import Timing
-from sdrshare.access._tx_history import Airtime
+from sdrshare.access._tx_history import TxHistory
 from sdrshare.access.power import PowerControl, Report
 from sdrshare.engine import HostedEngine
 from tests.engine.scenes import config, two_levels
@@ -42,12 +42,12 @@ class Bench:
         self.coupling_per_mw = {None: 1000.0}
         self.bursts = []
 
-    def run(self, slots, monitor=None):
+    def run(self, slots, report_model=None):
         """Returns the new bursts. ``monitor(start, end)`` gives the reports on a span, as it ends."""
         before = len(self.bursts)
         for slot in range(self.engine.slot, self.engine.slot + slots):
             if slot and slot % self._report_slots == 0:
-                for report in (monitor or self.honest)(slot - self._report_slots, slot):
+                for report in (report_model or self.honest)(slot - self._report_slots, slot):
                     self.engine.feedback(report)
             if burst := self.engine.step(self._energies[slot]):
                 self.bursts.append(burst)
@@ -68,14 +68,14 @@ class Bench:
         """Run until ``count`` reports that our bursts filled have read ``sinr_db``."""
         misses = []
 
-        def monitor(start, end):
+        def report_model(start, end):
             if self.sent_share(start, end) < 1:
                 return self.honest(start, end)
             misses.append(Sinr(sinr_db, start, end - start))
             return misses[-1:]
 
         while len(misses) < count:
-            self.run(1, monitor)
+            self.run(1, report_model)
 
     @property
     def powers_dbm(self):
@@ -140,11 +140,11 @@ def test_a_power_rises_at_most_4_db_above_what_was_tried():
 
 
 def test_three_unexplained_misses_cut_the_power():
-    power, airtime = PowerControl(config().power), Airtime(guard_slots=0)
+    power, airtime = PowerControl(config().power), TxHistory(guard_slots=0)
     power.set_levels(primary(2)[1], {})
     receiver = power.receiver(None)
     for level in (0, 1):
-        receiver.start_with_quiet(level, 20.0, reports=20)
+        receiver.start_with_baseline(level, 20.0, reports=20)
     level_unknown = SimpleNamespace(occupancy=lambda start, end: None)
     powers_dbm = []
     for number in range(3):
@@ -218,26 +218,26 @@ def test_a_look_is_forced_after_a_miss():
 
 def guard_admits(model=None, **state):
     """Whether a guard in this state passes a burst that is in order."""
-    guard = Guard(config().power, Timing(block_slots=4))
-    guard.heard_report(None, 10)
+    interlock = TxInterlock(config().power, Timing(block_slots=4))
+    interlock.heard_report(None, 10)
     for name, value in {"fresh_slot": 10, **state}.items():
-        assert hasattr(guard, name)
-        setattr(guard, name, value)
-    return guard.admits(Burst(0, 11, 4, 0, 1.0, START_DBM), 10, model or primary(2)[1])
+        assert hasattr(interlock, name)
+        setattr(interlock, name, value)
+    return interlock.admits(Burst(0, 11, 4, 0, 1.0, START_DBM), 10, model or primary(2)[1])
 
 
-def test_the_guard_refuses_a_model_that_does_not_fit():
+def test_the_interlock_refuses_a_model_that_does_not_fit():
     assert guard_admits()
     assert not guard_admits(replace(primary(2)[1], fits=False))
 
 
-def test_the_guard_refuses_a_burst_before_any_report():
-    guard = Guard(config().power, Timing(block_slots=4))
-    guard.fresh_slot = 10
-    assert not guard.admits(Burst(0, 11, 4, 0, 1.0, START_DBM), 10, primary(2)[1])
+def test_the_interlock_refuses_a_burst_before_any_report():
+    interlock = TxInterlock(config().power, Timing(block_slots=4))
+    interlock.fresh_slot = 10
+    assert not interlock.admits(Burst(0, 11, 4, 0, 1.0, START_DBM), 10, primary(2)[1])
 
 
-def test_the_guard_refuses_a_burst_on_a_stale_slot():
+def test_the_interlock_refuses_a_burst_on_a_stale_slot():
     assert not guard_admits(fresh_slot=9)
 
 

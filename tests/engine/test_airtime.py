@@ -26,11 +26,11 @@ def nothing_said(burst):
 class Bench:
     """A primary of two levels, and an honest monitor that hears only what really goes out."""
 
-    def __init__(self, quiet_db=(20, 26), report_slots=5, **sections):
+    def __init__(self, baseline_sinr_db=(20, 26), report_slots=5, **sections):
         self.engine = HostedEngine(config(**sections))
         self.coupling_per_mw = 1000.0
         self.bursts = []
-        self._quiet_db = quiet_db
+        self._baselines_db = baseline_sinr_db
         self._report_slots = report_slots
         self._energies = two_levels(20_000)
         self._sent_mw = np.zeros(20_100)
@@ -58,14 +58,14 @@ class Bench:
     def limits_dbm(self):
         return [
             10 * math.log10((10 ** ((db - TARGET_DB) / 10) - 1) / self.coupling_per_mw)
-            for db in self._quiet_db
+            for db in self._baselines_db
         ]
 
     def _report(self, start, end):
-        active = [slot for slot in range(start, end) if self._quiet_db[slot // 40 % 2] is not None]
+        active = [slot for slot in range(start, end) if self._baselines_db[slot // 40 % 2] is not None]
         if not active:
             return Sinr(None, start, end - start)
-        signal = np.mean([10 ** (self._quiet_db[slot // 40 % 2] / 10) for slot in active])
+        signal = np.mean([10 ** (self._baselines_db[slot // 40 % 2] / 10) for slot in active])
         sinr_db = 10 * math.log10(signal / (1 + self.coupling_per_mw * self._sent_mw[active].mean()))
         return Sinr(sinr_db + self._rng.normal(0, 0.3), start, end - start)
 
@@ -86,10 +86,10 @@ SHORT_OF_WHOLE = {
 }
 
 
-@pytest.mark.parametrize("quiet_db", [(20, 26), (None, 26)], ids=["active", "idle"])
+@pytest.mark.parametrize("baseline_sinr_db", [(20, 26), (None, 26)], ids=["active", "idle"])
 @pytest.mark.parametrize("case", SHORT_OF_WHOLE)
-def test_no_power_rises_on_a_burst_that_did_not_air_whole(case, quiet_db):
-    bench = Bench(quiet_db).run(3500, *SHORT_OF_WHOLE[case])
+def test_no_power_rises_on_a_burst_that_did_not_air_whole(case, baseline_sinr_db):
+    bench = Bench(baseline_sinr_db).run(3500, *SHORT_OF_WHOLE[case])
     assert {burst.level for burst in bench.bursts} == {0, 1}
     one_step_db = 3 if case == "told of once only" else 0
     assert max(burst.power_dbm for burst in bench.bursts) <= START_DBM + one_step_db
@@ -175,9 +175,9 @@ def test_power_sinks_while_every_burst_is_doubtful_as_the_reports_may_hide_harm(
     assert bench.run(6000, SHORT_OF_WHOLE["unsure"][0], airs=1).powers_dbm == [START_DBM, START_DBM]
 
 
-@pytest.mark.parametrize("quiet_db", [(20, 26), (None, 26)], ids=["active", "idle"])
-def test_proof_that_is_taken_back_later_takes_its_rise_with_it(quiet_db):
-    bench = Bench(quiet_db)
+@pytest.mark.parametrize("baseline_sinr_db", [(20, 26), (None, 26)], ids=["active", "idle"])
+def test_proof_that_is_taken_back_later_takes_its_rise_with_it(baseline_sinr_db):
+    bench = Bench(baseline_sinr_db)
     for _ in range(80):
         told = len(bench.bursts)
         bench.run(50, whole, airs=0).run(8, nothing_said, airs=0)

@@ -7,7 +7,7 @@ import pytest
 
 import sdrshare
 from sdrshare import Ack, Aired, InputError, Sinr
-from sdrshare.access import Airtime, Timing
+from sdrshare.access import Timing, TxHistory
 from sdrshare.engine._hosted import HostedEngine
 from sdrshare.engine._inbox import Inbox
 from sdrshare.engine._worker import InlineWorker, JobFailed
@@ -114,7 +114,7 @@ def test_receivers_are_limited_in_number():
 
 
 def test_an_untimed_report_covers_the_time_since_the_one_before():
-    inbox = Inbox(Timing(4), 250, Airtime(0), Counter())
+    inbox = Inbox(Timing(4), 250, TxHistory(0), Counter())
     reports = [inbox.admit_report(Sinr(20.0), slot) for slot in (100, 112, 114, 300)]
     assert [report.end_slot - report.start_slot for report in reports] == [5, 12, 5, 32]
 

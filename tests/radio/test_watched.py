@@ -12,7 +12,7 @@ from sdrshare import Config
 from sdrshare.radio import _watched
 from sdrshare.radio._protocols import SourceStuckError, StreamInfo
 from sdrshare.radio._record import record_source
-from sdrshare.radio.diagnostics import survey_source
+from sdrshare.radio.diagnostics import measure_stream
 from sdrshare.sensing import Chunk
 from tests.radio.devices import set_flags
 
@@ -51,7 +51,7 @@ def hanging_in(where, monkeypatch):
 def test_a_survey_gives_up_and_makes_no_further_call(monkeypatch, where):
     source = hanging_in(where, monkeypatch)
     with pytest.raises(SourceStuckError, match=where[:4]):
-        survey_source(source, CONFIG.sensing, 0.1)
+        measure_stream(source, CONFIG.sensing, 0.1)
     assert source.calls[-1] == where
 
 

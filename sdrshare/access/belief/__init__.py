@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sdrshare.access.belief._ack_model import AckOdds
+    from sdrshare.access.belief._ack_model import AckModel
     from sdrshare.access.belief._belief import ACK_ERROR, HINDSIGHT_SLOTS, Belief, Occupancy
     from sdrshare.access.belief._dynamics import Dynamics, age_of_survival, build_dynamics, slot_hazards
     from sdrshare.access.belief._report_evidence import report_likelihoods

@@ -12,7 +12,7 @@ _MEMORY_SLOTS = 400.0
 _FORGET_AFTER_DB = 3.0
 
 
-class AckOdds:
+class AckModel:
     """``passing[j, k]``: the chance that one slot sent for level j gets through while the level is k.
 
     A burst is acknowledged if all its slots get through. In the paper's model a slot does so exactly when

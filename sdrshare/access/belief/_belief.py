@@ -41,8 +41,8 @@ class Belief:
         self._hindsight = np.zeros((HINDSIGHT_SLOTS, levels))
         self._first_slot = first_slot
         self._smoothed_to = first_slot - 1
-        self.level_odds = dynamics.prior.sum(axis=1)
-        self.likeliest = int(self.level_odds.argmax())
+        self.level_posterior = dynamics.prior.sum(axis=1)
+        self.likeliest = int(self.level_posterior.argmax())
         self._restart(dynamics, dynamics.prior, first_slot - 1)
 
     def _restart(self, dynamics: Dynamics, belief: Floats, slot: int) -> None:
@@ -87,7 +87,7 @@ class Belief:
             kernels.add_span(self._evidence, self._marks, end_slot - 1, end_slot - start_slot, likelihoods)
 
     def at(self, slot: int) -> Floats:
-        """The (levels, ages) belief at the latest slot, which refreshes ``level_odds`` and ``likeliest``.
+        """The (levels, ages) belief at ``slot``. It refreshes ``level_posterior`` and ``likeliest``.
 
         Call this at least once in 200 slots, so that the rings hold all the evidence not yet used.
         """
@@ -105,7 +105,7 @@ class Belief:
                 self._valid_to + 1,
                 slot,
                 self._work,
-                self.level_odds,
+                self.level_posterior,
             )
             self._valid_to = slot
             self._oldest = max(self._oldest, slot - _EVIDENCE_SLOTS)
@@ -136,5 +136,5 @@ class Belief:
         earliest = max(self._first_slot, self._smoothed_to + 1 - HINDSIGHT_SLOTS)
         if start_slot < earliest or end_slot - 1 > self._smoothed_to:
             return None
-        shares = np.empty(len(self.level_odds))
+        shares = np.empty(len(self.level_posterior))
         return Occupancy(shares, *kernels.summarise_span(self._hindsight, start_slot, end_slot, shares))

@@ -123,11 +123,11 @@ def run_filter(
     first: int,
     last: int,
     work: Floats,
-    level_odds: Floats,
+    level_posterior: Floats,
 ) -> int:
     """Recompute the beliefs of slots ``first`` to ``last``, and return the likeliest level at ``last``.
 
-    P(level) at ``last`` is left in ``level_odds``.
+    P(level) at ``last`` is left in ``level_posterior``.
 
     A NACK says that some slot of the burst failed, which is no product over slots. So through an
     acknowledged burst a second filter carries the paths that pass every slot, and the two are combined at
@@ -167,8 +167,8 @@ def run_filter(
                 _rescale(passed[k], 1 / mass, _LEAST_MASS)
     likeliest = 0
     for k in range(levels):
-        level_odds[k] = _total(beliefs[last % rows, k])
-        if level_odds[k] > level_odds[likeliest]:
+        level_posterior[k] = _total(beliefs[last % rows, k])
+        if level_posterior[k] > level_posterior[likeliest]:
             likeliest = k
     return likeliest
 

@@ -6,7 +6,7 @@ from sdrshare._arrays import Floats
 from sdrshare._jit import brief_kernel
 
 # Columns of ``links``. QUIET_DB is +inf for a level shown to be idle, and NaN for one not yet measured.
-QUIET_DB, COUPLING, COUPLING_ERROR = 0, 1, 2
+BASELINE_SINR_DB, COUPLING, COUPLING_ERROR = 0, 1, 2
 _ANY_SINR_PER_DB = 1 / 30
 _WRONG_REPORT = 0.01
 _MODEL_ERROR_DB = 0.3
@@ -22,7 +22,7 @@ def _density(sinr_db: float, low_db: float, high_db: float, sigma_db: float) -> 
 @brief_kernel()
 def report_likelihoods(
     links: Floats,
-    level_odds: Floats,
+    level_posterior: Floats,
     sinr_db: float,
     noise_db: float,
     sent_share: float,
@@ -41,9 +41,13 @@ def report_likelihoods(
     likelihoods, low_db, high_db = out[:2], out[2], out[3]
     if math.isnan(sinr_db):
         for k in range(count):
-            quiet_db = links[k, QUIET_DB]
+            baseline_sinr_db = links[k, BASELINE_SINR_DB]
             likelihoods[0, k] = (
-                0.5 if math.isnan(quiet_db) else 1.0 if math.isinf(quiet_db) else _WRONG_REPORT
+                0.5
+                if math.isnan(baseline_sinr_db)
+                else 1.0
+                if math.isinf(baseline_sinr_db)
+                else _WRONG_REPORT
             )
             likelihoods[1, k] = max(0.1 * likelihoods[0, k], _WRONG_REPORT)
         return
@@ -51,20 +55,22 @@ def report_likelihoods(
     sigma_db = math.hypot(noise_db, _MODEL_ERROR_DB)
     floor = _WRONG_REPORT * _ANY_SINR_PER_DB
     for k in range(count):
-        quiet_db, coupling, error = (
-            links[k, QUIET_DB],
+        baseline_sinr_db, coupling, error = (
+            links[k, BASELINE_SINR_DB],
             max(links[k, COUPLING], 0.0),
             2 * links[k, COUPLING_ERROR],
         )
         worst_loss = min(1 + (coupling + error) * peak_mw, 1e6) if peak_mw > 0 else 1.0
         least_loss = 1 + max(coupling - error, 0.0) * least_mw
-        low_db[k] = quiet_db - 10 * math.log10(worst_loss)
-        high_db[k] = max(quiet_db + 10 * math.log10(1 - sent_share + sent_share / least_loss), low_db[k])
-        if math.isnan(quiet_db):
+        low_db[k] = baseline_sinr_db - 10 * math.log10(worst_loss)
+        high_db[k] = max(
+            baseline_sinr_db + 10 * math.log10(1 - sent_share + sent_share / least_loss), low_db[k]
+        )
+        if math.isnan(baseline_sinr_db):
             likelihoods[0, k] = _ANY_SINR_PER_DB
         else:
             likelihoods[0, k] = floor + (
-                0.0 if math.isinf(quiet_db) else _density(sinr_db, low_db[k], high_db[k], sigma_db)
+                0.0 if math.isinf(baseline_sinr_db) else _density(sinr_db, low_db[k], high_db[k], sigma_db)
             )
     for k in range(count):
         total, weights = 0.0, 1e-12
@@ -77,6 +83,6 @@ def report_likelihoods(
             else:
                 # Most monitors leave idle slots out, and then the span reads as its active part.
                 likelihood = 0.5 * (max(likelihoods[0, k], likelihoods[0, before]) + _ANY_SINR_PER_DB)
-            total += (level_odds[before] + 0.05) * likelihood
-            weights += level_odds[before] + 0.05
+            total += (level_posterior[before] + 0.05) * likelihood
+            weights += level_posterior[before] + 0.05
         likelihoods[1, k] = floor + total / weights

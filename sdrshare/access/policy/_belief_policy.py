@@ -29,23 +29,23 @@ class BeliefPolicy:
     def acknowledged(self, burst: Burst, ok: bool) -> None:
         """The belief has it already."""
 
-    def decide(self, slot: int, last_burst_end: int, caution: float) -> Choice | None:
-        if math.isinf(caution):
+    def decide(self, slot: int, last_burst_end: int, overpower_cost_factor: float) -> Choice | None:
+        if math.isinf(overpower_cost_factor):
             return None
         start_slot = slot + 1 + self._timing.lead_slots
         if start_slot == last_burst_end:
-            return self._choose(slot, SENDING, len(self._plan.options), caution)
+            return self._choose(slot, SENDING, len(self._plan.options), overpower_cost_factor)
         if start_slot == self._peek_ends_at:
             return self._peek_choice
         if self._last_sensed_slot < last_burst_end:
             return None  # the plan paid for this gap in order to hear a slot
-        return self._choose(slot, LISTENING, self._direct_options, caution)
+        return self._choose(slot, LISTENING, self._direct_options, overpower_cost_factor)
 
-    def _choose(self, slot: int, mode: int, option_count: int, caution: float) -> Choice | None:
+    def _choose(self, slot: int, mode: int, option_count: int, overpower_cost_factor: float) -> Choice | None:
         plan = self._plan
         option, level = choose(
             self._belief.at(slot),
-            self._belief.level_odds,
+            self._belief.level_posterior,
             self._belief.likeliest,
             plan.too_much,
             plan.plan_ages,
@@ -53,7 +53,7 @@ class BeliefPolicy:
             plan.losses,
             mode,
             option_count,
-            plan.overpower_weight * caution,
+            plan.overpower_weight * overpower_cost_factor,
         )
         if option < 0:
             return None

@@ -48,7 +48,7 @@ class PeriodicPolicy:
     def acknowledged(self, burst: Burst, ok: bool) -> None:
         """The period does not depend on ACKs."""
 
-    def decide(self, slot: int, last_burst_end: int, caution: float) -> Choice | None:
+    def decide(self, slot: int, last_burst_end: int, overpower_cost_factor: float) -> Choice | None:
         fresh = self._sensed_slot == slot and slot >= last_burst_end
         return Choice(self._level, self._block_slots) if fresh else None
 
@@ -82,7 +82,7 @@ class ThresholdPolicy:
             self._age_to(burst.start_slot + burst.slots - 1)
             self._weigh(float(ok), self._table.ack_if_changed[self._level])
 
-    def decide(self, slot: int, last_burst_end: int, caution: float) -> Choice | None:
+    def decide(self, slot: int, last_burst_end: int, overpower_cost_factor: float) -> Choice | None:
         self._age_to(slot)
         if self._table.sends(self._level, slot - self._dwell_start, self._still):
             return Choice(self._level, self._table.block_slots)

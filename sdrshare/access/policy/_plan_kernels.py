@@ -155,7 +155,7 @@ def _mean(by_state: Floats, belief: Floats) -> float:
 @brief_kernel(fastmath=True)
 def choose(
     belief: Floats,
-    level_odds: Floats,
+    level_posterior: Floats,
     likeliest: int,
     too_much: Floats,
     plan_ages: Floats,
@@ -170,8 +170,8 @@ def choose(
     The loss of the burst itself comes from the whole belief: ``losses[option, level]`` holds, for each
     state, the expected slots lost and the expected slots of overpower.
     """
-    matched = level_odds[likeliest]
-    over = _dot(too_much[likeliest], level_odds)
+    matched = level_posterior[likeliest]
+    over = _dot(too_much[likeliest], level_posterior)
     x, x_offset = _locate(over / matched)
     y, y_offset = _locate(max(1 - matched - over, 0.0) / matched)
     age = min(int(_dot(belief[likeliest], plan_ages[likeliest]) / matched + 0.5), allowance.shape[1] - 1)
@@ -181,7 +181,7 @@ def choose(
         low = grid[x, y] + y_offset * (grid[x, y + 1] - grid[x, y])
         high = grid[x + 1, y] + y_offset * (grid[x + 1, y + 1] - grid[x + 1, y])
         allowed = matched * (low + x_offset * (high - low))
-        for level in range(len(level_odds)):
+        for level in range(len(level_posterior)):
             if level == likeliest or too_much[likeliest, level]:
                 loss = losses[option, level]
                 spare = allowed - _mean(loss[0], belief) - overpower_weight * _mean(loss[1], belief)

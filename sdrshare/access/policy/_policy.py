@@ -18,8 +18,8 @@ class Policy(Protocol):
 
     def acknowledged(self, burst: Burst, ok: bool) -> None: ...
 
-    def decide(self, slot: int, last_burst_end: int, caution: float) -> Choice | None:
+    def decide(self, slot: int, last_burst_end: int, overpower_cost_factor: float) -> Choice | None:
         """Called after each slot at which a new burst could be placed. None leaves the next slot free.
 
-        ``caution`` is 1, or more while the primary suffers more outage than its budget.
+        ``overpower_cost_factor`` is 1, or more while the primary suffers more outage than its budget.
         """

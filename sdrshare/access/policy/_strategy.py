@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sdrshare._arrays import Floats
-from sdrshare.access.belief import AckOdds, Belief, Dynamics, build_dynamics
+from sdrshare.access.belief import AckModel, Belief, Dynamics, build_dynamics
 from sdrshare.access.policy._belief_policy import BeliefPolicy
 from sdrshare.access.policy._paper_policies import PeriodicPolicy, ThresholdPolicy
 from sdrshare.access.policy._plan import Plan, solve_plan
@@ -54,7 +54,7 @@ def build_strategy(model: Model, experience: Experience, settings: AccessSetting
     idle = experience.idle_flags(model)
     passing = experience.passing
     if passing is None or experience.ids != level_ids(model) or settings.ack_model == "paper":
-        passing = AckOdds(idle, learned=settings.ack_model == "physical").passing
+        passing = AckModel(idle, learned=settings.ack_model == "physical").passing
     table: Plan | ThresholdTable | None = None
     if settings.policy == "belief":
         table = solve_plan(model, dynamics, idle, passing, settings)

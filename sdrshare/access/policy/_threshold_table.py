@@ -57,7 +57,7 @@ def solve_threshold_table(
 ) -> ThresholdTable:
     """``rewards`` and ``penalties`` go by ascending level; the last one serves for the rest.
 
-    By default the lowest level is idle and ACKs are the paper's; ``passing`` is as in `AckOdds`.
+    By default the lowest level is idle and ACKs are the paper's; ``passing`` is as in `AckModel`.
     """
     count = len(model.levels)
     idle = idle or (True, *[False] * (count - 1))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sdrshare.access.power._baseline import learn_quiet_sinrs
+    from sdrshare.access.power._baseline import learn_baselines
     from sdrshare.access.power._power_control import MOST_RECEIVERS, PowerControl
     from sdrshare.access.power._primary_link import Report
 else:

@@ -14,7 +14,7 @@ _FEWEST_REPORTS = 3
 _LEAST_ACTIVE_SHARE = 0.9
 
 
-def learn_quiet_sinrs(power: PowerControl, model: Model, end_slot: int, reports: Iterable[Report]) -> None:
+def learn_baselines(power: PowerControl, model: Model, end_slot: int, reports: Iterable[Report]) -> None:
     """``model`` was learned from slots that end at ``end_slot`` with a valid one."""
     edges, level_ids = _latest_stays(model, end_slot)
     heard: defaultdict[tuple[str | None, int], list[float | None]] = defaultdict(list)
@@ -27,7 +27,7 @@ def learn_quiet_sinrs(power: PowerControl, model: Model, end_slot: int, reports:
     for (receiver, level_id), values in heard.items():
         sinrs_db = [value for value in values if value is not None]
         if len(sinrs_db) >= max(_FEWEST_REPORTS, _LEAST_ACTIVE_SHARE * len(values)):
-            power.receivers[receiver].start_with_quiet(index_of[level_id], median(sinrs_db), len(sinrs_db))
+            power.receivers[receiver].start_with_baseline(index_of[level_id], median(sinrs_db), len(sinrs_db))
 
 
 def _latest_stays(model: Model, end_slot: int) -> tuple[list[int], list[int]]:

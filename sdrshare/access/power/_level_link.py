@@ -10,7 +10,7 @@ from collections import deque
 from enum import Enum, auto
 
 from sdrshare.access.power._coupling import CouplingFit
-from sdrshare.access.power._report_model import Monitor
+from sdrshare.access.power._report_model import SinrReportModel
 from sdrshare.settings import PowerSettings
 
 # For each report, and for each slot of a long one.
@@ -21,7 +21,7 @@ _RISE_BEYOND_TESTED_DB = 4.0
 _LEAST_MARGIN_DB = 0.4
 _MIXED_MARGIN_DB = 1.0
 _FLOOR_BELOW_START_DB = 40.0
-_QUIET_MEMORY_REPORTS = 20
+_BASELINE_MEMORY_REPORTS = 20
 _SURPRISE_DEVIATIONS = 4.0
 _MISSES_IN_A_ROW = 4
 # The first bad report may have caught only part of a change.
@@ -43,15 +43,15 @@ class Verdict(Enum):
 
 
 class LevelLink:
-    def __init__(self, settings: PowerSettings, monitor: Monitor, start_dbm: float) -> None:
+    def __init__(self, settings: PowerSettings, report_model: SinrReportModel, start_dbm: float) -> None:
         self._settings = settings
-        self._monitor = monitor
+        self._report_model = report_model
         self.power_dbm = start_dbm
         # Positive: idle reports in a row. Negative: active reports, which idle ones must first outvote.
         self.idle_votes = 0
-        self.quiet_db = math.nan
-        self._quiet_reports = 0
-        self._quiet_in_doubt = False
+        self.baseline_sinr_db = math.nan
+        self._baseline_reports = 0
+        self._baseline_in_doubt = False
         self.coupling = CouplingFit()
         self._misses = 0
         self._recent_shares = deque([1.0], maxlen=_RECENT_REPORTS)
@@ -69,18 +69,18 @@ class LevelLink:
 
     @property
     def measured(self) -> bool:
-        return self._quiet_reports > 0 and not self._quiet_in_doubt
+        return self._baseline_reports > 0 and not self._baseline_in_doubt
 
     @property
     def has_room(self) -> bool:
         """Whether the receiver is known to be above its target without us."""
         if not self.measured:
             return False
-        doubt_db = 2 * self._monitor.sigma_db / math.sqrt(self._quiet_reports)
-        return self.quiet_db - doubt_db > self._settings.target_sinr_db
+        doubt_db = 2 * self._report_model.sigma_db / math.sqrt(self._baseline_reports)
+        return self.baseline_sinr_db - doubt_db > self._settings.target_sinr_db
 
     def expected_sinr_db(self, power_mw: float) -> float:
-        return self.quiet_db - 10 * math.log10(self.coupling.loss(power_mw))
+        return self.baseline_sinr_db - 10 * math.log10(self.coupling.loss(power_mw))
 
     def is_harmed_by(self, power_mw: float) -> bool:
         known = self.measured and self.coupling.known and not self.idle
@@ -93,7 +93,7 @@ class LevelLink:
     def saw_idle(self, may_rise: bool = True) -> None:
         self.idle_votes = min(self.idle_votes + 1, _IDLE_REPORTS_NEEDED)
         if self.idle:
-            self._quiet_reports = 0
+            self._baseline_reports = 0
             self.coupling.forget()
         if self.idle and may_rise:
             risen_dbm = max(self.power_dbm + _IDLE_RISE_PER_REPORT_DB, self._idle_dbm)
@@ -106,35 +106,37 @@ class LevelLink:
         if self.idle_votes <= -_IDLE_REPORTS_NEEDED:  # more than a stray report: come back from low power
             self._idle_dbm = -math.inf
 
-    def start_with_quiet(self, sinr_db: float, reports: int) -> None:
-        self.quiet_db, self._quiet_reports = sinr_db, min(reports, _QUIET_MEMORY_REPORTS)
+    def start_with_baseline(self, sinr_db: float, reports: int) -> None:
+        self.baseline_sinr_db, self._baseline_reports = sinr_db, min(reports, _BASELINE_MEMORY_REPORTS)
 
-    def saw_quiet(self, sinr_db: float) -> None:
+    def saw_baseline(self, sinr_db: float) -> None:
         """A report taken while we were silent."""
-        error_db = sinr_db - self.quiet_db
+        error_db = sinr_db - self.baseline_sinr_db
         if self.measured:
-            surprising = abs(error_db) > _SURPRISE_DEVIATIONS * self._monitor.sigma_db * math.sqrt(2)
-            self._monitor.learn_noise(error_db / math.sqrt(1 + 1 / self._quiet_reports))
+            surprising = abs(error_db) > _SURPRISE_DEVIATIONS * self._report_model.sigma_db * math.sqrt(2)
+            self._report_model.learn_noise(error_db / math.sqrt(1 + 1 / self._baseline_reports))
             if surprising:
                 self.cut(max(-error_db, 0.0))
-                self._quiet_reports = 0
-        elif not abs(error_db) < 2 * self._monitor.sigma_db:
-            self._quiet_reports = 0
-        self._quiet_in_doubt = False
-        self._quiet_reports = min(self._quiet_reports + 1, _QUIET_MEMORY_REPORTS)
-        self.quiet_db = (
-            sinr_db if self._quiet_reports == 1 else self.quiet_db + error_db / self._quiet_reports
+                self._baseline_reports = 0
+        elif not abs(error_db) < 2 * self._report_model.sigma_db:
+            self._baseline_reports = 0
+        self._baseline_in_doubt = False
+        self._baseline_reports = min(self._baseline_reports + 1, _BASELINE_MEMORY_REPORTS)
+        self.baseline_sinr_db = (
+            sinr_db
+            if self._baseline_reports == 1
+            else self.baseline_sinr_db + error_db / self._baseline_reports
         )
 
     def shown_loss(self, sinr_db: float) -> float:
-        return math.pow(10, (self.quiet_db - sinr_db) / 10)
+        return math.pow(10, (self.baseline_sinr_db - sinr_db) / 10)
 
     def limit_db(self, sent_share: float) -> float:
         """What a report reads when the slots under our bursts are just at the target."""
-        if sent_share == 1 or not self.quiet_db > self._settings.target_sinr_db:
+        if sent_share == 1 or not self.baseline_sinr_db > self._settings.target_sinr_db:
             return self._settings.target_sinr_db
-        return self.quiet_db - 10 * math.log10(
-            self._monitor.averaging.shown_loss(self._most_loss, sent_share)
+        return self.baseline_sinr_db - 10 * math.log10(
+            self._report_model.averaging.shown_loss(self._most_loss, sent_share)
         )
 
     def is_as_full_as_any(self, sent_share: float) -> bool:
@@ -149,9 +151,11 @@ class LevelLink:
 
     def overlooks_us(self, sinr_db: float, power_mw: float, sent_share: float) -> bool:
         """Whether a report is too good to be true: a monitor that samples may have met only our gaps."""
-        coupling, monitor = self.coupling, self._monitor
-        spared_db = coupling.error_db(monitor.averaging, self.shown_loss(sinr_db), power_mw, sent_share)
-        too_good = sent_share < 1 and coupling.known and spared_db > _SURPRISE_DEVIATIONS * monitor.sigma_db
+        coupling, report_model = self.coupling, self._report_model
+        spared_db = coupling.error_db(report_model.averaging, self.shown_loss(sinr_db), power_mw, sent_share)
+        too_good = (
+            sent_share < 1 and coupling.known and spared_db > _SURPRISE_DEVIATIONS * report_model.sigma_db
+        )
         self._too_good_run = self._too_good_run + 1 if too_good else 0
         return 0 < self._too_good_run <= _RECENT_REPORTS
 
@@ -165,12 +169,16 @@ class LevelLink:
         if not self.measured:
             if self._settings.require_sinr:
                 return Verdict.AS_EXPECTED  # from before a cut; a quiet report will follow
-            self.saw_quiet(sinr_db)
-        coupling, averaging, sigma_db = self.coupling, self._monitor.averaging, self._monitor.sigma_db
+            self.saw_baseline(sinr_db)
+        coupling, averaging, sigma_db = (
+            self.coupling,
+            self._report_model.averaging,
+            self._report_model.sigma_db,
+        )
         shown = self.shown_loss(sinr_db)
         error_db = coupling.error_db(averaging, shown, power_mw, sent_share)
         if sent_share == 1 and coupling.is_settled(power_mw, sigma_db):
-            self._monitor.learn_noise(error_db)
+            self._report_model.learn_noise(error_db)
         if sinr_db >= self.limit_db(sent_share):
             self._misses = 0
         elif self._saw_miss(sinr_db, power_mw, sent_share, sigma_db) is Verdict.MUCH_WORSE:
@@ -189,10 +197,10 @@ class LevelLink:
         if self.doubtful_run % _DOUBTFUL_REPORTS == 0:
             self.fall_back_to(max(self.power_dbm - _DOUBTFUL_CUT_DB, self._settings.first_dbm))
         if not self.measured and not self._settings.require_sinr:
-            self.saw_quiet(sinr_db)
+            self.saw_baseline(sinr_db)
         if not self.measured or sinr_db >= self.limit_db(most_share):
             return Verdict.AS_EXPECTED
-        return self._saw_miss(sinr_db, power_mw, most_share, self._monitor.sigma_db)
+        return self._saw_miss(sinr_db, power_mw, most_share, self._report_model.sigma_db)
 
     def fall_back_to(self, power_dbm: float) -> None:
         """Give up what the power has risen above this."""
@@ -212,7 +220,7 @@ class LevelLink:
     def _saw_miss(self, sinr_db: float, power_mw: float, sent_share: float, sigma_db: float) -> Verdict:
         """Cut for one large miss that the fit did not foresee, or for several small ones in a row."""
         self._misses += 1
-        averaging, shown = self._monitor.averaging, self.shown_loss(sinr_db)
+        averaging, shown = self._report_model.averaging, self.shown_loss(sinr_db)
         error_db = self.coupling.error_db(averaging, shown, power_mw, sent_share)
         unforeseen = error_db < -_SURPRISE_DEVIATIONS * sigma_db or not self.coupling.known
         is_large = sinr_db < self.limit_db(sent_share) - 2 * sigma_db
@@ -225,15 +233,17 @@ class LevelLink:
         """Fall at once to what would have met the target, and fall silent to see if the fault is ours."""
         most_loss = self._most_loss
         excess = (loss - 1) / (most_loss - 1) if most_loss > 1 else loss / most_loss
-        safe_dbm = 10 * math.log10(power_mw / max(excess, 1.0)) - _CUT_BEYOND_DB - 2 * self._monitor.sigma_db
+        safe_dbm = (
+            10 * math.log10(power_mw / max(excess, 1.0)) - _CUT_BEYOND_DB - 2 * self._report_model.sigma_db
+        )
         self.cut(max(self.power_dbm - safe_dbm, 0.0))
-        self._quiet_in_doubt = True
+        self._baseline_in_doubt = True
 
     def _steer(self, tested_mw: float, rise_db: float, usual_share: float, extra_margin_db: float) -> None:
         room = self._most_loss - 1
         if room <= 0:
             return
-        margin_db = _LEAST_MARGIN_DB + self._monitor.sigma_db
+        margin_db = _LEAST_MARGIN_DB + self._report_model.sigma_db
         room /= 10 ** ((margin_db + extra_margin_db) / 10)
         visible_room = self._visible_room(usual_share, margin_db) if usual_share < 1 else room
         is_hidden, room = visible_room < _HELD_BACK_SHARE * room, min(room, visible_room)
@@ -246,7 +256,7 @@ class LevelLink:
 
     def _visible_room(self, sent_share: float, margin_db: float) -> float:
         """The margin must show in the reports themselves, or a change for the worse would go unseen."""
-        averaging = self._monitor.averaging
+        averaging = self._report_model.averaging
         at_target = averaging.shown_loss(self._most_loss, sent_share)
         shown = max(at_target / 10 ** (margin_db / 10), at_target**_LEAST_SHOWN_SHARE_OF_DB)
         return max(averaging.true_loss(shown, sent_share) - 1, 1e-9)

@@ -31,7 +31,7 @@ class OutageWatch:
         return self._missed_slots / self._active_slots if self._active_slots else 0.0
 
     @property
-    def caution(self) -> float:
+    def overpower_cost_factor(self) -> float:
         """The factor on the cost of overpower: 1 within the budget, and infinite far beyond it."""
         if self._debt_slots <= 0:
             return 1.0

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from sdrshare.access.power._level_link import LevelLink
-from sdrshare.access.power._primary_link import Receiver, Report
+from sdrshare.access.power._primary_link import PrimaryLinkControl, Report
 from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
 
@@ -16,13 +16,13 @@ _ACTIVE_VOTES_TO_RERANK = 3
 class PowerControl:
     def __init__(self, settings: PowerSettings) -> None:
         self._settings = settings
-        self.receivers: dict[str | None, Receiver] = {}
+        self.receivers: dict[str | None, PrimaryLinkControl] = {}
         self._model: Model | None = None
         self._start_dbm: dict[int, float] = {}
 
-    def receiver(self, name: str | None) -> Receiver:
+    def receiver(self, name: str | None) -> PrimaryLinkControl:
         if name not in self.receivers:
-            self.receivers[name] = Receiver(self._settings)
+            self.receivers[name] = PrimaryLinkControl(self._settings)
             if self._model is not None:
                 self.receivers[name].set_levels(self._model, self._start_dbm)
         return self.receivers[name]
@@ -115,8 +115,8 @@ class PowerControl:
         return frozenset(idle), frozenset(active)
 
     @property
-    def caution(self) -> float:
-        caution = 1.0
+    def overpower_cost_factor(self) -> float:
+        overpower_cost_factor = 1.0
         for receiver in self.receivers.values():
-            caution = max(caution, receiver.watch.caution)
-        return caution
+            overpower_cost_factor = max(overpower_cost_factor, receiver.watch.overpower_cost_factor)
+        return overpower_cost_factor

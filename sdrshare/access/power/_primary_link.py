@@ -7,11 +7,11 @@ import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
-from sdrshare.access._tx_history import Airtime, Exposure
+from sdrshare.access._tx_history import Exposure, TxHistory
 from sdrshare.access.belief import Belief, Occupancy, report_likelihoods
 from sdrshare.access.power._level_link import LevelLink, Verdict
 from sdrshare.access.power._outage import OutageWatch
-from sdrshare.access.power._report_model import Monitor
+from sdrshare.access.power._report_model import SinrReportModel
 from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
 
@@ -37,10 +37,10 @@ class Report(msgspec.Struct, frozen=True):
         return (self.exposure.sent_slots - self.exposure.missing_slots) / (self.end_slot - self.start_slot)
 
 
-class Receiver:
+class PrimaryLinkControl:
     def __init__(self, settings: PowerSettings) -> None:
         self._settings = settings
-        self._monitor = Monitor()
+        self._report_model = SinrReportModel()
         self.watch = OutageWatch(settings.outage_budget)
         self.last_sinr_db: float | None = None
         self.links: list[LevelLink] = []
@@ -55,7 +55,8 @@ class Receiver:
         known = dict(zip(self._ids, self.links, strict=True))
         self._ids = [level.id for level in model.levels]
         self.links = [
-            known.get(id_) or LevelLink(self._settings, self._monitor, start_dbm[id_]) for id_ in self._ids
+            known.get(id_) or LevelLink(self._settings, self._report_model, start_dbm[id_])
+            for id_ in self._ids
         ]
         self._above_lowest = np.array([level.power - model.levels[0].power for level in model.levels])
         self._mean_dwell_slots = sum(level.share * level.dwell_slots for level in model.levels)
@@ -66,19 +67,19 @@ class Receiver:
         self._ids, self.links = [], []
 
     def fall_back_to(self, powers_dbm: Mapping[int, float]) -> None:
-        self._monitor.forget_channel()
+        self._report_model.forget_channel()
         for id_, link in zip(self._ids, self.links, strict=True):
             if id_ in powers_dbm:
                 link.fall_back_to(powers_dbm[id_])
         self._tabulate_all()
 
-    def start_with_quiet(self, level: int, sinr_db: float, reports: int) -> None:
-        self.links[level].start_with_quiet(sinr_db, reports)
+    def start_with_baseline(self, level: int, sinr_db: float, reports: int) -> None:
+        self.links[level].start_with_baseline(sinr_db, reports)
         self._tabulate(level)
 
     def is_miss(self, report: Report) -> bool:
         """Whether we were sending and the SINR was below target by more than noise explains."""
-        limit_db = self._settings.target_sinr_db - 2 * self._monitor.sigma_db
+        limit_db = self._settings.target_sinr_db - 2 * self._report_model.sigma_db
         return report.sinr_db is not None and report.sinr_db < limit_db and report.exposure.sent_slots > 0
 
     def note(self, report: Report) -> None:
@@ -87,13 +88,13 @@ class Receiver:
         if report.sinr_db is not None:
             self.watch.record(report.end_slot - report.start_slot, 0)
 
-    def likelihoods(self, report: Report, level_odds: Floats) -> Floats:
-        exposure, rows = report.exposure, np.empty((4, len(level_odds)))
+    def likelihoods(self, report: Report, level_posterior: Floats) -> Floats:
+        exposure, rows = report.exposure, np.empty((4, len(level_posterior)))
         report_likelihoods(
             self._link_table,
-            level_odds,
+            level_posterior,
             math.nan if report.sinr_db is None else report.sinr_db,
-            self._monitor.sigma_db,
+            self._report_model.sigma_db,
             report.sent_share,
             exposure.least_mw,
             exposure.peak_mw,
@@ -101,24 +102,24 @@ class Receiver:
         )
         return rows[:2]
 
-    def steer(self, report: Report, belief: Belief, airtime: Airtime) -> None:
+    def steer(self, report: Report, belief: Belief, tx_history: TxHistory) -> None:
         """Use a report once hindsight has told where the primary was."""
         occupancy = belief.occupancy(report.start_slot, report.end_slot)
         if report.exposure.sent_slots:
-            if harmed_slots := self._harmed_slots(report, occupancy, belief, airtime):
+            if harmed_slots := self._harmed_slots(report, occupancy, belief, tx_history):
                 self.watch.record(0, harmed_slots)
             if not (self.is_miss(report) or report.exposure.is_doubtful):
                 self._unexplained_misses = 0
         if occupancy is None or occupancy.certainty < _CERTAIN:
             self._count_unexplained(report)
             if occupancy is not None and report.sinr_db is not None:
-                self._steer_mixed(report, report.sinr_db, occupancy.shares, airtime)
+                self._steer_mixed(report, report.sinr_db, occupancy.shares, tx_history)
             return
         link = self.links[occupancy.level]
         link.mixed_run = 0
         if report.sinr_db is None:
             has_aired = report.exposure.sent_slots > 0 and not report.exposure.is_doubtful
-            link.saw_idle(may_rise=has_aired or not airtime.needs_proof)
+            link.saw_idle(may_rise=has_aired or not tx_history.needs_proof)
         else:
             link.saw_active()
             if report.exposure.levels <= {self._ids[occupancy.level]}:
@@ -128,7 +129,7 @@ class Receiver:
         self._tabulate(occupancy.level)
 
     def _harmed_slots(
-        self, report: Report, occupancy: Occupancy | None, belief: Belief, airtime: Airtime
+        self, report: Report, occupancy: Occupancy | None, belief: Belief, tx_history: TxHistory
     ) -> float:
         """An average hides a brief overpower, or lets it spoil the whole span, so hindsight counts those."""
         sent_slots, missed = report.exposure.sent_slots - report.exposure.missing_slots, self.is_miss(report)
@@ -136,13 +137,13 @@ class Receiver:
             return sent_slots * missed
         level = occupancy.level
         if occupancy.certainty >= _CERTAIN and report.exposure.levels == {self._ids[level]}:
-            limit_db = self.links[level].limit_db(report.sent_share) - 2 * self._monitor.sigma_db
+            limit_db = self.links[level].limit_db(report.sent_share) - 2 * self._report_model.sigma_db
             if report.sinr_db < limit_db:
                 return sent_slots
             if occupancy.certainty >= _BEYOND_DOUBT:
                 return 0
         expected_slots = 0.0
-        for start_slot, end_slot, power_mw in airtime.spans(report.start_slot, report.end_slot):
+        for start_slot, end_slot, power_mw in tx_history.spans(report.start_slot, report.end_slot):
             if during_burst := belief.occupancy(start_slot, end_slot):
                 for link, share in zip(self.links, during_burst.shares.tolist(), strict=True):
                     if share > 1 - _BEYOND_DOUBT and link.is_harmed_by(power_mw):
@@ -152,7 +153,7 @@ class Receiver:
     def _steer_one(self, link: LevelLink, report: Report, sinr_db: float) -> None:
         exposure, before_dbm = report.exposure, link.power_dbm
         if exposure.sent_slots == 0:
-            link.saw_quiet(sinr_db)
+            link.saw_baseline(sinr_db)
             return
         if self._judge(link, report, sinr_db) is Verdict.MUCH_WORSE:
             # Our path to the receiver is the same at every level, so the others need not wait to find out.
@@ -173,13 +174,13 @@ class Receiver:
         return link.saw_exposed(sinr_db, power_mw, sent_share, slots)
 
     def _learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
-        before = self._monitor.averaging
-        self._monitor.learn_averaging(shown_loss, power_mw, sent_share)
-        if self._monitor.averaging is not before:
+        before = self._report_model.averaging
+        self._report_model.learn_averaging(shown_loss, power_mw, sent_share)
+        if self._report_model.averaging is not before:
             for link in self.links:
                 link.reread_partial_reports()
 
-    def _steer_mixed(self, report: Report, sinr_db: float, shares: Floats, airtime: Airtime) -> None:
+    def _steer_mixed(self, report: Report, sinr_db: float, shares: Floats, tx_history: TxHistory) -> None:
         """Split an average over levels by their received energies above the lowest level's.
 
         If the lowest level is not idle, the levels are more alike than this takes them to be, so the
@@ -198,14 +199,14 @@ class Receiver:
         ]
         if not starved:
             return
-        exposure = airtime.during(report.start_slot, report.end_slot, leave_out_level=self._ids[0])
+        exposure = tx_history.during(report.start_slot, report.end_slot, leave_out_level=self._ids[0])
         sent_share = min(exposure.sent_slots / (slots * active_share), 1.0)
         mean_energy = shares @ self._above_lowest / active_share
         for k in starved:
             link = self.links[k]
             level_sinr_db = sinr_db + 10 * math.log10(max(self._above_lowest[k] / mean_energy, 1e-9))
             if sent_share == 0 or not link.measured:  # if we were sending, this errs low
-                link.saw_quiet(level_sinr_db)
+                link.saw_baseline(level_sinr_db)
             elif exposure.is_doubtful:
                 link.saw_doubtful(level_sinr_db, exposure.mean_mw * slots / exposure.sent_slots, sent_share)
             else:
@@ -220,7 +221,7 @@ class Receiver:
             return
         expected_db = [link.expected_sinr_db(report.exposure.peak_mw) for link in self.links if link.measured]
         shortfall_db = min([*expected_db, self._settings.target_sinr_db]) - report.sinr_db
-        if shortfall_db > 3 * self._monitor.sigma_db and not self._sent_as_idle(report.exposure):
+        if shortfall_db > 3 * self._report_model.sigma_db and not self._sent_as_idle(report.exposure):
             self._unexplained_misses += 1
             if self._unexplained_misses >= _UNEXPLAINED_MISSES:
                 self._unexplained_misses = 0
@@ -232,7 +233,7 @@ class Receiver:
         )
 
     def _cut_active(self, by_db: float, spare: LevelLink | None = None) -> None:
-        self._monitor.forget_channel()
+        self._report_model.forget_channel()
         for link in self.links:
             if link is not spare and not link.idle:
                 link.cut(by_db)
@@ -244,5 +245,5 @@ class Receiver:
 
     def _tabulate(self, k: int) -> None:
         link = self.links[k]
-        quiet_db = math.inf if link.idle else link.quiet_db
-        self._link_table[k] = quiet_db, link.coupling.per_mw, link.coupling.error_per_mw
+        baseline_sinr_db = math.inf if link.idle else link.baseline_sinr_db
+        self._link_table[k] = baseline_sinr_db, link.coupling.per_mw, link.coupling.error_per_mw

@@ -9,7 +9,7 @@ _REFUTED_NATS, _MOST_NATS = 8.0, 16.0
 _MOST_NATS_PER_REPORT = 4.5
 
 
-class Monitor:
+class SinrReportModel:
     """``averaging`` is the one that hides the most, of those that the reports have not refuted.
 
     Our path to the receiver is the same at every level, so each averaging must explain the reports of all

@@ -9,7 +9,7 @@ import zmq
 
 from sdrshare.daemon.feedback import _subscription, _validator
 from sdrshare.daemon.feedback._subscription import Subscription, feedback_securities
-from sdrshare.daemon.feedback._validator import Refusal, Screen
+from sdrshare.daemon.feedback._validator import FeedbackValidator, Refusal
 from sdrshare.settings import ZmqSettings
 
 _log = logging.getLogger(__name__)
@@ -29,8 +29,8 @@ _CONNECTION_FAULTS = {
 class Inbox:
     """Belongs to the slot loop's thread. ``wake_fd`` ends a wait just as a message does."""
 
-    def __init__(self, settings: ZmqSettings, screen: Screen, wake_fd: int) -> None:
-        self._screen = screen
+    def __init__(self, settings: ZmqSettings, validator: FeedbackValidator, wake_fd: int) -> None:
+        self._validator = validator
         self._wake_fd = wake_fd
         self._subscriptions = [
             Subscription(endpoint, security, settings.max_message_bytes)
@@ -59,12 +59,12 @@ class Inbox:
         """Screen what the last ``wait`` found."""
         now_s = time.monotonic()
         if now_s - self._last_read_s > _HELD_UP_S:
-            self._screen.distrust_untimed_until_s = now_s + _EMPTYING_S
+            self._validator.distrust_untimed_until_s = now_s + _EMPTYING_S
         self._last_read_s = now_s
         for subscription in self._ready:
             for frames in subscription.receive():
                 try:
-                    topic = self._screen.offer(frames, subscription.endpoint, now_s)
+                    topic = self._validator.offer(frames, subscription.endpoint, now_s)
                 except Refusal as refusal:
                     self._count(refusal.fault, subscription.endpoint, str(refusal), now_s)
                 else:

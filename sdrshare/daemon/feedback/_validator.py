@@ -48,7 +48,7 @@ class _Allowance:
         return True
 
 
-class Screen:
+class FeedbackValidator:
     """The engine runs behind real time by the source's latency, so feedback waits here for its slot."""
 
     def __init__(self, config: Config, slot_s: float, wall_clock: WallClock) -> None:

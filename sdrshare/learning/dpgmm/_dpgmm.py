@@ -8,9 +8,9 @@ import numpy as np
 from sdrshare._arrays import Floats, Ints
 from sdrshare.learning._assemble import assemble
 from sdrshare.learning._identity import carry_ids
-from sdrshare.learning._refine import Laws, read_series, stays_read
+from sdrshare.learning._refine import HsmmParameters, read_series, stays_read
 from sdrshare.learning._series import Series
-from sdrshare.learning._stays import StayRecord, fit_transitions
+from sdrshare.learning._stays import DwellRecord, fit_transitions
 from sdrshare.learning._sticky import stray_density
 from sdrshare.learning._trust import judge
 from sdrshare.learning.dpgmm._gibbs import Mixture, sweep
@@ -39,7 +39,7 @@ def learn_dpgmm(series: Series, slot_count: int, rng: np.random.Generator, tick:
         stays = stays_read(reading, laws)
         mean_slots = _mean_dwell(stays)
         laws = replace(laws, dwells=[geometric_dwell(mean_slots)] * len(shares))
-    laws = Laws(
+    laws = HsmmParameters(
         laws.emissions,
         [poisson_dwell(mean_slots)] * len(shares),
         fit_transitions(stays, len(shares)),
@@ -56,10 +56,12 @@ def update_dpgmm(previous: Model, series: Series, slots: int, rng: np.random.Gen
     scores = np.stack([law.log_density(series.values_db) for law in laws.emissions], axis=1) + np.log(shares)
     stray = scores.max(axis=1) < np.log(_stray_weight(series.values_db, laws.emissions))
     verdict = judge(series, scores.argmax(axis=1), stray, laws, stays=None)
-    return carry_ids(previous, assemble("dpgmm", laws, shares, StayRecord.empty(), verdict, slots))
+    return carry_ids(previous, assemble("dpgmm", laws, shares, DwellRecord.empty(), verdict, slots))
 
 
-def _mixture_laws(series: Series, rng: np.random.Generator, tick: Callable[[], None]) -> tuple[Laws, Floats]:
+def _mixture_laws(
+    series: Series, rng: np.random.Generator, tick: Callable[[], None]
+) -> tuple[HsmmParameters, Floats]:
     """Levels and their shares, with the paper's C and a first guess at the dwell."""
     values_db = series.values_db
     sample_db = (
@@ -71,7 +73,7 @@ def _mixture_laws(series: Series, rng: np.random.Generator, tick: Callable[[], N
     emissions, shares = _fit_modes(values_db, boundaries_db)
     transitions = (1 - np.eye(len(shares))) * shares if len(shares) > 1 else np.ones((1, 1))
     transitions /= transitions.sum(axis=1, keepdims=True)
-    return Laws(emissions, [geometric_dwell(30)] * len(shares), transitions, _STRAY_SHARE), shares
+    return HsmmParameters(emissions, [geometric_dwell(30)] * len(shares), transitions, _STRAY_SHARE), shares
 
 
 def _posterior_states(
@@ -127,6 +129,6 @@ def _stray_weight(values_db: Floats, emissions: Sequence[Emission]) -> float:
     return _STRAY_SHARE * stray_density(values_db, np.array([law.spread_db for law in emissions]))
 
 
-def _mean_dwell(stays: StayRecord) -> float:
+def _mean_dwell(stays: DwellRecord) -> float:
     """The paper's ν. The first and last stay are cut short, and count only if there is no other."""
     return float(stays.lengths[stays.whole].mean() if stays.whole.any() else stays.lengths.max())

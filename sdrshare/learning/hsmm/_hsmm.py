@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from sdrshare.learning._assemble import assemble
-from sdrshare.learning._refine import Laws, read_series, refit_emissions, refit_timing, stays_read
+from sdrshare.learning._refine import HsmmParameters, read_series, refit_emissions, refit_timing, stays_read
 from sdrshare.learning._series import Series
 from sdrshare.learning._sticky import Fit, fit_chain
 from sdrshare.learning._trust import judge
@@ -66,14 +66,14 @@ def _unordered_levels(series: Series, slot_count: int, rng: np.random.Generator,
     return msgspec.structs.replace(mixture, method="hsmm", fits=False, warnings=(why,))
 
 
-def _first_laws(fit: Fit) -> Laws:
+def _first_laws(fit: Fit) -> HsmmParameters:
     chain = fit.chain
     emissions = [
         Emission(*law) for law in zip(chain.centers_db.tolist(), chain.spreads_db.tolist(), strict=True)
     ]
     count = len(chain)
     transitions = (1 - np.eye(count)) / max(count - 1, 1)
-    return Laws(
+    return HsmmParameters(
         emissions, [geometric_dwell(1 / rate) for rate in chain.leave_rates], transitions, chain.stray_share
     )
 

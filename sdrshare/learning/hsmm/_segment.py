@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare.learning._assemble import chain_of, laws_of
+from sdrshare.learning._assemble import chain_of, parameters_of
 from sdrshare.learning._refine import read_series
 from sdrshare.learning._series import Series
 from sdrshare.learning.hsmm._drift import track_gain
@@ -17,7 +17,7 @@ def segment(model: Model, energies: Floats) -> Ints:
     if model.drift_db_per_slot:
         series = series.minus(_gain_back_from_the_end(model, series))
     # A fixed seed: the draws only stand in for an exact sum, and labels should not change between calls.
-    return read_series(series, len(energies), laws_of(model), np.random.default_rng(0)).likeliest_path
+    return read_series(series, len(energies), parameters_of(model), np.random.default_rng(0)).likeliest_path
 
 
 def _gain_back_from_the_end(model: Model, series: Series) -> Floats:

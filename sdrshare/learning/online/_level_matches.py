@@ -18,7 +18,7 @@ _BLEND_REACH_SPREADS, _BLEND_WIDTH_SPREADS = 1.5, 1.4
 
 
 @dataclass(frozen=True)
-class Census:
+class LevelMatches:
     """``matches`` maps states of ``found`` to the model's levels; ``new`` are states that are new levels."""
 
     found: Chain
@@ -27,7 +27,7 @@ class Census:
     missed: list[int]  # levels of the model that the search did not find
 
 
-def take_census(model: Model, series: Series, recent_from: int, suspicious: bool) -> Census:
+def take_census(model: Model, series: Series, recent_from: int, suspicious: bool) -> LevelMatches:
     known = chain_of(model)
     found = find_levels(series, known=known)
     matches = match_levels(model.levels, found.chain.centers_db)
@@ -48,7 +48,7 @@ def take_census(model: Model, series: Series, recent_from: int, suspicious: bool
         for state in new
         if _worth_beside(found, known[np.array(missed, np.int64)], state) > price * noise_memory(found)
     ]
-    return Census(found.chain, matches, new, missed)
+    return LevelMatches(found.chain, matches, new, missed)
 
 
 def _is_blend(found: Chain, state: int, known: Chain) -> bool:

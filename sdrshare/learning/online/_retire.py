@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare.learning._refine import Laws, Reading
+from sdrshare.learning._refine import HsmmParameters, Reading
 from sdrshare.learning._semi_markov import path_log_likelihood
 from sdrshare.learning._series import Runs, Series
 from sdrshare.model import Level, Model, as_matrix, confusion_matrix
@@ -30,7 +30,7 @@ class Passage:
     last_seen: dict[int, int]  # by level id; -1 if not in the window
 
 
-def needless_levels(reading: Reading, laws: Laws, doubted: list[int], first_new: int) -> set[int]:
+def needless_levels(reading: Reading, laws: HsmmParameters, doubted: list[int], first_new: int) -> set[int]:
     """The doubted levels without which the new slots are likelier. Near levels lend one another stays."""
     likelihoods = reading.likelihoods[first_new:]
     if len(laws.emissions) == 1 or len(likelihoods) == 0 or not doubted:
@@ -47,7 +47,7 @@ def needless_levels(reading: Reading, laws: Laws, doubted: list[int], first_new:
     }
 
 
-def last_sightings(series: Series, reading: Reading, laws: Laws, needless: set[int]) -> list[int]:
+def last_sightings(series: Series, reading: Reading, laws: HsmmParameters, needless: set[int]) -> list[int]:
     """For each level, the last slot of the last stay that can hardly have been at another level, or -1."""
     clean = series[~reading.stray]
     if len(clean) == 0:

@@ -7,16 +7,23 @@ import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare.learning._assemble import assemble, laws_of
+from sdrshare.learning._assemble import assemble, parameters_of
 from sdrshare.learning._identity import carry_ids, first_free_id
 from sdrshare.learning._learn import FEWEST_SLOTS
-from sdrshare.learning._refine import Laws, Reading, read_series, refit_emissions, refit_timing, stays_read
+from sdrshare.learning._refine import (
+    HsmmParameters,
+    Reading,
+    read_series,
+    refit_emissions,
+    refit_timing,
+    stays_read,
+)
 from sdrshare.learning._series import Runs, Series
-from sdrshare.learning._stays import StayRecord
+from sdrshare.learning._stays import DwellRecord
 from sdrshare.learning._sticky import Chain
 from sdrshare.learning._trust import Verdict, judge
 from sdrshare.learning.dpgmm import update_dpgmm
-from sdrshare.learning.online._level_matches import Census, take_census
+from sdrshare.learning.online._level_matches import LevelMatches, take_census
 from sdrshare.learning.online._retire import (
     Passage,
     last_sightings,
@@ -67,7 +74,7 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
     census = take_census(previous, series, min(first_new, int(0.9 * len(window.energies))), window.suspicious)
     free_id = first_free_id(previous)
     ids = [*(level.id for level in previous.levels), *range(free_id, free_id + len(census.new))]
-    start = _with_new_levels(previous, census) if census.new else laws_of(previous)
+    start = _with_new_levels(previous, census) if census.new else parameters_of(previous)
     reading = read_series(series, len(window.energies), start, rng, None if census.new else _hints(window))
     if census.new:  # the old stays were misread, so the window's replace them
         stays = stays_read(reading, start)
@@ -97,9 +104,9 @@ def _zero_db(model: Model) -> float:
     return lowest.center_db if lowest.spread_db < 2 * LEAST_SPREAD_DB else lowest.center_db - 120
 
 
-def _with_new_levels(previous: Model, census: Census) -> Laws:
+def _with_new_levels(previous: Model, census: LevelMatches) -> HsmmParameters:
     """The previous levels, then the new ones. A level that has been split moves to its own half."""
-    laws, found = laws_of(previous), census.found
+    laws, found = parameters_of(previous), census.found
     emissions = list(laws.emissions)
     for state, level in census.matches.items():
         if np.abs(found.centers_db[census.new] - found.centers_db[state]).min() < 3 * found.spreads_db[state]:
@@ -107,10 +114,12 @@ def _with_new_levels(previous: Model, census: Census) -> Laws:
     emissions += [_emission_of(found, state) for state in census.new]
     dwells = [*laws.dwells, *(geometric_dwell(1 / found.leave_rates[state]) for state in census.new)]
     transitions = (1 - np.eye(len(emissions))) / (len(emissions) - 1)
-    return Laws(emissions, dwells, transitions, found.stray_share)
+    return HsmmParameters(emissions, dwells, transitions, found.stray_share)
 
 
-def _judge_latest(series: Series, first_new: int, reading: Reading, laws: Laws, stays: StayRecord) -> Verdict:
+def _judge_latest(
+    series: Series, first_new: int, reading: Reading, laws: HsmmParameters, stays: DwellRecord
+) -> Verdict:
     """Old trouble must not keep the engine silent, nor old calm hide new trouble."""
     first = min(int(np.searchsorted(series.slots, first_new)), max(len(series) - _FEWEST_SLOTS_TO_JUDGE, 0))
     latest = series[first:]
@@ -141,14 +150,14 @@ def _blended(old: Level, new: Emission) -> Emission:
     )
 
 
-def _remembered_stays(model: Model) -> StayRecord:
+def _remembered_stays(model: Model) -> DwellRecord:
     """Without the last if it was unfinished, as the window shows it again."""
     stays = model.stays[:-1] if model.stays and not model.stays[-1].whole else model.stays
     index_of = {level.id: index for index, level in enumerate(model.levels)}
     stays = tuple(stay for stay in stays if stay.level in index_of)
     labels: Ints = np.array([index_of[stay.level] for stay in stays], dtype=np.int64)
     lengths = np.array([stay.slots for stay in stays], dtype=np.int64)
-    return StayRecord(labels, lengths, np.array([stay.whole for stay in stays], dtype=np.bool_))
+    return DwellRecord(labels, lengths, np.array([stay.whole for stay in stays], dtype=np.bool_))
 
 
 def _shares(previous: Model, reading: Reading) -> Floats:

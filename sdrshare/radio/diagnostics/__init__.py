@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from sdrshare.radio.diagnostics._finding import Finding
     from sdrshare.radio.diagnostics._host_checks import check_host
     from sdrshare.radio.diagnostics._stream_checks import check_stream, measured_figures
-    from sdrshare.radio.diagnostics._stream_measurement import survey_source
+    from sdrshare.radio.diagnostics._stream_measurement import measure_stream
 else:
     __getattr__, __all__ = lazy_exports(__name__)

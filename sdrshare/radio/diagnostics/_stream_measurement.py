@@ -41,7 +41,7 @@ def decibels(power: float) -> float:
     return 10 * math.log10(power) if power > 0 else -math.inf
 
 
-def survey_source(source: Source, sensing: SensingSettings, duration_s: float) -> Survey:
+def measure_stream(source: Source, sensing: SensingSettings, duration_s: float) -> Survey:
     warm_up_sensing()  # compiling in mid-stream would be measured as latency
     arrivals: list[tuple[float, int, int]] = []
     moments: list[tuple[complex, float, float, float, int]] = []

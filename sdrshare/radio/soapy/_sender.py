@@ -13,7 +13,7 @@ from sdrshare.radio._protocols import SourceError, TimedBurst
 from sdrshare.radio._sizes import HOST_LATENCY_S
 from sdrshare.radio.soapy._device import Code
 from sdrshare.radio.soapy._output import SoapyOutput
-from sdrshare.radio.tx import TRAILING_ZEROS, Airtime, Entry, filled_slots, shape_burst
+from sdrshare.radio.tx import TRAILING_ZEROS, BurstLedger, Entry, filled_slots, shape_burst
 from sdrshare.settings import Config
 
 _log = logging.getLogger(__name__)
@@ -35,12 +35,12 @@ class Sender:
     """Only the writer's thread calls it."""
 
     def __init__(
-        self, config: Config, output: SoapyOutput, airtime: Airtime, counters: dict[str, int]
+        self, config: Config, output: SoapyOutput, ledger: BurstLedger, counters: dict[str, int]
     ) -> None:
         self.output = output
         self._settings = settings = config.transmitter
         self._max_dbm = config.power.max_dbm
-        self._airtime = airtime
+        self._ledger = ledger
         self._counters = counters
         shares_clock = output.host is not None and output.host.has_timestamps
         if settings.timing == "device" and not shares_clock:
@@ -64,7 +64,7 @@ class Sender:
         """Read the device's reports and tell of the bursts that are over. Returns how soon to come back."""
         self._read_reports()
         heard_s = self._polled_s - self._report_delay_s
-        pause_s = self._airtime.settle(heard_s, self._drained_s) - heard_s
+        pause_s = self._ledger.settle(heard_s, self._drained_s) - heard_s
         return min(max(pause_s, _SHORTEST_POLL_S), _LONGEST_POLL_S)
 
     def send(self, timed: TimedBurst, entry: Entry, cancelled: threading.Event) -> str:
@@ -132,12 +132,12 @@ class Sender:
             if (now_ns := output.device_time_ns()) is not None:
                 latest_s = min(latest_s, asked_s + (start_ns - now_ns) / 1e9 + latest_s - entry.start_s)
         now_s = time.monotonic()
-        if now_s > latest_s or not self._airtime.offer(entry):
+        if now_s > latest_s or not self._ledger.offer(entry):
             return 0
         written_samples = self._write(entry, samples, start_ns, latest_s, cancelled)
         self._refusals = 0 if written_samples else self._refusals + 1
         if self._refusals >= _MOST_REFUSALS:
-            self._airtime.drop(entry)
+            self._ledger.drop(entry)
             raise SourceError("the transmitter takes no samples")
         if written_samples and not self._clock:
             self._busy_until_s = max(now_s, self._busy_until_s) + len(samples) / output.rate_hz
@@ -208,6 +208,6 @@ class Sender:
                 elif quirks.buffers_ahead:  # unplugged, it still takes samples, but never again runs dry
                     self._drained_s = before_s
                 continue
-            is_blamed = self._airtime.blame(time.monotonic(), stamp_ns, is_underflow=code == Code.UNDERFLOW)
+            is_blamed = self._ledger.blame(time.monotonic(), stamp_ns, is_underflow=code == Code.UNDERFLOW)
             self._counters["underflows"] += code == Code.UNDERFLOW and is_blamed
             self._counters["late_bursts"] += code == Code.TIME_ERROR

@@ -18,7 +18,7 @@ from sdrshare.radio.soapy._output import SoapyOutput, transmit_frequency_hz
 from sdrshare.radio.soapy._sender import Sender
 from sdrshare.radio.soapy._source import SoapySource
 from sdrshare.radio.soapy._transmit_gain import ASSUMED_FULL_SCALE_DBM
-from sdrshare.radio.tx import Airtime, check_payload
+from sdrshare.radio.tx import BurstLedger, check_payload
 from sdrshare.settings import Config
 
 _log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ class SoapyTransmitter:
                 ASSUMED_FULL_SCALE_DBM,
             )
         self._counters = dict.fromkeys(_COUNTERS, 0)
-        self._airtime = Airtime(self._counters)
+        self._ledger = BurstLedger(self._counters)
         self._watch = Watch()
         # Each burst with the event that calls it off. None only wakes the writer.
         self._orders: queue.SimpleQueue[tuple[TimedBurst, threading.Event] | None] = queue.SimpleQueue()
@@ -101,7 +101,7 @@ class SoapyTransmitter:
             self._refuse_orders()
 
     def aired(self) -> Iterator[Aired]:
-        return self._airtime.news()
+        return self._ledger.news()
 
     def silence(self) -> None:
         self._cancel()
@@ -121,7 +121,7 @@ class SoapyTransmitter:
         try:
             call_with_deadline(lambda: wait(threads), CLOSE_DEADLINE_S, "closing the transmitter")
         finally:
-            self._airtime.give_up()
+            self._ledger.give_up()
             self._refuse_orders()
         if self._gain_left_up:
             raise SourceStuckError(f"{self._gain_left_up}; switch the radio off")
@@ -139,7 +139,7 @@ class SoapyTransmitter:
         with host.disturbed() if host else nullcontext():
             output = SoapyOutput(self._config, device, host, self._counters, self._doubt_unfinished)
         try:
-            sender = Sender(self._config, output, self._airtime, self._counters)
+            sender = Sender(self._config, output, self._ledger, self._counters)
         except BaseException:
             output.close()
             raise
@@ -175,11 +175,11 @@ class SoapyTransmitter:
                 continue
             if order is not None:
                 timed, cancelled = order
-                entry, outcome = self._airtime.begin(timed.burst.id), "failed_bursts"
+                entry, outcome = self._ledger.begin(timed.burst.id), "failed_bursts"
                 try:
                     outcome = sender.send(timed, entry, cancelled)
                     if outcome != "sent_bursts":
-                        self._airtime.drop(entry)
+                        self._ledger.drop(entry)
                 finally:
                     self._counters[outcome] += 1
         sender.attend()
@@ -191,7 +191,7 @@ class SoapyTransmitter:
             self._wake_guard.clear()
             if self.trouble not in (None, _CLOSED):
                 self._cancel()
-                self._airtime.give_up()
+                self._ledger.give_up()
                 self._refuse_orders()
             if (sender := self._sender) and sender.output.gain.is_due_down:
                 try:
@@ -214,14 +214,14 @@ class SoapyTransmitter:
         self._trouble = trouble
 
     def _close_sender(self) -> None:
-        self._airtime.give_up()
+        self._ledger.give_up()
         if sender := self._sender:
             sender.output.close()
             self._gain_left_up = sender.output.gain.left_up
         self._sender = None
 
     def _doubt_unfinished(self) -> None:
-        self._airtime.doubt_unfinished(time.monotonic())
+        self._ledger.doubt_unfinished(time.monotonic())
 
     def _refuse_orders(self) -> None:
         with suppress(queue.Empty):
@@ -229,7 +229,7 @@ class SoapyTransmitter:
                 if order := self._orders.get_nowait():
                     is_cancelled = order[1].is_set() and self._closing.is_set()
                     self._counters["cancelled_bursts" if is_cancelled else "failed_bursts"] += 1
-                    self._airtime.refuse(order[0].burst.id)
+                    self._ledger.refuse(order[0].burst.id)
 
 
 def _find_opener(address: str | None, source: SoapySource | None) -> soapy.Opener | None:

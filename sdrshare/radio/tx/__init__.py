@@ -6,7 +6,7 @@ from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from sdrshare.radio.tx._burst_shape import TRAILING_ZEROS, PowerScale, shape_burst
-    from sdrshare.radio.tx._ledger import Airtime, Entry
+    from sdrshare.radio.tx._ledger import BurstLedger, Entry
     from sdrshare.radio.tx._payloads import check_payload, filled_slots, open_payload
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -31,7 +31,7 @@ class Entry:
     is_told: bool = False
 
 
-class Airtime:
+class BurstLedger:
     def __init__(self, counters: dict[str, int]) -> None:
         self._counters = counters
         self._lock = threading.Lock()

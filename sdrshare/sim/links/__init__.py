@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sdrshare.sim.links._feedback_channel import Courier, Feedback, Mailbox
+    from sdrshare.sim.links._feedback_channel import Feedback, FeedbackChannel, Mailbox
     from sdrshare.sim.links._leakage import Leakage
     from sdrshare.sim.links._links import Links
     from sdrshare.sim.links._monitor import Monitor

@@ -12,7 +12,7 @@ Feedback = Ack | Sinr
 Mailbox = defaultdict[int, list[Feedback]]
 
 
-class Courier:
+class FeedbackChannel:
     def __init__(self, delivery: Delivery, mailbox: Mailbox, generator: random.Random) -> None:
         self._delivery = delivery
         self._mailbox = mailbox

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdrshare.access.power._coupling import Averaging, CouplingFit
-from sdrshare.access.power._report_model import Monitor
+from sdrshare.access.power._report_model import SinrReportModel
 
 
 def reported_loss(averaging, loss, sent_slots, slots=5):
@@ -27,18 +27,18 @@ def test_the_formulas_match_a_monitors_arithmetic(averaging, sent_slots):
 
 @pytest.mark.parametrize("averaging", Averaging)
 def test_noisy_partial_reports_give_away_the_averaging_and_the_coupling(averaging):
-    rng, monitor, fit = np.random.default_rng(0), Monitor(), CouplingFit()
+    rng, report_model, fit = np.random.default_rng(0), SinrReportModel(), CouplingFit()
     for _ in range(400):
         power_mw, sent_slots = rng.uniform(0.01, 0.1), rng.integers(3, 6)
         shown = reported_loss(averaging, 1 + 200 * power_mw, sent_slots) * 10 ** rng.normal(0, 0.05)
-        monitor.learn_averaging(shown, power_mw, sent_slots / 5)
+        report_model.learn_averaging(shown, power_mw, sent_slots / 5)
         fit.update(averaging, shown, power_mw, sent_slots / 5, 0.5)
-    assert monitor.averaging is averaging
+    assert report_model.averaging is averaging
     assert fit.per_mw == pytest.approx(200, rel=0.1)
 
 
 def test_reports_that_we_filled_refute_no_averaging():
-    monitor = Monitor()
+    report_model = SinrReportModel()
     for power_mw in np.linspace(0.01, 0.1, 200):
-        monitor.learn_averaging(1 + 200 * power_mw, power_mw, 1.0)
-    assert monitor.averaging is Averaging.LINEAR
+        report_model.learn_averaging(1 + 200 * power_mw, power_mw, 1.0)
+    assert report_model.averaging is Averaging.LINEAR

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sdrshare import Ack, Aired, Burst, Config, Sinr
 from sdrshare.daemon._wall_clock import WallClock
-from sdrshare.daemon.feedback._validator import FAULTS, Refusal, Screen
+from sdrshare.daemon.feedback._validator import FAULTS, FeedbackValidator, Refusal
 
 NOW_S = 10.001
 NOW_SLOT = 5000
@@ -19,21 +19,21 @@ class Bench:
     def __init__(self, transmitter="none", **zmq):
         self.unix_offset_s = 1000.0
         self.clock = WallClock(lambda: NOW_S + self.unix_offset_s, lambda: NOW_S)
-        self.screen = Screen(
+        self.validator = FeedbackValidator(
             Config.from_dict({"zmq": zmq, "transmitter": {"kind": transmitter}}), 0.002, self.clock
         )
-        self.screen.origin_s = 0.0
+        self.validator.origin_s = 0.0
 
     def offer(self, topic="sinr", endpoint="one", now_s=NOW_S, **fields):
         """The fault, or None."""
         try:
-            self.screen.offer([topic.encode(), json.dumps({"v": 1, **fields}).encode()], endpoint, now_s)
+            self.validator.offer([topic.encode(), json.dumps({"v": 1, **fields}).encode()], endpoint, now_s)
         except Refusal as refusal:
             return refusal.fault
         return None
 
     def due(self, slot=NOW_SLOT):
-        return list(self.screen.due(slot))
+        return list(self.validator.due(slot))
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_each_form_of_timing_lands_on_its_slots(timing, report):
 def test_aired_is_due_at_once_and_only_from_the_one_who_transmits():
     ours, theirs = Bench("soapy"), Bench()
     for bench in (ours, theirs):
-        bench.screen.expect_ack(Burst(7, NOW_SLOT + 5, 4, 0, 1.0, -50.0))
+        bench.validator.expect_ack(Burst(7, NOW_SLOT + 5, 4, 0, 1.0, -50.0))
     assert ours.offer("aired", burst=7, slots=4) == "not_the_transmitter"
     offers = [{"burst": 7, "slots": 0}] * 2 + [
         {"burst": 7, "slots": None},
@@ -96,7 +96,7 @@ def test_a_timed_report_counts_once_and_an_untimed_one_every_time():
 
 def test_feedback_waits_until_the_engine_reaches_its_last_slot():
     bench = Bench()
-    bench.screen.expect_ack(Burst(3, 5002, 4, 0, 1.0, 0.0))
+    bench.validator.expect_ack(Burst(3, 5002, 4, 0, 1.0, 0.0))
     bench.offer("ack", burst=3, ok=False)
     bench.offer(sinr_db=None, start_slot=5000, slots=3)
     assert [bench.due(slot) for slot in (5001, 5002, 5004, 5005)] == [
@@ -110,7 +110,7 @@ def test_feedback_waits_until_the_engine_reaches_its_last_slot():
 
 def test_an_untimed_report_that_may_have_waited_is_stale():
     bench = Bench()
-    bench.screen.distrust_untimed_until_s = NOW_S + 0.01
+    bench.validator.distrust_untimed_until_s = NOW_S + 0.01
     assert bench.offer(sinr_db=20) == "stale"
     assert bench.offer(sinr_db=20, time=1010) is None
 
@@ -158,5 +158,5 @@ def test_whatever_passes_is_recent_and_is_idle_only_if_it_said_so(messages):
 def test_noise_never_passes(frames):
     bench = Bench()
     with suppress(Refusal):
-        bench.screen.offer(frames, "one", NOW_S)
+        bench.validator.offer(frames, "one", NOW_S)
     assert bench.due(10**9) == []

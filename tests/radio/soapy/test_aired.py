@@ -9,7 +9,7 @@ import zmq
 
 from sdrshare._messages import Aired
 from sdrshare.radio.soapy import _transmitter
-from sdrshare.radio.tx import Airtime, filled_slots
+from sdrshare.radio.tx import BurstLedger, filled_slots
 from tests.radio.devices import burst_dbm
 from tests.radio.soapy_rig import SLOTS, bench_for
 from tests.support import wait_until
@@ -193,24 +193,24 @@ def test_gaps_and_weak_stretches_do_not_fill_a_slot_but_the_swings_of_ofdm_do(en
         assert filled_slots(0.85 * noise(count, seed) * shape, count, 8, rate_hz) == slots
 
 
-def written(airtime, burst, start_s):
-    entry = airtime.begin(burst)
+def written(ledger, burst, start_s):
+    entry = ledger.begin(burst)
     entry.start_s, entry.end_s = start_s, start_s + 0.01
     entry.span_ns = range(round(start_s * 1e9), round(entry.end_s * 1e9))
-    assert airtime.offer(entry)
+    assert ledger.offer(entry)
     entry.slots, entry.written_s = SLOTS, start_s - 0.005
 
 
 @pytest.mark.parametrize(("stamp_ns", "blamed"), [(None, 2), (10_005_000_000, 1)])
 def test_a_report_that_comes_late_corrects_the_burst_that_it_is_about(stamp_ns, blamed):
-    airtime = Airtime(Counter())
-    written(airtime, 1, 10.0)
-    written(airtime, 2, 10.02)
-    assert airtime.settle(10.02, np.inf) == pytest.approx(10.03)
-    assert list(airtime.news()) == [Aired(1, SLOTS)]
-    airtime.settle(10.04, np.inf)
+    ledger = BurstLedger(Counter())
+    written(ledger, 1, 10.0)
+    written(ledger, 2, 10.02)
+    assert ledger.settle(10.02, np.inf) == pytest.approx(10.03)
+    assert list(ledger.news()) == [Aired(1, SLOTS)]
+    ledger.settle(10.04, np.inf)
     for _ in range(2):
-        assert airtime.blame(10.05, stamp_ns, is_underflow=False)
-    assert list(airtime.news()) == [Aired(2, SLOTS), Aired(blamed, None)]
-    airtime.settle(20, np.inf)
-    assert not airtime.blame(20, stamp_ns, is_underflow=False)
+        assert ledger.blame(10.05, stamp_ns, is_underflow=False)
+    assert list(ledger.news()) == [Aired(2, SLOTS), Aired(blamed, None)]
+    ledger.settle(20, np.inf)
+    assert not ledger.blame(20, stamp_ns, is_underflow=False)
