@@ -76,9 +76,12 @@ def robust_center_and_spread(values_db: Floats) -> tuple[float, float]:
     return center_db, max(1.4826 * median(np.abs(values_db - center_db)), LEAST_SPREAD_DB)
 
 
+def student_log_peak(spread_db: float, dof: float) -> float:
+    """log of a Student-t density at its centre, per dB: Γ((ν+1)/2) / (Γ(ν/2) σ √(νπ))."""
+    return math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(spread_db * math.sqrt(dof * math.pi))
+
+
 def student_log_density(values_db: Floats, center_db: float, spread_db: float, dof: float) -> Floats:
-    """Log density per dB of a Student-t law."""
-    constant = (
-        math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(spread_db * math.sqrt(dof * math.pi))
-    )
-    return constant - (dof + 1) / 2 * np.log1p(((values_db - center_db) / spread_db) ** 2 / dof)
+    """log of a Student-t density per dB: peak · (1 + ((x - μ) / σ)² / ν)^(-(ν+1)/2)."""
+    squares = ((values_db - center_db) / spread_db) ** 2
+    return student_log_peak(spread_db, dof) - (dof + 1) / 2 * np.log1p(squares / dof)
