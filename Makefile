@@ -5,7 +5,7 @@ TEST_ARGS ?= --numprocesses auto --maxprocesses 2 --dist loadfile
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test mutants lint clean
+.PHONY: demo test mutants lint docs clean
 
 demo: $(VENV)/.core
 	$(BIN)/sdrshare demo
@@ -23,8 +23,11 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
 clean:
-	rm -rf $(VENV) build dist
+	rm -rf $(VENV) build dist site
 
 $(BIN)/pip:
 	sh tools/make_venv.sh "$(PYTHON)" "$(VENV)"
