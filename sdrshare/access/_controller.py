@@ -1,4 +1,4 @@
-"""Stage II for one set of levels: the belief, the policy, and feedback waiting for hindsight."""
+"""Stage II for one set of levels: the belief, the policy, and the feedback that steers power."""
 
 from collections import deque
 
@@ -6,15 +6,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from sdrshare._arrays import Floats
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._messages import Burst
 from sdrshare.access._timing import Timing
 from sdrshare.access._tx_history import TxHistory
 from sdrshare.access.belief import AckModel, Belief
-from sdrshare.access.policy import Experience, Strategy, ThresholdPolicy, level_ids
+from sdrshare.access.policy import Experience, Policy, Strategy, ThresholdPolicy, level_ids
 from sdrshare.access.power import PowerControl, Report
+from sdrshare.model import as_matrix
 from sdrshare.settings import AccessSettings
 
-# Feedback is judged this long after its span, when later evidence has had its say on the level.
+# Feedback is judged this long after its span, so that later slots can help to tell its level.
 _HINDSIGHT_DELAY_SLOTS = 4
 # A miss cuts every power, so it waits up to this long for a sensed slot to confirm the level.
 _MISS_PATIENCE_SLOTS = 16
@@ -23,7 +25,18 @@ _PROOF_PATIENCE_SLOTS = 250
 _MOST_WAITING = 1024
 
 
-class AccessController:
+class AccessController(Checkpointed):
+    """Files feedback with the belief at once, and with power control once the level of its slots is known."""
+
+    belief: Belief
+    policy: Policy
+    _ack_model: AckModel
+    _waiting_acks: deque[tuple[Burst, bool]]
+    _waiting_reports: deque[Report]
+    last_sensed_slot: int
+    _last_miss_end: int
+    _miss_run: int = 0
+
     def __init__(
         self,
         strategy: Strategy,
@@ -41,11 +54,10 @@ class AccessController:
         self.belief = Belief(strategy.dynamics, first_slot, 2 * timing.lead_slots + 64)
         self.policy = strategy.make_policy(self.belief, settings)
         self._ack_model = AckModel(strategy.idle, learned=settings.ack_model == "physical")
-        self._waiting_acks: deque[tuple[Burst, bool]] = deque(maxlen=_MOST_WAITING)
-        self._waiting_reports: deque[Report] = deque(maxlen=_MOST_WAITING)
+        self._waiting_acks = deque(maxlen=_MOST_WAITING)
+        self._waiting_reports = deque(maxlen=_MOST_WAITING)
         self.last_sensed_slot = first_slot - 1
         self._last_miss_end = first_slot - 1
-        self._miss_run = 0
 
     def adopt(self, strategy: Strategy, slot: int) -> None:
         """Take a new strategy for the same levels."""
@@ -63,7 +75,7 @@ class AccessController:
 
     @property
     def has_misses(self) -> bool:
-        """Whether a second miss in a row waits to be judged: then the cause is hardly a change of level."""
+        """Whether two misses in a row are waiting. A change of level seldom causes more than one."""
         return self._miss_run > 1 and bool(self._waiting_reports)
 
     @property
@@ -76,7 +88,7 @@ class AccessController:
         return False
 
     def experience(self) -> Experience:
-        return Experience(self.ids, *self._power.idle_ids(), self._ack_model.passing.copy())
+        return Experience(self.ids, *self._power.idle_ids(), as_matrix(self._ack_model.passing))
 
     def sense(self, slot: int, energy: float, energy_db: float) -> float:
         """Returns the energy's surprise, as `Belief.add_energy` does."""
@@ -111,15 +123,15 @@ class AccessController:
         return np.asarray(likelihoods[0])
 
     def review(self, slot: int) -> None:
-        """Learn powers and ACK odds from the feedback that is old enough to judge."""
+        """Update the powers and the ACK model from the feedback whose level is now known."""
         if not (self._waiting_acks or self._waiting_reports):
             self.belief.at(slot)
             return
         self.belief.look_back(slot)
-        ripe_until = slot + 1 - _HINDSIGHT_DELAY_SLOTS
+        settled_until = slot + 1 - _HINDSIGHT_DELAY_SLOTS
         while self._waiting_acks:
             burst, ok = self._waiting_acks[0]
-            if burst.start_slot + burst.slots > ripe_until:
+            if burst.start_slot + burst.slots > settled_until:
                 break
             self._waiting_acks.popleft()
             if occupancy := self.belief.occupancy(burst.start_slot, burst.start_slot + burst.slots):
@@ -129,8 +141,8 @@ class AccessController:
         while self._waiting_reports:
             report = self._waiting_reports[0]
             receiver = self._power.receiver(report.receiver)
-            unconfirmed = self.last_sensed_slot < report.end_slot > ripe_until - _MISS_PATIENCE_SLOTS
-            if report.end_slot > ripe_until or (unconfirmed and receiver.is_miss(report)):
+            unconfirmed = self.last_sensed_slot < report.end_slot > settled_until - _MISS_PATIENCE_SLOTS
+            if report.end_slot > settled_until or (unconfirmed and receiver.is_miss(report)):
                 break
             if self._waits_for_proof(report, slot):
                 break

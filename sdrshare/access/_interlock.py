@@ -2,22 +2,25 @@
 
 import math
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._messages import Burst
 from sdrshare.access._timing import Timing
 from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
 
 
-class TxInterlock:
+class TxInterlock(Checkpointed):
+    paused: bool = False
+    stopped: bool = False
+    # The latest slot that was valid and on time.
+    fresh_slot: int = -1
+    _busy_until: int = 0
+    _reported_until: dict[str | None, int]
+
     def __init__(self, power: PowerSettings, timing: Timing) -> None:
         self._power = power
         self._timing = timing
-        self.paused = False
-        self.stopped = False
-        # The latest slot that was valid and on time.
-        self.fresh_slot = -1
-        self._busy_until = 0
-        self._reported_until: dict[str | None, int] = {}
+        self._reported_until = {}
 
     def heard_report(self, receiver: str | None, end_slot: int) -> None:
         """A report is as fresh as its measurement, not as its arrival."""

@@ -7,6 +7,7 @@ from typing import Literal
 
 import msgspec
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._messages import Burst
 
 _KEPT_BURSTS = 4096
@@ -46,18 +47,20 @@ class _Entry(msgspec.Struct):
         return self.aired_slots == 0 and not self.ack
 
 
-class TxHistory:
+class TxHistory(Checkpointed):
     """Until ``needs_proof`` is set, a burst of which nothing is told counts as aired whole."""
+
+    _entries: OrderedDict[int, _Entry]
+    _last_proven: dict[int, Burst]
+    _is_reported: bool = False
+    needs_proof: bool
+    last_burst_end: int = -1
 
     def __init__(self, guard_slots: int, needs_proof: bool = False) -> None:
         self._guard_slots = guard_slots
-        self._entries: OrderedDict[int, _Entry] = OrderedDict()
-        # The bursts whose guard slots have not yet gone by, earliest first.
-        self._upcoming: list[_Entry] = []
-        self._is_reported = False
-        self._last_proven: dict[int, Burst] = {}
+        self._entries = OrderedDict()
+        self._last_proven = {}
         self.needs_proof = needs_proof
-        self.last_burst_end = -1
 
     @property
     def tried_dbm(self) -> dict[int, float]:
@@ -87,15 +90,14 @@ class TxHistory:
         self._last_proven.clear()
 
     def add(self, burst: Burst) -> None:
-        entry = self._entries[burst.id] = _Entry(burst)
+        self._entries[burst.id] = _Entry(burst)
         if len(self._entries) > _KEPT_BURSTS:
             self._entries.popitem(last=False)
-        self._upcoming.append(entry)
         self.last_burst_end = burst.start_slot + burst.slots
 
     def withdraw(self, burst: Burst) -> None:
         """The burst never reached a transmitter."""
-        self._entries.pop(burst.id).aired_slots = 0
+        del self._entries[burst.id]
 
     def burst(self, burst_id: int) -> Burst | None:
         entry = self._entries.get(burst_id)
@@ -142,15 +144,11 @@ class TxHistory:
         return proven_id is None or proven_id < latest_id
 
     def is_blanked(self, slot: int) -> bool:
-        """Whether our own signal may be in this slot. Slots must be asked in order."""
-        upcoming = self._upcoming
-        while upcoming and upcoming[0].burst.start_slot + upcoming[0].burst.slots + self._guard_slots <= slot:
-            del upcoming[0]
-        return self._is_near_a_burst(slot, self._guard_slots)
+        """Whether our own signal may be in this slot: it lies in a burst or in its guard slots."""
+        return any(self._within(slot - self._guard_slots, slot + 1 + self._guard_slots))
 
     def is_sending(self, slot: int) -> bool:
-        """Whether this slot lies in a burst, and not just in its guard. Ask `is_blanked` first."""
-        return self._is_near_a_burst(slot, 0)
+        return any(self._within(slot, slot + 1))
 
     def spans(self, start_slot: int, end_slot: int) -> Iterator[tuple[int, int, float]]:
         """The start, end and power in mW of what we may have sent in these slots, latest first."""
@@ -193,13 +191,6 @@ class TxHistory:
             if entry.is_proven:
                 return entry.burst.id
         return None
-
-    def _is_near_a_burst(self, slot: int, margin_slots: int) -> bool:
-        for entry in self._upcoming:
-            into_slots = slot - entry.burst.start_slot
-            if -margin_slots <= into_slots < entry.burst.slots + margin_slots and not entry.is_silent:
-                return True
-        return False
 
     def _within(self, start_slot: int, end_slot: int) -> Iterator[_Entry]:
         for entry in reversed(self._entries.values()):

@@ -2,20 +2,20 @@
 
 import math
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._errors import InputError
 from sdrshare._messages import Ack, Aired, Burst, Sinr, State
 from sdrshare.access import AccessController, PowerControl, Timing, TxHistory, TxInterlock
-from sdrshare.engine import _inbox, _model_keeper
 from sdrshare.engine._explain import explain
-from sdrshare.engine._inbox import Inbox
-from sdrshare.engine._model_keeper import ModelKeeper
+from sdrshare.engine._inbox import FEEDBACK_COUNTERS, Inbox
+from sdrshare.engine._model_keeper import MODEL_COUNTERS, ModelKeeper
 from sdrshare.engine._sample_validity import SampleValidity
 from sdrshare.engine._worker import InlineWorker
 from sdrshare.model import Model
 from sdrshare.settings import Config
 
 _REVIEW_EVERY_SLOTS = 10
-_ATTEND_EVERY_SLOTS = 20
+_SUBMIT_EVERY_SLOTS = 20
 # No model is trusted for longer than this without a look at the air, unless looks are very costly.
 _LONGEST_BLIND_SLOTS = 64
 _BLIND_SLOTS_PER_LISTENING_SLOT = 16
@@ -25,12 +25,12 @@ _COUNTERS = (
     "bursts_refused",
     "bursts_withdrawn",
     "slots_invalid",
-    *_inbox.COUNTERS,
-    *_model_keeper.COUNTERS,
+    *FEEDBACK_COUNTERS,
+    *MODEL_COUNTERS,
 )
 
 
-class Engine:
+class Engine(Checkpointed):
     """Learns a primary's power levels, follows them, and says when to send and at what power.
 
     It has no thread, socket or clock: time is the number of calls to `step`. The same calls always give
@@ -40,6 +40,16 @@ class Engine:
         config: The settings; the defaults if None.
         model: A model to start from, in place of Stage I.
     """
+
+    _next_slot: int = 0
+    _ack_rate: float | None = None
+    _counters: dict[str, int]
+    _tx_history: TxHistory
+    _interlock: TxInterlock
+    _power: PowerControl
+    _validity: SampleValidity
+    _inbox: Inbox
+    _keeper: ModelKeeper
 
     def __init__(self, config: Config | None = None, model: Model | None = None) -> None:
         config = Config() if config is None else config
@@ -59,8 +69,6 @@ class Engine:
         self._validity = SampleValidity(self._tx_history)
         self._inbox = Inbox(timing, config.power.sinr_timeout_slots, self._tx_history, self._counters)
         self._keeper = ModelKeeper(config, InlineWorker(), self._power, self._tx_history, self._counters)
-        self._next_slot = 0
-        self._ack_rate: float | None = None
         if model is not None:
             self._keeper.start_from(model, {}, check=False)
 
@@ -100,7 +108,7 @@ class Engine:
         slot, keeper = self._next_slot, self._keeper
         self._next_slot += 1
         if keeper.job_out:
-            keeper.collect(slot)
+            keeper.collect_result(slot)
         valid, blanked = 0 < energy < math.inf, self._tx_history.is_blanked(slot)
         if not valid:
             self._counters["slots_invalid"] += 1
@@ -108,12 +116,10 @@ class Engine:
             keeper.sense(slot, energy)
         if self._validity.is_usable(slot, valid, blanked) and fresh:
             self._interlock.fresh_slot = slot
-        if keeper.controller is not None and (
-            slot % _REVIEW_EVERY_SLOTS == 0 or keeper.controller.has_misses
-        ):
+        if keeper.controller and (slot % _REVIEW_EVERY_SLOTS == 0 or keeper.controller.has_misses):
             keeper.controller.review(slot)
-        if keeper.controller is None or slot % _ATTEND_EVERY_SLOTS == 0:
-            keeper.attend(slot)
+        if keeper.controller is None or slot % _SUBMIT_EVERY_SLOTS == 0:
+            keeper.submit_due_job(slot)
         start_slot = slot + 1 + self._timing.lead_slots
         if keeper.controller is None or start_slot < self._tx_history.last_burst_end:
             return None
@@ -138,7 +144,7 @@ class Engine:
     def _decide(self, controller: AccessController, slot: int, start_slot: int) -> Burst | None:
         keeper = self._keeper
         blind = slot - controller.last_sensed_slot >= self._blind_slots
-        if blind or controller.must_look or keeper.cusum.doubt or keeper.slots_to_check:
+        if blind or controller.must_look or keeper.cusum.statistic or keeper.slots_to_check:
             return None
         choice = controller.policy.decide(
             slot, self._tx_history.last_burst_end, self._power.overpower_cost_factor

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.model import Model
 
 # The loop settles in about this many slots where the levels stand well apart. Where they overlap it is
@@ -17,16 +18,20 @@ _MOST_PULL_SPREADS = 2.5
 _LONGEST_COAST_SLOTS = 1000
 
 
-class GainTracker:
+class GainTracker(Checkpointed):
     """A Kalman filter on the gain and its slope, fed by how far each sensed slot lies from its level."""
 
+    gain_db: float = 0.0
+    _slope_db_per_slot: float = 0.0
+    _slot: int = 0
+    _levels: list[tuple[float, float]]
+    _slope_noise: float = 0.0
+    _gain_variance: float = 0.0
+    _covariance: float = 0.0
+    _slope_variance: float = 0.0
+
     def __init__(self) -> None:
-        self.gain_db = 0.0
-        self._slope_db_per_slot = 0.0
-        self._slot = 0
-        self._levels: list[tuple[float, float]] = []
-        self._slope_noise = 0.0
-        self._gain_variance = self._covariance = self._slope_variance = 0.0
+        self._levels = []
 
     def restart(self, slot: int, slope_db_per_slot: float = 0.0) -> None:
         self._slot, self._slope_db_per_slot = slot, slope_db_per_slot
@@ -50,10 +55,10 @@ class GainTracker:
     def correct(self, energy_db: float, level_posterior: Floats) -> None:
         """``energy_db`` has had the gain taken out."""
         pull = precision = 0.0
-        for (center_db, spread_db), odds in zip(self._levels, level_posterior.tolist(), strict=True):
+        for (center_db, spread_db), chance in zip(self._levels, level_posterior.tolist(), strict=True):
             distance = min(max((energy_db - center_db) / spread_db, -_MOST_PULL_SPREADS), _MOST_PULL_SPREADS)
-            pull += odds * distance / spread_db
-            precision += odds / spread_db**2
+            pull += chance * distance / spread_db
+            precision += chance / spread_db**2
         shrink = 1 / (1 + precision * self._gain_variance)
         self.gain_db += shrink * self._gain_variance * pull
         self._slope_db_per_slot += shrink * self._covariance * pull
@@ -62,7 +67,7 @@ class GainTracker:
         self._gain_variance *= shrink
 
     def stop_coasting(self) -> None:
-        """With nothing to steer by, an old slope must not run on for ever."""
+        """At an unknown level nothing corrects the slope, so it decays."""
         self._slope_db_per_slot *= math.exp(-1 / _LONGEST_COAST_SLOTS)
 
 

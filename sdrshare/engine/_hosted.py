@@ -2,14 +2,17 @@
 
 import msgspec
 
+from sdrshare._checkpointed import encode_state, restore_state
 from sdrshare._messages import Ack, Burst, Sinr, State
-from sdrshare.access import AirtimeSource, Experience, build_strategy, compile_look_up
+from sdrshare.access import MOST_RECEIVERS, AirtimeSource, Experience, build_strategy, compile_look_up
 from sdrshare.engine._engine import Engine
 from sdrshare.engine._worker import Worker
 from sdrshare.learning import warm_up_learner
 from sdrshare.model import Level, Model, geometric_dwell
 from sdrshare.settings import Config
 
+_CHECKPOINT_VERSION = 1
+_MOST_LEVELS = 256
 _ASSUMED = (
     "airtime is assumed: neither `aired` nor a positive ACK shows that most bursts go out, so the powers "
     "may be untried; send one of them, or set power.require_aired"
@@ -39,9 +42,19 @@ class Status(msgspec.Struct, frozen=True):
     warnings: list[str]
 
 
-class HostedEngine(Engine):
-    """It can be pickled, if its worker can."""
+class _Checkpoint(msgspec.Struct):
+    """The settings and the fields before ``state`` decide the shape of every array in it."""
 
+    version: int
+    next_slot: int
+    receivers: list[str | None]
+    window_ids: tuple[int, ...]
+    # What the strategy in use was built from.
+    strategy: tuple[Model, Experience] | None
+    state: msgspec.Raw
+
+
+class HostedEngine(Engine):
     def __init__(
         self,
         config: Config,
@@ -99,7 +112,7 @@ class HostedEngine(Engine):
             sinr_db=min(
                 (each.last_sinr_db for each in receivers if each.last_sinr_db is not None), default=None
             ),
-            outage=max((each.watch.outage for each in receivers), default=0.0),
+            outage=max((each.budget.outage for each in receivers), default=0.0),
             ack_rate=self._ack_rate,
             gain_db=self._keeper.gain.gain_db,
             counters=dict(self._counters),
@@ -120,6 +133,40 @@ class HostedEngine(Engine):
             if power_dbm is not None and id_ in tried_dbm and self._power.shown_active(k)
         }
         return Snapshot(keeper.shown, powers_dbm)
+
+    def checkpoint(self) -> bytes | None:
+        """The whole state, as MessagePack. None while the worker has a job, which a copy would lack."""
+        keeper = self._keeper
+        if keeper.job_out:
+            return None
+        strategy = keeper.controller.strategy if keeper.controller else None
+        return encode_state(
+            _Checkpoint(
+                _CHECKPOINT_VERSION,
+                self._next_slot,
+                list(self._power.receivers),
+                keeper.scheduler.window.ids,
+                (strategy.model, strategy.experience) if strategy else None,
+                msgspec.Raw(encode_state(self)),
+            )
+        )
+
+    def restore(self, checkpoint: bytes) -> None:
+        """Bring a new engine to a checkpoint made under the same settings. Raises ValueError for damage."""
+        saved = msgspec.msgpack.decode(checkpoint, type=_Checkpoint)
+        if saved.version != _CHECKPOINT_VERSION:
+            raise ValueError(f"its version is {saved.version}, not {_CHECKPOINT_VERSION}")
+        if len(saved.receivers) > MOST_RECEIVERS or len(saved.window_ids) > _MOST_LEVELS:
+            raise ValueError("it has too many receivers or levels")
+        for name in saved.receivers:
+            self._power.receiver(name)
+        self._keeper.scheduler.window.set_levels(saved.window_ids)
+        if saved.strategy:
+            self._power.set_levels(saved.strategy[0], {})
+            self._keeper.follow(build_strategy(*saved.strategy, self._config.access), 0)
+        restore_state(self, saved.state, saved.next_slot)
+        if self._next_slot != saved.next_slot:
+            raise ValueError("it names two different slots")
 
     def _powers_dbm(self) -> dict[int, float | None]:
         controller = self._keeper.controller

@@ -4,6 +4,7 @@ import math
 from collections import OrderedDict
 from numbers import Integral, Real
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._messages import Ack, Aired, Burst, Sinr
 from sdrshare.access import HINDSIGHT_SLOTS, MOST_RECEIVERS, Report, Timing, TxHistory
 
@@ -15,7 +16,7 @@ _MOST_GUESSED_SLOTS = 32
 # The monitor's clock and ours may differ by this much.
 _CLOCK_SLACK_SLOTS = 2
 
-COUNTERS = (
+FEEDBACK_COUNTERS = (
     "acks",
     "nacks",
     "acks_unexpected",
@@ -32,7 +33,10 @@ COUNTERS = (
 )
 
 
-class Inbox:
+class Inbox(Checkpointed):
+    _seen: OrderedDict[tuple[str | None, int, int, float | None], None]
+    _last_heard: dict[str | None, int]
+
     def __init__(
         self, timing: Timing, timeout_slots: int, tx_history: TxHistory, counters: dict[str, int]
     ) -> None:
@@ -41,8 +45,8 @@ class Inbox:
         self._timeout_slots = timeout_slots
         self._tx_history = tx_history
         self._counters = counters
-        self._seen: OrderedDict[tuple[object, ...], None] = OrderedDict()
-        self._last_heard: dict[str | None, int] = {}
+        self._seen = OrderedDict()
+        self._last_heard = {}
 
     def forget_receivers(self) -> None:
         self._last_heard.clear()
@@ -67,7 +71,7 @@ class Inbox:
         return burst
 
     def admit_aired(self, aired: Aired, burst: Burst) -> bool:
-        """A count that the burst cannot have had is a transmitter's word too, and leaves doubt."""
+        """An impossible count of slots is not ignored: it makes the burst doubtful."""
         slots = aired.slots
         is_count = isinstance(slots, (int, Integral)) and 0 <= slots <= burst.slots
         is_news = self._tx_history.tell(burst, int(slots) if slots is not None and is_count else None)
@@ -89,7 +93,8 @@ class Inbox:
         else:
             start_slot, end_slot = int(sinr.start_slot), int(sinr.start_slot) + int(sinr.slots)
         start_slot = max(start_slot, end_slot - HINDSIGHT_SLOTS // 2)
-        key = (sinr.receiver, start_slot, end_slot, sinr.sinr_db)
+        sinr_db = None if sinr.sinr_db is None else float(sinr.sinr_db)
+        key = (sinr.receiver, start_slot, end_slot, sinr_db)
         if fault := self._fault(key, sinr.receiver, next_slot - end_slot):
             self._counters[fault] += 1
             return None
@@ -98,7 +103,6 @@ class Inbox:
         if len(self._seen) > _REMEMBERED_REPORTS:
             self._seen.popitem(last=False)
         self._counters["reports"] += 1
-        sinr_db = None if sinr.sinr_db is None else float(sinr.sinr_db)
         return Report(
             sinr.receiver, sinr_db, start_slot, end_slot, self._tx_history.during(start_slot, end_slot)
         )

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.access import (
     AccessController,
     Experience,
@@ -29,11 +30,30 @@ _REPLAYED_SLOTS = 128
 _RETRY_SLOTS = 250
 _KEPT_EARLY_REPORTS = 512
 
-COUNTERS = ("models", "learner_failures", "models_given_up", "slots_unknown_level")
+MODEL_COUNTERS = ("models", "learner_failures", "models_given_up", "slots_unknown_level")
 
 
-class ModelKeeper:
-    """All is in the first model's scale of energy; only ``shown`` has the gain's drift put back."""
+class ModelKeeper(Checkpointed):
+    """Energies are corrected to the gain of the first model. Only ``shown`` is at the present gain."""
+
+    scheduler: LearningScheduler
+    gain: GainTracker
+    cusum: UnknownLevelCusum
+    controller: AccessController | None = None
+    early_reports: deque[Report]
+    serial: int = 0
+    # Why Stage I is being repeated.
+    trouble: str = ""
+    slots_to_check: int = 0
+    _model: Model | None = None
+    shown: Model | None = None
+    _shown_gain_db: float = 0.0
+    # A model from outside, while it waits for its policy.
+    given: Model | None = None
+    _saved_dbm: dict[int, float]
+    _job_slot: int = 0
+    _job_wanted: bool = False
+    _retry_slot: int = 0
 
     def __init__(
         self,
@@ -51,21 +71,9 @@ class ModelKeeper:
         self.scheduler = LearningScheduler(config)
         self.gain = GainTracker()
         self.cusum = UnknownLevelCusum(config.learning.slots)
-        self.controller: AccessController | None = None
-        self.shown: Model | None = None
-        self.early_reports: deque[Report] = deque(maxlen=_KEPT_EARLY_REPORTS)
-        self.serial = 0
-        # Why Stage I is being repeated.
-        self.trouble = ""
-        self.slots_to_check = 0
-        self._model: Model | None = None
-        self._shown_gain_db = 0.0
-        self.given: Model | None = None
-        self._saved_dbm: dict[int, float] = {}
+        self.early_reports = deque(maxlen=_KEPT_EARLY_REPORTS)
+        self._saved_dbm = {}
         self._job_kind: type | None = None
-        self._job_slot = 0
-        self._job_wanted = False
-        self._retry_slot = 0
 
     @property
     def job_out(self) -> bool:
@@ -100,7 +108,7 @@ class ModelKeeper:
         if self.cusum.at_unknown_level:
             self._counters["slots_unknown_level"] += 1
             gain.stop_coasting()
-        elif self._config.learning.online and not self.cusum.doubt:  # a new level must not drag the gain
+        elif self._config.learning.online and not self.cusum.statistic:  # a new level must not drag the gain
             controller.belief.at(slot)
             gain.correct(energy_db, controller.belief.level_posterior)
         if self.slots_to_check:
@@ -115,7 +123,7 @@ class ModelKeeper:
         self._counters["models_given_up"] += 1
         self.start_again(slot + 1, why)
 
-    def attend(self, slot: int) -> None:
+    def submit_due_job(self, slot: int) -> None:
         """Send the worker whatever is due after this slot."""
         self.scheduler.window.make_room(slot)
         if self.controller is not None:
@@ -135,7 +143,7 @@ class ModelKeeper:
             self._job_kind, self._job_slot, self._job_wanted = type(job), slot, True
             self.worker.submit(job, slot)
 
-    def collect(self, slot: int) -> None:
+    def collect_result(self, slot: int) -> None:
         """Take the worker's result, if it has one, before this slot is sensed."""
         result = self.worker.poll(slot)
         if result is None:
@@ -171,24 +179,25 @@ class ModelKeeper:
         self.gain.set_levels(strategy.dynamics.emission)
         if from_stage_one and self._config.learning.online:
             self.gain.restart(self._job_slot, model.drift_db_per_slot)
-            if model.drift_db_per_slot:  # or the first update would take the smear for levels
+            if model.drift_db_per_slot:  # or the first update would take the drift for more levels
                 self.scheduler.window.remove_drift(slot, self._job_slot, model.drift_db_per_slot)
         if self.controller is not None and self.controller.ids == level_ids(model):
             self.controller.adopt(strategy, slot - 1)
         else:
             self._follow_new_levels(strategy, slot)
 
+    def follow(self, strategy: Strategy, slot: int) -> AccessController:
+        self.controller = AccessController(strategy, self._config.access, self._power, self._tx_history, slot)
+        self.scheduler.window.set_levels(self.controller.ids)
+        return self.controller
+
     def _follow_new_levels(self, strategy: Strategy, slot: int) -> None:
         recent = self.scheduler.window.energies(slot - _REPLAYED_SLOTS, slot).tolist()
-        controller = AccessController(
-            strategy, self._config.access, self._power, self._tx_history, slot - len(recent)
-        )
+        controller = self.follow(strategy, slot - len(recent))
         for past_slot, energy in enumerate(recent, slot - len(recent)):
             if energy > 0:
                 controller.sense(past_slot, energy, 10 * math.log10(energy))
-        self.controller = controller
         self.cusum.unknown_share = 0.0
-        self.scheduler.window.set_levels(controller.ids)
         self.scheduler.levels_changed()
 
     def _show_gain(self) -> None:

@@ -1,24 +1,26 @@
 """Whether the samples are good enough to act on."""
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.access import TxHistory
 
 _NO_SAMPLES_SLOTS = 25
 _BLANK_BURSTS_TO_BELIEVE = 3
 
 
-class SampleValidity:
+class SampleValidity(Checkpointed):
     """An invalid slot forbids a burst, with one exception.
 
     A half-duplex radio has no samples while it sends. Once it has gone blank for several bursts, come back
     after each, and never given a sample during one, a blank under our own burst is not a fault.
     """
 
+    _invalid_run: int = 0
+    _hears_while_sending: bool = False
+    _blank_bursts: int = 0
+    _was_blank: bool = False
+
     def __init__(self, tx_history: TxHistory) -> None:
         self._tx_history = tx_history
-        self._invalid_run = 0
-        self._hears_while_sending = False
-        self._blank_bursts = 0
-        self._was_blank = False
 
     @property
     def no_samples(self) -> bool:

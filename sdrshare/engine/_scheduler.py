@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.access import AccessController
 from sdrshare.engine._jobs import Learn, Solve, Update
 from sdrshare.engine._unknown_level import UnknownLevelCusum
@@ -13,16 +14,24 @@ from sdrshare.settings import Config
 # In lengths of Stage I.
 # The paper's window is one length of sensed slots, and as few as one slot in 64 may be sensed.
 _WINDOW_LENGTHS = {"hsmm": 10, "dpgmm": 64}
-# Updates start often, while the dwell law is still rough, and thin out.
+# Updates start often, while the dwell distribution is still rough, and thin out.
 _LONGEST_INTERVAL_LENGTHS = 5
 _LARGEST_WINDOW_SLOTS = 500_000
 _UNKNOWN_SLOTS_TO_LOOK = 15
-# A stay at an unknown level is shown to the learner when it ends, or once it is this long.
-_LONG_UNKNOWN_STAY_SLOTS = 200
+# A dwell at an unknown level is shown to the learner when it ends, or once it is this long.
+_LONG_UNKNOWN_DWELL_SLOTS = 200
 _FIRST_BACKOFF_SLOTS = 50
 
 
-class LearningScheduler:
+class LearningScheduler(Checkpointed):
+    window: SlotWindow
+    stage_one_slots: int
+    _first_slot: int
+    _learned_until: int
+    _interval_slots: int
+    _backoff_slots: int
+    _next_look_slot: int
+
     def __init__(self, config: Config) -> None:
         self._config = config
         self._length = config.learning.slots
@@ -64,12 +73,12 @@ class LearningScheduler:
         self._interval_slots = self._length
 
     def _wants_a_look(self, end_slot: int, cusum: UnknownLevelCusum) -> bool:
-        needed = _LONG_UNKNOWN_STAY_SLOTS if cusum.doubt else _UNKNOWN_SLOTS_TO_LOOK
+        needed = _LONG_UNKNOWN_DWELL_SLOTS if cusum.statistic else _UNKNOWN_SLOTS_TO_LOOK
         return cusum.unknown_slots >= needed and end_slot >= self._next_look_slot
 
     def _take_window(self, end_slot: int, suspicious: bool) -> Window:
         longest_slots = _LONGEST_INTERVAL_LENGTHS * self._length
-        if suspicious:  # looks that find nothing grow rarer
+        if suspicious:  # back off, in case the learner again finds no new level
             self._next_look_slot = end_slot + self._backoff_slots
             self._backoff_slots = min(2 * self._backoff_slots, self._length)
         else:

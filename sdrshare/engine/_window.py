@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdrshare._arrays import Floats
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._jit import brief_kernel
 from sdrshare.learning import STRAIGHT_DRIFT_SLOTS
 
@@ -11,16 +12,24 @@ _BLOCK_SLOTS = 256
 _LEAST_LIKELIHOOD = 0.02
 
 
-class SlotWindow:
+class SlotWindow(Checkpointed):
     """Sensed energies (NaN elsewhere), and what feedback said of each level in each slot."""
+
+    _energies: Floats
+    _hints: Floats
+    _clear_until: int
 
     def __init__(self, slots: int) -> None:
         self.slots = slots
         rows = (slots // _BLOCK_SLOTS + 4) * _BLOCK_SLOTS
         self._energies = np.full(rows, np.nan)
         self._hints = np.zeros((rows, 0))
-        self._ids: tuple[int, ...] = ()
+        self.ids: tuple[int, ...] = ()
         self._clear_until = rows
+
+    def _check_restored(self, next_slot: int) -> None:
+        if self._clear_until < next_slot or not (np.isfinite(self._hints) & (self._hints <= 0)).all():
+            raise ValueError("the window lies in the past, or its hints are not log likelihoods")
 
     def make_room(self, slot: int) -> None:
         """Wipe the rows just ahead, so that a slot that is not sensed costs nothing."""
@@ -41,8 +50,8 @@ class SlotWindow:
         self._energies[slots % len(self._energies)] *= factors
 
     def set_levels(self, ids: tuple[int, ...]) -> None:
-        if ids != self._ids:
-            self._ids, self._hints = ids, np.zeros((len(self._energies), len(ids)))
+        if ids != self.ids:
+            self.ids, self._hints = ids, np.zeros((len(self._energies), len(ids)))
 
     def hint_ack(self, start_slot: int, end_slot: int, passing: Floats, ok: bool) -> None:
         if not self._holds(start_slot, end_slot):

@@ -1,17 +1,37 @@
 """Puts a run log through the engine again, to see whether the same decisions come out."""
 
 import math
-from collections import defaultdict
+import zlib
+from collections import defaultdict, deque
 
 import msgspec
 
 from sdrshare._version import __version__
-from sdrshare.engine import HostedEngine, Snapshot
+from sdrshare.engine import HostedEngine, Job, JobFailed, Snapshot
 from sdrshare.runlog import _records as records
-from sdrshare.runlog._checkpoint import ReplayWorker, load_checkpoint
 from sdrshare.settings import Config
 
 _MOST_MISMATCHES = 20
+_LARGEST_CHECKPOINT_BYTES = 1 << 30
+
+
+class ReplayWorker:
+    """Answers a job in the slot in which the log says that it was answered, by running it again."""
+
+    def __init__(self) -> None:
+        self._job: Job | None = None
+        # For each answer due in the coming step: why it failed, or None.
+        self.due: deque[str | None] = deque()
+
+    def submit(self, job: Job, slot: int) -> None:
+        self._job = job
+
+    def poll(self, slot: int) -> object | None:
+        if not self.due or self._job is None:
+            return None
+        job, self._job = self._job, None
+        failure = self.due.popleft()
+        return job() if failure is None else JobFailed(failure)
 
 
 class DecisionCheck:
@@ -33,7 +53,7 @@ class DecisionCheck:
                 self._play(record)
             elif self._engine and not isinstance(record, records.ModelRecord):
                 self._events[record.slot].append(record)
-        except Exception as error:  # a checkpoint of another build may load, and fail only when it is used
+        except Exception as error:  # a value of the right type may still fail when it is used
             self._engine = None
             self.unchecked_slots += len(record.energies) if isinstance(record, records.Slots) else 0
             self.warnings.append(f"decisions not reproduced: {error}")
@@ -45,12 +65,16 @@ class DecisionCheck:
         self._events.clear()
         if start.sdrshare != __version__:
             raise ValueError(f"that needs sdrshare {start.sdrshare}, which wrote the log")
-        if start.checkpoint:
-            self._engine, self._worker = load_checkpoint(start.checkpoint)
-            return
         snapshot = msgspec.json.decode(msgspec.json.encode(start.snapshot), type=Snapshot | None)
         self._worker = ReplayWorker()
         self._engine = HostedEngine(Config.from_dict(start.settings), worker=self._worker, snapshot=snapshot)
+        if start.checkpoint:
+            try:
+                self._engine.restore(
+                    zlib.decompressobj().decompress(start.checkpoint, _LARGEST_CHECKPOINT_BYTES)
+                )
+            except (ValueError, zlib.error) as error:
+                raise ValueError(f"the checkpoint at slot {start.slot} is damaged: {error}") from None
 
     def _play(self, record: records.Slots) -> None:
         if self._engine is None:

@@ -1,9 +1,7 @@
 """The engine, with every input and decision noted for the run log."""
 
 import math
-import pickle
 import time
-from typing import Any
 
 import msgspec
 
@@ -12,7 +10,6 @@ from sdrshare._version import __version__
 from sdrshare._wire import SlotsEvent
 from sdrshare.engine import HostedEngine, Job, JobFailed, Snapshot, Worker
 from sdrshare.runlog import _records as records
-from sdrshare.runlog._checkpoint import ReplayWorker
 from sdrshare.runlog._writer import LogWriter
 from sdrshare.settings import Config
 
@@ -24,23 +21,16 @@ class _NotingWorker:
 
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
-        self._job: Job | None = None
         self.answers: list[str | None] = []
 
     def submit(self, job: Job, slot: int) -> None:
-        self._job = job
         self._worker.submit(job, slot)
 
     def poll(self, slot: int) -> object | None:
         result = self._worker.poll(slot)
         if result is not None:
-            self._job = None
             self.answers.append(result.why if isinstance(result, JobFailed) else None)
         return result
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """In a checkpoint, a worker that replays takes our place."""
-        return ReplayWorker, (self._job,)
 
 
 class LoggedEngine:
@@ -138,9 +128,10 @@ class LoggedEngine:
             writer.append(lines)
             self._file_bytes += len(lines)
         may_retry = (self.engine.slot - self._file_slot) * self._slot_s >= _RETRY_S
-        if self._file_bytes >= writer.file_bytes or (writer.needs_new_file and may_retry):
+        is_due = self._file_bytes >= writer.file_bytes or (writer.needs_new_file and may_retry)
+        if is_due and (checkpoint := self.engine.checkpoint()):
             self._file_bytes, self._file_slot, self._logged_model_serial = 0, self.engine.slot, None
-            writer.begin_file(self._start_record(checkpoint=pickle.dumps((self.engine, self._worker), 5)))
+            writer.begin_file(self._start_record(checkpoint=checkpoint))
 
     def _start_record(
         self, snapshot: Snapshot | None = None, checkpoint: bytes | None = None

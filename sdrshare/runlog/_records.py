@@ -13,7 +13,7 @@ import msgspec
 from sdrshare._messages import Ack, Aired, Burst, Feedback, Sinr
 
 FORMAT = "sdrshare-run-log"
-# Version 2 added the record `aired`.
+# Version 2 has the record `aired`. Version 1's checkpoints are pickles, and are never opened.
 FORMAT_VERSION = 2
 _FILE_NAME = re.compile(r"run-(\d+)-\d{8}T\d{6}Z\.jsonl")
 

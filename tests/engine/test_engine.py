@@ -199,12 +199,6 @@ def test_a_failed_learner_leaves_the_last_model_in_use():
     assert engine.status().counters["learner_failures"] > 0
 
 
-def test_a_pickled_engine_goes_on_alike():
-    engine = sharing_engine()
-    twin = pickle.loads(pickle.dumps(engine))
-    assert drive(twin, two_levels(3000, seed=1)) == drive(engine, two_levels(3000, seed=1))
-
-
 def test_its_size_stays_flat():
     engine = sharing_engine()
     drive(engine, two_levels(24_000))

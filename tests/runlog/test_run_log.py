@@ -8,6 +8,7 @@ import threading
 import zlib
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
@@ -20,6 +21,7 @@ from sdrshare.runlog._reader import files_of_run, is_run_log, read_records
 from sdrshare.runlog._records import BurstRecord
 from sdrshare.runlog._replay import logged_feedback, replay_log
 from sdrshare.runlog._writer import LogWriter
+from tests.support import run_cli
 
 FIXTURE = Path(__file__).parent / "fixtures" / "run-log-v1.jsonl"
 
@@ -132,7 +134,7 @@ def test_a_frozen_disk_never_blocks_the_caller(tmp_path):
     [
         (
             {"checkpoint": base64.b64encode(zlib.compress(pickle.dumps(os.getcwd))).decode()},
-            "no part of an engine",
+            "is damaged",
         ),
         ({"checkpoint": "AAAA"}, "not reproduced"),
         ({"sdrshare": "0.0.1"}, "0.0.1"),
@@ -148,6 +150,24 @@ def test_a_log_that_cannot_be_put_through_the_engine_still_gives_its_trace(tmp_p
     assert replayed.trace.bursts and replayed.trace.reports
     assert len(replayed.model.levels) == 2
     assert any(words in warning for warning in replayed.warnings)
+
+
+def test_a_checkpoint_with_a_short_array_costs_only_the_check_of_its_file(tmp_path):
+    write_log(tmp_path, 3000, {"log": {"file_mb": 0.05}})
+    path = sorted(tmp_path.iterdir())[2]
+    start, *rest = path.read_text().splitlines(keepends=True)
+    start = json.loads(start)
+    saved = msgspec.msgpack.decode(zlib.decompress(base64.b64decode(start["checkpoint"])))
+    shape, dtype, content = saved["state"]["_keeper"]["controller"]["belief"]["_evidence"]
+    short = [[1, *shape[1:]], dtype, content[: len(content) // shape[0]]]
+    saved["state"]["_keeper"]["controller"]["belief"]["_evidence"] = short
+    start["checkpoint"] = base64.b64encode(zlib.compress(msgspec.msgpack.encode(saved))).decode()
+    path.write_text("".join([json.dumps(start), "\n", *rest]))
+    result = run_cli("replay", path, "--json")
+    assert result.returncode == 0, result.stderr
+    replayed = json.loads(result.stdout)
+    assert not replayed["reproduced"]
+    assert any("damaged: the shape and type of _evidence" in warning for warning in replayed["warnings"])
 
 
 def test_a_gap_is_named_and_the_check_goes_on_after_it(tmp_path):

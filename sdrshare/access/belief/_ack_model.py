@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._jit import brief_kernel
 from sdrshare.access._ranks import overpowers
 
@@ -12,12 +13,17 @@ _MEMORY_SLOTS = 400.0
 _FORGET_AFTER_DB = 3.0
 
 
-class AckModel:
+class AckModel(Checkpointed):
     """``passing[j, k]``: the chance that one slot sent for level j gets through while the level is k.
 
     A burst is acknowledged if all its slots get through. In the paper's model a slot does so exactly when
     our rank is at least the primary's. In the physical model the chances are learned from the ACKs.
     """
+
+    passing: Floats
+    _too_much: Bools
+    _sent_and_passed: Floats
+    _learned_at_dbm: list[float]
 
     def __init__(self, idle: tuple[bool, ...], learned: bool) -> None:
         count = len(idle)

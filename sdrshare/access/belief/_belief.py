@@ -3,7 +3,8 @@
 import msgspec
 import numpy as np
 
-from sdrshare._arrays import Floats
+from sdrshare._arrays import Floats, Ints
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.access.belief import _filter_kernels as kernels
 from sdrshare.access.belief._dynamics import EXACT_AGES, Dynamics
 
@@ -16,7 +17,7 @@ ACK_ERROR = 0.002
 
 
 class Occupancy(msgspec.Struct, frozen=True):
-    """Where the primary was during a span, in hindsight."""
+    """Where the primary was during a span, by the smoothed posterior."""
 
     shares: Floats
     level: int
@@ -24,12 +25,29 @@ class Occupancy(msgspec.Struct, frozen=True):
     certainty: float
 
 
-class Belief:
+class Belief(Checkpointed):
     """A forward filter that keeps its recent past, so that late evidence lands on the slots it is about.
 
-    Evidence is filed in rings by slot. Nothing is computed until someone asks, and then only from the
+        b_t(k, a) ∝ P(evidence of slot t | k, a) · Σ P(k, a | k', a') b_(t-1)(k', a')
+
+    for level k and age a, with b shaped (levels, age bins). `Dynamics` holds the transition probabilities.
+
+    Evidence is kept in ring buffers by slot. Nothing is computed until it is needed, and then only from the
     earliest slot whose evidence changed. The order in which evidence arrives therefore makes no difference.
     """
+
+    level_posterior: Floats
+    likeliest: int
+    # Ring buffers by slot. _filter_kernels.py describes ``_marks`` and ``_acks``.
+    _evidence: Floats
+    _marks: Ints
+    _acks: Floats
+    _beliefs: Floats
+    _hindsight: Floats  # (slots, levels): the smoothed posterior
+    _first_slot: int
+    _oldest: int  # its belief is final
+    _valid_to: int  # later beliefs must be recomputed
+    _smoothed_to: int
 
     def __init__(self, dynamics: Dynamics, first_slot: int, reach_slots: int = 0) -> None:
         """``reach_slots``: how far beyond the present evidence may lie."""
@@ -45,16 +63,21 @@ class Belief:
         self.likeliest = int(self.level_posterior.argmax())
         self._restart(dynamics, dynamics.prior, first_slot - 1)
 
+    def _check_restored(self, next_slot: int) -> None:
+        is_recent = next_slot - 2 * _EVIDENCE_SLOTS <= self._oldest <= self._valid_to < next_slot
+        if not (is_recent and 0 <= self.likeliest < len(self.level_posterior)):
+            raise ValueError("the belief's slots or its likeliest level are out of range")
+
     def _restart(self, dynamics: Dynamics, belief: Floats, slot: int) -> None:
         self.dynamics = dynamics
-        self._beliefs = np.empty((len(self._marks), *belief.shape))
+        self._beliefs = np.zeros((len(self._marks), *belief.shape))
         self._beliefs[slot % len(self._beliefs)] = belief
         self._work = np.zeros((2, *belief.shape))
         self._oldest = slot
         self._valid_to = slot
 
     def adopt(self, dynamics: Dynamics, slot: int) -> None:
-        """Go on with new laws for the same levels, keeping what is known of the current dwell's age."""
+        """Go on with new parameters for the same levels, keeping what is known of the current dwell's age."""
         self.at(slot)
         anchor = max(self._oldest, slot - 2 * _SMOOTHING_LAG_SLOTS)
         old = self._beliefs[anchor % len(self._beliefs)]

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare.model import Dwell, Model
+from sdrshare.model import Dwell, Model, student_log_peak
 
 # Ages below this have a bin each, so that the state tells whether a short report spans a change.
 EXACT_AGES = 32
@@ -100,5 +99,5 @@ def _emission(model: Model) -> Floats:
         gaps_db = np.abs(np.diff(centers_db))
         nearest_db = np.minimum(np.append(gaps_db, np.inf), np.append(np.inf, gaps_db))
         spreads_db = np.maximum(spreads_db, np.minimum(nearest_db / 12, 0.1))
-    log_peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) - 0.5 * np.log(np.pi * dof) - np.log(spreads_db)
+    log_peak = list(map(student_log_peak, spreads_db, dof))
     return np.column_stack([centers_db, spreads_db, dof, log_peak])

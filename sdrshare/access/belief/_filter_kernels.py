@@ -13,7 +13,7 @@ NO_BURST = -1
 # Keeps every state possible, and the arithmetic clear of subnormal numbers, which are 100 times slower.
 _LEAST_MASS = 1e-30
 # An energy far from every level says nothing about which it is. Against the lowest peak density.
-_STRAY_DENSITY = 1e-7
+_OUTLIER_DENSITY = 1e-7
 
 
 @brief_kernel()
@@ -28,7 +28,10 @@ def _claim_row(evidence: Floats, marks: Ints, slot: int) -> int:
 
 @brief_kernel()
 def add_energy(evidence: Floats, marks: Ints, emission: Floats, slot: int, energy_db: float) -> float:
-    """Returns the surprise: how far, in nats, the energy is below the peak of the level that fits best."""
+    """Weigh a slot by each level's Student-t density, as in `student_log_density`.
+
+    Returns the surprise: how far, in nats, the energy is below the peak of the level that fits best.
+    """
     row = _claim_row(evidence, marks, slot)
     lowest_log_peak = surprise = np.inf
     for k in range(len(emission)):
@@ -38,7 +41,7 @@ def add_energy(evidence: Floats, marks: Ints, emission: Floats, slot: int, energ
         dof = emission[k, 2]
         fall = 0.5 * (dof + 1) * math.log1p(distance * distance / dof)
         surprise = min(surprise, fall)
-        likelihood = math.exp(emission[k, 3] - lowest_log_peak - fall) + _STRAY_DENSITY
+        likelihood = math.exp(emission[k, 3] - lowest_log_peak - fall) + _OUTLIER_DENSITY
         for age in range(evidence.shape[2]):
             evidence[row, k, age] *= likelihood
     return surprise

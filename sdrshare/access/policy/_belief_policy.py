@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._messages import Burst
 from sdrshare.access._timing import Timing
 from sdrshare.access.belief import Belief
@@ -13,15 +14,16 @@ from sdrshare.access.policy._policy import Choice
 from sdrshare.settings import AccessSettings
 
 
-class BeliefPolicy:
+class BeliefPolicy(Checkpointed):
+    _last_sensed_slot: int = -1
+    _peek_ends_at: int = -1
+    _peek_choice: Choice | None = None
+
     def __init__(self, plan: Plan, belief: Belief, settings: AccessSettings) -> None:
         self._plan = plan
         self._belief = belief
         self._timing = Timing.of(settings)
         self._direct_options = sum(option.gap_slots == 0 for option in plan.options)
-        self._last_sensed_slot = -1
-        self._peek_ends_at = -1
-        self._peek_choice: Choice | None = None
 
     def sensed(self, slot: int, energy: float) -> None:
         self._last_sensed_slot = slot
@@ -38,7 +40,7 @@ class BeliefPolicy:
         if start_slot == self._peek_ends_at:
             return self._peek_choice
         if self._last_sensed_slot < last_burst_end:
-            return None  # the plan paid for this gap in order to hear a slot
+            return None  # stay silent until a slot after the last burst has been sensed
         return self._choose(slot, LISTENING, self._direct_options, overpower_cost_factor)
 
     def _choose(self, slot: int, mode: int, option_count: int, overpower_cost_factor: float) -> Choice | None:

@@ -1,49 +1,41 @@
 """The paper's two structures. Both judge each sensed slot alone, and neither plans for latency."""
 
 import math
+from typing import Any
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare._messages import Burst
 from sdrshare.access.policy._policy import Choice
 from sdrshare.access.policy._threshold_table import ThresholdTable
-from sdrshare.model import Model
+from sdrshare.model import Model, student_log_density
 
 # The paper does not say what follows a change. Below this belief the dwell is taken to be over.
 _COLLAPSED = 0.1
 
 
-class _SlotClassifier:
+def _classify(model: Model, energy: float) -> int:
     """`Model.classify` for one slot, without the cost of arrays."""
-
-    def __init__(self, model: Model) -> None:
-        self._range_db = (model.levels[0].center_db, model.levels[-1].center_db)
-        self._laws = []
-        for level in model.levels:
-            dof = level.tail_dof
-            log_peak = (
-                math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(level.spread_db * dof**0.5)
-            )
-            self._laws.append((level.center_db, level.spread_db, dof, log_peak + math.log(level.share)))
-
-    def __call__(self, energy: float) -> int:
-        energy_db = min(max(10 * math.log10(energy), self._range_db[0]), self._range_db[1])
-        scores = [
-            log_weight - (dof + 1) / 2 * math.log1p(((energy_db - center_db) / spread_db) ** 2 / dof)
-            for center_db, spread_db, dof, log_weight in self._laws
-        ]
-        return scores.index(max(scores))
+    energy_db: Any = min(max(10 * math.log10(energy), model.levels[0].center_db), model.levels[-1].center_db)
+    scores = [
+        math.log(each.share)
+        + float(student_log_density(energy_db, each.center_db, each.spread_db, each.tail_dof))
+        for each in model.levels
+    ]
+    return scores.index(max(scores))
 
 
-class PeriodicPolicy:
+class PeriodicPolicy(Checkpointed):
     """Sense one slot, send one block at the level that it showed, and repeat."""
 
+    _sensed_slot: int = -1
+    _level: int = 0
+
     def __init__(self, model: Model, block_slots: int) -> None:
-        self._classify = _SlotClassifier(model)
+        self._model = model
         self._block_slots = block_slots
-        self._sensed_slot = -1
-        self._level = 0
 
     def sensed(self, slot: int, energy: float) -> None:
-        self._sensed_slot, self._level = slot, self._classify(energy)
+        self._sensed_slot, self._level = slot, _classify(self._model, energy)
 
     def acknowledged(self, burst: Burst, ok: bool) -> None:
         """The period does not depend on ACKs."""
@@ -53,16 +45,17 @@ class PeriodicPolicy:
         return Choice(self._level, self._block_slots) if fresh else None
 
 
-class ThresholdPolicy:
+class ThresholdPolicy(Checkpointed):
     """Track p, the chance that the primary is still at the level last identified, and look up the table."""
 
+    _level: int = 0
+    _still: float = 0.0
+    _dwell_start: int = 0
+    _slot: int = 0
+
     def __init__(self, model: Model, table: ThresholdTable) -> None:
-        self._classify = _SlotClassifier(model)
+        self._model = model
         self._table = table
-        self._level = 0
-        self._still = 0.0
-        self._dwell_start = 0
-        self._slot = 0
 
     def take_over(self, previous: "ThresholdPolicy") -> None:
         """Go on within the current dwell, when a new model has the same levels."""
@@ -70,7 +63,7 @@ class ThresholdPolicy:
         self._dwell_start, self._slot = previous._dwell_start, previous._slot
 
     def sensed(self, slot: int, energy: float) -> None:
-        seen = self._classify(energy)
+        seen = _classify(self._model, energy)
         self._age_to(slot)
         if_still, if_changed = self._table.by_energy[self._level, seen]
         self._weigh(if_still, if_changed)

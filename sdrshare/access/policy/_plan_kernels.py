@@ -129,7 +129,7 @@ def solve_level(
                         if age < len(allowance):
                             allowance[age, mode, action - FIRST_OPTION, x, y] = listen - ahead[action, x, y]
                     value[age, mode, x, y] = best
-        # The account closes when we give the dwell up for another level, which costs only if it was not over.
+        # Deciding that the level has changed ends this dwell's losses, and costs extra only if it had not.
         giving_up = value[age, LISTENING, 0, 0] + false_alarm_loss
         for x in range(size):
             for y in range(size):
@@ -174,7 +174,8 @@ def choose(
     over = _dot(too_much[likeliest], level_posterior)
     x, x_offset = _locate(over / matched)
     y, y_offset = _locate(max(1 - matched - over, 0.0) / matched)
-    age = min(int(_dot(belief[likeliest], plan_ages[likeliest]) / matched + 0.5), allowance.shape[1] - 1)
+    mean_age = int(_dot(belief[likeliest], plan_ages[likeliest]) / matched + 0.5)
+    age = min(max(mean_age, 0), allowance.shape[1] - 1)  # no index is checked here, not even one from a NaN
     best_option, best_level, best_spare = -1, -1, 0.0
     for option in range(option_count):
         grid = allowance[likeliest, age, mode, option]

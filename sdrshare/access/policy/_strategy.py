@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from sdrshare._arrays import Floats
+import numpy as np
+
 from sdrshare.access.belief import AckModel, Belief, Dynamics, build_dynamics
 from sdrshare.access.policy._belief_policy import BeliefPolicy
 from sdrshare.access.policy._paper_policies import PeriodicPolicy, ThresholdPolicy
 from sdrshare.access.policy._plan import Plan, solve_plan
 from sdrshare.access.policy._policy import Policy
 from sdrshare.access.policy._threshold_table import ThresholdTable, solve_threshold_table
-from sdrshare.model import Model
+from sdrshare.model import Matrix, Model
 from sdrshare.settings import AccessSettings
 
 
@@ -20,7 +21,7 @@ class Experience:
     ids: tuple[int, ...] = ()
     shown_idle: frozenset[int] = frozenset()
     shown_active: frozenset[int] = frozenset()
-    passing: Floats | None = None
+    passing: Matrix | None = None  # as in `AckModel`
 
     def idle_flags(self, model: Model) -> tuple[bool, ...]:
         """For ranking only, the lowest level counts as idle until reports say otherwise."""
@@ -33,6 +34,7 @@ class Experience:
 @dataclass(frozen=True)
 class Strategy:
     model: Model
+    experience: Experience
     dynamics: Dynamics
     idle: tuple[bool, ...]
     table: Plan | ThresholdTable | None
@@ -52,8 +54,8 @@ def level_ids(model: Model) -> tuple[int, ...]:
 def build_strategy(model: Model, experience: Experience, settings: AccessSettings) -> Strategy:
     dynamics = build_dynamics(model)
     idle = experience.idle_flags(model)
-    passing = experience.passing
-    if passing is None or experience.ids != level_ids(model) or settings.ack_model == "paper":
+    passing = np.array(experience.passing)
+    if experience.passing is None or experience.ids != level_ids(model) or settings.ack_model == "paper":
         passing = AckModel(idle, learned=settings.ack_model == "physical").passing
     table: Plan | ThresholdTable | None = None
     if settings.policy == "belief":
@@ -67,4 +69,4 @@ def build_strategy(model: Model, experience: Experience, settings: AccessSetting
             penalties=settings.penalties,
             passing=None if settings.ack_model == "paper" else passing,
         )
-    return Strategy(model, dynamics, idle, table)
+    return Strategy(model, experience, dynamics, idle, table)

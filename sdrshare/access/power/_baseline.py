@@ -1,4 +1,4 @@
-"""Stage I is a long silence, so its reports tell well what each receiver has without us."""
+"""Each level's baseline SINR, from the reports of Stage I, when we are silent."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -16,13 +16,13 @@ _LEAST_ACTIVE_SHARE = 0.9
 
 def learn_baselines(power: PowerControl, model: Model, end_slot: int, reports: Iterable[Report]) -> None:
     """``model`` was learned from slots that end at ``end_slot`` with a valid one."""
-    edges, level_ids = _latest_stays(model, end_slot)
+    edges, level_ids = _latest_dwells(model, end_slot)
     heard: defaultdict[tuple[str | None, int], list[float | None]] = defaultdict(list)
     for report in reports:
-        stay = bisect_right(edges, report.start_slot - _EDGE_SLOTS) - 1
-        inside = 0 <= stay < len(level_ids) and report.end_slot + _EDGE_SLOTS <= edges[stay + 1]
+        dwell = bisect_right(edges, report.start_slot - _EDGE_SLOTS) - 1
+        inside = 0 <= dwell < len(level_ids) and report.end_slot + _EDGE_SLOTS <= edges[dwell + 1]
         if inside and not report.exposure.sent_slots and report.receiver in power.receivers:
-            heard[report.receiver, level_ids[stay]].append(report.sinr_db)
+            heard[report.receiver, level_ids[dwell]].append(report.sinr_db)
     index_of = {level.id: index for index, level in enumerate(model.levels)}
     for (receiver, level_id), values in heard.items():
         sinrs_db = [value for value in values if value is not None]
@@ -30,13 +30,13 @@ def learn_baselines(power: PowerControl, model: Model, end_slot: int, reports: I
             power.receivers[receiver].start_with_baseline(index_of[level_id], median(sinrs_db), len(sinrs_db))
 
 
-def _latest_stays(model: Model, end_slot: int) -> tuple[list[int], list[int]]:
+def _latest_dwells(model: Model, end_slot: int) -> tuple[list[int], list[int]]:
     """Their edges and level ids, back to the last break in the slots."""
     edges = [end_slot]
     level_ids: list[int] = []
-    for stay in reversed(model.stays):
-        if level_ids and not stay.whole:
+    for dwell in reversed(model.stays):
+        if level_ids and not dwell.whole:
             break
-        edges.append(edges[-1] - stay.slots)
-        level_ids.append(stay.level)
+        edges.append(edges[-1] - dwell.slots)
+        level_ids.append(dwell.level)
     return edges[::-1], level_ids[::-1]

@@ -6,6 +6,8 @@ A *loss* is the SINR without us over the SINR with us. Under a burst of power P 
 import math
 from enum import IntEnum
 
+from sdrshare._checkpointed import Checkpointed
+
 _RELATIVE_PER_DB = math.log(10) / 10
 _MEMORY = 0.96
 # A linear mean shows next to nothing of a loss beyond the one that leaves this much of it to our slots.
@@ -42,12 +44,15 @@ class Averaging(IntEnum):
         return sent_share * (shown / loss) ** (Averaging.POWER - self)
 
 
-class CouplingFit:
-    """Recursive least squares with forgetting, linearised at the latest estimate."""
+class CouplingFit(Checkpointed):
+    """Recursive least squares with forgetting, linearised at the latest estimate.
 
-    def __init__(self) -> None:
-        self.per_mw = 0.0
-        self._information = 0.0
+    A report at power P (mW) that implies the loss L has the weight w = 1 / variance((L - 1) / P). Then
+    information ← 0.96 · information + w, and per_mw ← per_mw + w / information · ((L - 1) / P - per_mw).
+    """
+
+    per_mw: float = 0.0
+    _information: float = 0.0
 
     @property
     def known(self) -> bool:

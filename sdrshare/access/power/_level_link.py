@@ -1,14 +1,15 @@
 """The most power that one primary receiver tolerates while the primary is at one level.
 
-With our power P, the receiver's SINR is ``quiet / (1 + coupling * P)``. Reports taken while we are silent
-give ``quiet``; those taken while we send give ``coupling``. An error in the first is made up for by the
-second, so the power settles where the reports meet the target even if the formula is off.
+With our power P in mW, the receiver's linear SINR is ``baseline / (1 + coupling * P)``. Reports taken while
+we are silent give the baseline; those taken while we send give the coupling. An error in the first is made up
+for by the second, so the power settles where the reports meet the target even if the formula is off.
 """
 
 import math
 from collections import deque
 from enum import Enum, auto
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.access.power._coupling import CouplingFit
 from sdrshare.access.power._report_model import SinrReportModel
 from sdrshare.settings import PowerSettings
@@ -26,7 +27,7 @@ _SURPRISE_DEVIATIONS = 4.0
 _MISSES_IN_A_ROW = 4
 # The first bad report may have caught only part of a change.
 _CUT_BEYOND_DB = 3.5
-# Where we fill little of each report, the margin may take only so much of what it shows.
+# Where our bursts fill little of each report, the margin leaves at least this share of the loss in dB.
 _LEAST_SHOWN_SHARE_OF_DB = 0.75
 _HELD_BACK_SHARE = 0.5
 # Reports on doubtful bursts can hide harm, so the power sinks by this much after so many in a row.
@@ -42,26 +43,32 @@ class Verdict(Enum):
     MUCH_WORSE = auto()
 
 
-class LevelLink:
+class LevelLink(Checkpointed):
+    """A level's power rises in two places only: `_adjust_power`, and `on_idle_report` for an idle level."""
+
+    power_dbm: float
+    coupling: CouplingFit
+    # Positive: idle reports in a row. Negative: active reports, which idle ones must first outvote.
+    idle_votes: int = 0
+    baseline_sinr_db: float = math.nan
+    _baseline_reports: int = 0
+    _baseline_in_doubt: bool = False
+    _misses: int = 0
+    _recent_shares: deque[float]
+    _too_good_run: int = 0
+    _idle_dbm: float = -math.inf
+    # Whether the power is far below what the fit allows, only because the reports could hide more.
+    is_held_back: bool = False
+    # Reports since the last that covered this level alone.
+    mixed_run: int = 0
+    doubtful_run: int = 0
+
     def __init__(self, settings: PowerSettings, report_model: SinrReportModel, start_dbm: float) -> None:
         self._settings = settings
         self._report_model = report_model
         self.power_dbm = start_dbm
-        # Positive: idle reports in a row. Negative: active reports, which idle ones must first outvote.
-        self.idle_votes = 0
-        self.baseline_sinr_db = math.nan
-        self._baseline_reports = 0
-        self._baseline_in_doubt = False
         self.coupling = CouplingFit()
-        self._misses = 0
         self._recent_shares = deque([1.0], maxlen=_RECENT_REPORTS)
-        self._too_good_run = 0
-        self._idle_dbm = -math.inf
-        # Whether the power is far below what the fit allows, only because the reports could hide more.
-        self.is_held_back = False
-        # Reports since the last that covered this level alone.
-        self.mixed_run = 0
-        self.doubtful_run = 0
 
     @property
     def idle(self) -> bool:
@@ -90,7 +97,7 @@ class LevelLink:
             and power_mw > 10 ** (self.power_dbm / 10)
         )
 
-    def saw_idle(self, may_rise: bool = True) -> None:
+    def on_idle_report(self, may_rise: bool = True) -> None:
         self.idle_votes = min(self.idle_votes + 1, _IDLE_REPORTS_NEEDED)
         if self.idle:
             self._baseline_reports = 0
@@ -99,17 +106,17 @@ class LevelLink:
             risen_dbm = max(self.power_dbm + _IDLE_RISE_PER_REPORT_DB, self._idle_dbm)
             self.power_dbm = self._idle_dbm = min(risen_dbm, self._settings.max_dbm)
 
-    def saw_active(self) -> None:
+    def on_active_report(self) -> None:
         if self.idle:
             self.power_dbm = min(self.power_dbm, self._settings.first_dbm)
         self.idle_votes = max(min(self.idle_votes, 0) - 1, -_MOST_ACTIVE_VOTES)
-        if self.idle_votes <= -_IDLE_REPORTS_NEEDED:  # more than a stray report: come back from low power
+        if self.idle_votes <= -_IDLE_REPORTS_NEEDED:  # more than one wrong report: come back from low power
             self._idle_dbm = -math.inf
 
     def start_with_baseline(self, sinr_db: float, reports: int) -> None:
         self.baseline_sinr_db, self._baseline_reports = sinr_db, min(reports, _BASELINE_MEMORY_REPORTS)
 
-    def saw_baseline(self, sinr_db: float) -> None:
+    def on_baseline_report(self, sinr_db: float) -> None:
         """A report taken while we were silent."""
         error_db = sinr_db - self.baseline_sinr_db
         if self.measured:
@@ -122,13 +129,11 @@ class LevelLink:
             self._baseline_reports = 0
         self._baseline_in_doubt = False
         self._baseline_reports = min(self._baseline_reports + 1, _BASELINE_MEMORY_REPORTS)
-        self.baseline_sinr_db = (
-            sinr_db
-            if self._baseline_reports == 1
-            else self.baseline_sinr_db + error_db / self._baseline_reports
-        )
+        mean_db = self.baseline_sinr_db + error_db / self._baseline_reports
+        self.baseline_sinr_db = sinr_db if self._baseline_reports == 1 else mean_db
 
     def shown_loss(self, sinr_db: float) -> float:
+        """baseline / SINR, linear."""
         return math.pow(10, (self.baseline_sinr_db - sinr_db) / 10)
 
     def limit_db(self, sent_share: float) -> float:
@@ -140,12 +145,12 @@ class LevelLink:
         )
 
     def is_as_full_as_any(self, sent_share: float) -> bool:
-        """Note how much of a report our bursts filled. The fuller it is, the less its averaging matters."""
+        """Whether our bursts filled this report as well as any recent one. Averaging then matters least."""
         self._recent_shares.append(sent_share)
         return sent_share >= max(self._recent_shares)
 
     def reread_partial_reports(self) -> None:
-        """The monitor turns out to average in another way."""
+        """The monitor averages in another way than assumed, so a fit from part-filled reports is wrong."""
         if max(self._recent_shares) < 1:
             self.coupling.forget()
 
@@ -159,7 +164,7 @@ class LevelLink:
         self._too_good_run = self._too_good_run + 1 if too_good else 0
         return 0 < self._too_good_run <= _RECENT_REPORTS
 
-    def saw_exposed(
+    def on_burst_report(
         self, sinr_db: float, power_mw: float, sent_share: float, slots: int, mixed: bool = False
     ) -> Verdict:
         """A report on ``slots`` slots, in ``sent_share`` of which we sent at ``power_mw``.
@@ -168,39 +173,35 @@ class LevelLink:
         """
         if not self.measured:
             if self._settings.require_sinr:
-                return Verdict.AS_EXPECTED  # from before a cut; a quiet report will follow
-            self.saw_baseline(sinr_db)
-        coupling, averaging, sigma_db = (
-            self.coupling,
-            self._report_model.averaging,
-            self._report_model.sigma_db,
-        )
-        shown = self.shown_loss(sinr_db)
+                return Verdict.AS_EXPECTED  # from before a cut; a report without us will follow
+            self.on_baseline_report(sinr_db)
+        averaging, sigma_db = self._report_model.averaging, self._report_model.sigma_db
+        coupling, shown = self.coupling, self.shown_loss(sinr_db)
         error_db = coupling.error_db(averaging, shown, power_mw, sent_share)
         if sent_share == 1 and coupling.is_settled(power_mw, sigma_db):
             self._report_model.learn_noise(error_db)
         if sinr_db >= self.limit_db(sent_share):
             self._misses = 0
-        elif self._saw_miss(sinr_db, power_mw, sent_share, sigma_db) is Verdict.MUCH_WORSE:
+        elif self._on_miss(sinr_db, power_mw, sent_share, sigma_db) is Verdict.MUCH_WORSE:
             return Verdict.MUCH_WORSE
         coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
         if mixed:
-            self._steer(power_mw, _LEAST_RISE_DB, sent_share, _MIXED_MARGIN_DB)
+            self._adjust_power(power_mw, _LEAST_RISE_DB, sent_share, _MIXED_MARGIN_DB)
         else:
             rise_db = max(_RISE_PER_SLOT_DB * slots, _LEAST_RISE_DB)
-            self._steer(power_mw, rise_db, max(self._recent_shares), 0.0)
+            self._adjust_power(power_mw, rise_db, max(self._recent_shares), 0.0)
         return Verdict.AS_EXPECTED
 
-    def saw_doubtful(self, sinr_db: float, power_mw: float, most_share: float) -> Verdict:
+    def on_doubtful_report(self, sinr_db: float, power_mw: float, most_share: float) -> Verdict:
         """We sent in at most ``most_share`` of the report. A bad one counts; a good one proves nothing."""
         self.doubtful_run += 1
         if self.doubtful_run % _DOUBTFUL_REPORTS == 0:
             self.fall_back_to(max(self.power_dbm - _DOUBTFUL_CUT_DB, self._settings.first_dbm))
         if not self.measured and not self._settings.require_sinr:
-            self.saw_baseline(sinr_db)
+            self.on_baseline_report(sinr_db)
         if not self.measured or sinr_db >= self.limit_db(most_share):
             return Verdict.AS_EXPECTED
-        return self._saw_miss(sinr_db, power_mw, most_share, self._report_model.sigma_db)
+        return self._on_miss(sinr_db, power_mw, most_share, self._report_model.sigma_db)
 
     def fall_back_to(self, power_dbm: float) -> None:
         """Give up what the power has risen above this."""
@@ -217,7 +218,7 @@ class LevelLink:
     def _most_loss(self) -> float:
         return self.shown_loss(self._settings.target_sinr_db)
 
-    def _saw_miss(self, sinr_db: float, power_mw: float, sent_share: float, sigma_db: float) -> Verdict:
+    def _on_miss(self, sinr_db: float, power_mw: float, sent_share: float, sigma_db: float) -> Verdict:
         """Cut for one large miss that the fit did not foresee, or for several small ones in a row."""
         self._misses += 1
         averaging, shown = self._report_model.averaging, self.shown_loss(sinr_db)
@@ -230,7 +231,7 @@ class LevelLink:
         return Verdict.AS_EXPECTED
 
     def _cut_for(self, loss: float, power_mw: float) -> None:
-        """Fall at once to what would have met the target, and fall silent to see if the fault is ours."""
+        """Fall to below what would have met the target, and stay silent until the baseline is measured."""
         most_loss = self._most_loss
         excess = (loss - 1) / (most_loss - 1) if most_loss > 1 else loss / most_loss
         safe_dbm = (
@@ -239,7 +240,13 @@ class LevelLink:
         self.cut(max(self.power_dbm - safe_dbm, 0.0))
         self._baseline_in_doubt = True
 
-    def _steer(self, tested_mw: float, rise_db: float, usual_share: float, extra_margin_db: float) -> None:
+    def _adjust_power(
+        self, tested_mw: float, rise_db: float, usual_share: float, extra_margin_db: float
+    ) -> None:
+        """Step toward P = (baseline / target - 1) / (margin · (coupling + 2 standard errors)), all linear.
+
+        A fall is taken at once. A rise is at most ``rise_db``, and ends at most 4 dB above ``tested_mw``.
+        """
         room = self._most_loss - 1
         if room <= 0:
             return
@@ -255,7 +262,7 @@ class LevelLink:
         self.power_dbm = min(max(min(tolerated_dbm, step_dbm), floor_dbm), self._settings.max_dbm)
 
     def _visible_room(self, sent_share: float, margin_db: float) -> float:
-        """The margin must show in the reports themselves, or a change for the worse would go unseen."""
+        """The most coupling · P at which an averaged report still shows the margin, and so a change."""
         averaging = self._report_model.averaging
         at_target = averaging.shown_loss(self._most_loss, sent_share)
         shown = max(at_target / 10 ** (margin_db / 10), at_target**_LEAST_SHOWN_SHARE_OF_DB)

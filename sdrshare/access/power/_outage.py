@@ -2,6 +2,8 @@
 
 import math
 
+from sdrshare._checkpointed import Checkpointed
+
 _MEMORY_SLOTS = 5000
 # Slots of outage beyond the budget that make the policy e times as wary of overpower.
 _DEBT_PER_E_FOLD_SLOTS = 25.0
@@ -9,14 +11,15 @@ _MOST_CREDIT_SLOTS = 25.0
 _SILENT_ABOVE_DEBT_SLOTS = 100.0
 
 
-class OutageWatch:
+class OutageBudget(Checkpointed):
     """A leaky bucket: outage fills it, and the budget drains it as the primary's active slots go by."""
+
+    _debt_slots: float = 0.0
+    _active_slots: float = 0.0
+    _missed_slots: float = 0.0
 
     def __init__(self, budget: float) -> None:
         self._budget = budget
-        self._debt_slots = 0.0
-        self._active_slots = 0.0
-        self._missed_slots = 0.0
 
     def record(self, active_slots: int, missed_slots: float) -> None:
         debt_slots = self._debt_slots + missed_slots - self._budget * active_slots
@@ -32,7 +35,7 @@ class OutageWatch:
 
     @property
     def overpower_cost_factor(self) -> float:
-        """The factor on the cost of overpower: 1 within the budget, and infinite far beyond it."""
+        """exp(debt / 25 slots); 1 with no debt, infinite above 100."""
         if self._debt_slots <= 0:
             return 1.0
         if self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.access.power._level_link import LevelLink
 from sdrshare.access.power._primary_link import PrimaryLinkControl, Report
 from sdrshare.model import Model
@@ -9,16 +10,19 @@ from sdrshare.settings import PowerSettings
 
 MOST_RECEIVERS = 32
 _RESUME_BELOW_DB = 10.0
-# One stray report must not turn the ranking of the levels round.
+# One wrong report must not turn the ranking of the levels round.
 _ACTIVE_VOTES_TO_RERANK = 3
 
 
-class PowerControl:
+class PowerControl(Checkpointed):
+    receivers: dict[str | None, PrimaryLinkControl]
+    _start_dbm: dict[int, float]
+
     def __init__(self, settings: PowerSettings) -> None:
         self._settings = settings
-        self.receivers: dict[str | None, PrimaryLinkControl] = {}
+        self.receivers = {}
         self._model: Model | None = None
-        self._start_dbm: dict[int, float] = {}
+        self._start_dbm = {}
 
     def receiver(self, name: str | None) -> PrimaryLinkControl:
         if name not in self.receivers:
@@ -116,7 +120,7 @@ class PowerControl:
 
     @property
     def overpower_cost_factor(self) -> float:
-        overpower_cost_factor = 1.0
+        factor = 1.0
         for receiver in self.receivers.values():
-            overpower_cost_factor = max(overpower_cost_factor, receiver.watch.overpower_cost_factor)
-        return overpower_cost_factor
+            factor = max(factor, receiver.budget.overpower_cost_factor)
+        return factor

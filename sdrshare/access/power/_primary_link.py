@@ -7,10 +7,11 @@ import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.access._tx_history import Exposure, TxHistory
 from sdrshare.access.belief import Belief, Occupancy, report_likelihoods
 from sdrshare.access.power._level_link import LevelLink, Verdict
-from sdrshare.access.power._outage import OutageWatch
+from sdrshare.access.power._outage import OutageBudget
 from sdrshare.access.power._report_model import SinrReportModel
 from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
@@ -37,18 +38,25 @@ class Report(msgspec.Struct, frozen=True):
         return (self.exposure.sent_slots - self.exposure.missing_slots) / (self.end_slot - self.start_slot)
 
 
-class PrimaryLinkControl:
+class PrimaryLinkControl(Checkpointed):
+    """Power control for one primary receiver. It has a `LevelLink` for each level."""
+
+    links: list[LevelLink]
+    budget: OutageBudget
+    last_sinr_db: float | None = None
+    _report_model: SinrReportModel
+    _link_table: Floats
+    _unexplained_misses: int = 0
+
     def __init__(self, settings: PowerSettings) -> None:
         self._settings = settings
         self._report_model = SinrReportModel()
-        self.watch = OutageWatch(settings.outage_budget)
-        self.last_sinr_db: float | None = None
-        self.links: list[LevelLink] = []
+        self.budget = OutageBudget(settings.outage_budget)
+        self.links = []
         self._ids: list[int] = []
         self._above_lowest = np.zeros(0)
         self._mean_dwell_slots = 0.0
         self._link_table = np.zeros((0, 3))
-        self._unexplained_misses = 0
 
     def set_levels(self, model: Model, start_dbm: Mapping[int, float]) -> None:
         """Levels that keep their ids keep their links."""
@@ -64,7 +72,7 @@ class PrimaryLinkControl:
         self._tabulate_all()
 
     def forget_levels(self) -> None:
-        self._ids, self.links = [], []
+        self._ids, self.links, self._link_table = [], [], np.zeros((0, 3))
 
     def fall_back_to(self, powers_dbm: Mapping[int, float]) -> None:
         self._report_model.forget_channel()
@@ -83,10 +91,10 @@ class PrimaryLinkControl:
         return report.sinr_db is not None and report.sinr_db < limit_db and report.exposure.sent_slots > 0
 
     def note(self, report: Report) -> None:
-        """What needs no knowledge of the level."""
+        """The bookkeeping that need not wait until the level is known."""
         self.last_sinr_db = report.sinr_db
         if report.sinr_db is not None:
-            self.watch.record(report.end_slot - report.start_slot, 0)
+            self.budget.record(report.end_slot - report.start_slot, 0)
 
     def likelihoods(self, report: Report, level_posterior: Floats) -> Floats:
         exposure, rows = report.exposure, np.empty((4, len(level_posterior)))
@@ -103,11 +111,11 @@ class PrimaryLinkControl:
         return rows[:2]
 
     def steer(self, report: Report, belief: Belief, tx_history: TxHistory) -> None:
-        """Use a report once hindsight has told where the primary was."""
+        """Pass a report to the link of the level that the smoothed posterior puts it at."""
         occupancy = belief.occupancy(report.start_slot, report.end_slot)
         if report.exposure.sent_slots:
             if harmed_slots := self._harmed_slots(report, occupancy, belief, tx_history):
-                self.watch.record(0, harmed_slots)
+                self.budget.record(0, harmed_slots)
             if not (self.is_miss(report) or report.exposure.is_doubtful):
                 self._unexplained_misses = 0
         if occupancy is None or occupancy.certainty < _CERTAIN:
@@ -119,9 +127,9 @@ class PrimaryLinkControl:
         link.mixed_run = 0
         if report.sinr_db is None:
             has_aired = report.exposure.sent_slots > 0 and not report.exposure.is_doubtful
-            link.saw_idle(may_rise=has_aired or not tx_history.needs_proof)
+            link.on_idle_report(may_rise=has_aired or not tx_history.needs_proof)
         else:
-            link.saw_active()
+            link.on_active_report()
             if report.exposure.levels <= {self._ids[occupancy.level]}:
                 self._steer_one(link, report, report.sinr_db)
             else:  # we had the level wrong, which says nothing about either level's power
@@ -131,7 +139,7 @@ class PrimaryLinkControl:
     def _harmed_slots(
         self, report: Report, occupancy: Occupancy | None, belief: Belief, tx_history: TxHistory
     ) -> float:
-        """An average hides a brief overpower, or lets it spoil the whole span, so hindsight counts those."""
+        """Slots of outage. Around a change of level an average misleads, so the posterior gives the count."""
         sent_slots, missed = report.exposure.sent_slots - report.exposure.missing_slots, self.is_miss(report)
         if occupancy is None or report.sinr_db is None:
             return sent_slots * missed
@@ -153,7 +161,7 @@ class PrimaryLinkControl:
     def _steer_one(self, link: LevelLink, report: Report, sinr_db: float) -> None:
         exposure, before_dbm = report.exposure, link.power_dbm
         if exposure.sent_slots == 0:
-            link.saw_baseline(sinr_db)
+            link.on_baseline_report(sinr_db)
             return
         if self._judge(link, report, sinr_db) is Verdict.MUCH_WORSE:
             # Our path to the receiver is the same at every level, so the others need not wait to find out.
@@ -163,7 +171,7 @@ class PrimaryLinkControl:
         exposure, sent_share, slots = report.exposure, report.sent_share, report.end_slot - report.start_slot
         power_mw = exposure.mean_mw / (exposure.sent_slots / slots)
         if exposure.is_doubtful:
-            return link.saw_doubtful(sinr_db, power_mw, sent_share)
+            return link.on_doubtful_report(sinr_db, power_mw, sent_share)
         link.doubtful_run = 0
         if link.measured:
             if link.overlooks_us(sinr_db, power_mw, sent_share):
@@ -171,7 +179,7 @@ class PrimaryLinkControl:
             self._learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
         if not (link.is_as_full_as_any(sent_share) or self.is_miss(report)):
             return Verdict.AS_EXPECTED
-        return link.saw_exposed(sinr_db, power_mw, sent_share, slots)
+        return link.on_burst_report(sinr_db, power_mw, sent_share, slots)
 
     def _learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
         before = self._report_model.averaging
@@ -201,18 +209,18 @@ class PrimaryLinkControl:
             return
         exposure = tx_history.during(report.start_slot, report.end_slot, leave_out_level=self._ids[0])
         sent_share = min(exposure.sent_slots / (slots * active_share), 1.0)
+        power_mw = exposure.mean_mw * slots / max(exposure.sent_slots, 1)
         mean_energy = shares @ self._above_lowest / active_share
         for k in starved:
             link = self.links[k]
             level_sinr_db = sinr_db + 10 * math.log10(max(self._above_lowest[k] / mean_energy, 1e-9))
             if sent_share == 0 or not link.measured:  # if we were sending, this errs low
-                link.saw_baseline(level_sinr_db)
+                link.on_baseline_report(level_sinr_db)
             elif exposure.is_doubtful:
-                link.saw_doubtful(level_sinr_db, exposure.mean_mw * slots / exposure.sent_slots, sent_share)
+                link.on_doubtful_report(level_sinr_db, power_mw, sent_share)
             else:
                 link.doubtful_run = 0
-                power_mw = exposure.mean_mw * slots / exposure.sent_slots
-                link.saw_exposed(level_sinr_db, power_mw, sent_share, slots, mixed=True)
+                link.on_burst_report(level_sinr_db, power_mw, sent_share, slots, mixed=True)
             self._tabulate(k)
 
     def _count_unexplained(self, report: Report) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+from sdrshare._checkpointed import Checkpointed
 from sdrshare.access.power._coupling import Averaging, CouplingFit
 
 # In nats behind the averaging that predicts best. The cap lets a wrong verdict be overturned soon.
@@ -9,17 +10,20 @@ _REFUTED_NATS, _MOST_NATS = 8.0, 16.0
 _MOST_NATS_PER_REPORT = 4.5
 
 
-class SinrReportModel:
-    """``averaging`` is the one that hides the most, of those that the reports have not refuted.
+class SinrReportModel(Checkpointed):
+    """``averaging`` is the most cautious kind that the reports have not ruled out.
 
     Our path to the receiver is the same at every level, so each averaging must explain the reports of all
     levels, powers and shares with one coupling.
     """
 
+    sigma_db: float = 0.7
+    averaging: Averaging = Averaging.LINEAR
+    _errors: int = 0
+    _fits: dict[Averaging, CouplingFit]
+    _behind_nats: list[float]
+
     def __init__(self) -> None:
-        self.sigma_db = 0.7
-        self.averaging = Averaging.LINEAR
-        self._errors = 0
         self._fits = {averaging: CouplingFit() for averaging in Averaging}
         self._behind_nats = [0.0] * len(Averaging)
 

@@ -6,6 +6,7 @@ from scipy import stats
 
 from sdrshare.access.belief._belief import ACK_ERROR, Belief
 from sdrshare.access.belief._dynamics import Dynamics, build_dynamics
+from sdrshare.model import student_log_density
 from tests.engine.scenes import paper_model
 
 LEVELS, AGES, SLOTS = 3, 4, 6
@@ -119,3 +120,13 @@ def test_a_new_model_keeps_the_age_of_a_long_dwell():
         belief.at(slot)
     belief.adopt(new, 699)
     assert (belief.at(699) * new.first_ages).sum() == pytest.approx(600, abs=15)
+
+
+def test_the_kernel_weighs_an_energy_by_the_models_own_density():
+    dynamics = build_dynamics(paper_model())
+    energy_db = dynamics.emission[1:3, 0].mean() + 0.01
+    belief, without = Belief(dynamics, 0), Belief(dynamics, 0)
+    belief.add_energy(0, energy_db)
+    weights = belief.at(0).sum(axis=1) / without.at(0).sum(axis=1)
+    densities = np.exp([student_log_density(energy_db, *row[:3]) for row in dynamics.emission])
+    assert weights / weights.sum() == pytest.approx(densities / densities.sum(), abs=1e-5)

@@ -18,12 +18,12 @@ def test_no_reports_break_the_fit_or_raise_the_power_by_more_than_a_step(reports
     for sinr_db, sent_share, sent_dbm in reports:
         before_dbm, power_mw = link.power_dbm, 10 ** (sent_dbm / 10)
         if sent_share == 0:
-            link.saw_baseline(sinr_db)
+            link.on_baseline_report(sinr_db)
         else:
             if link.measured and not link.overlooks_us(sinr_db, power_mw, sent_share):
                 report_model.learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
             link.is_as_full_as_any(sent_share)
-            link.saw_exposed(sinr_db, power_mw, sent_share, 5)
+            link.on_burst_report(sinr_db, power_mw, sent_share, 5)
         assert -90 <= link.power_dbm <= min(before_dbm + 1, 0)
 
 
@@ -31,10 +31,10 @@ def test_no_reports_break_the_fit_or_raise_the_power_by_more_than_a_step(reports
 def test_full_power_returns_at_once_only_after_a_stray_active_report(active_reports, power_dbm):
     link = LevelLink(config().power, SinrReportModel(), -50)
     for _ in range(30):
-        link.saw_idle()
+        link.on_idle_report()
     for _ in range(active_reports):
-        link.saw_active()
+        link.on_active_report()
         assert link.power_dbm == -50
     while not link.idle:
-        link.saw_idle()
+        link.on_idle_report()
     assert link.power_dbm == power_dbm
