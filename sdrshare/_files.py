@@ -11,7 +11,7 @@ from sdrshare._errors import InputError
 
 
 def shipped_folder(name: str) -> Path:
-    """``hw_profiles`` or ``systemd``: inside the package in a wheel, beside it in a checkout."""
+    """A folder such as ``scenarios``: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parent
     return package / name if (package / name).is_dir() else package.parent / name
 

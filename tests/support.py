@@ -5,12 +5,17 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
+ROOT = Path(__file__).resolve().parents[1]
+# The maintainers' reference material: the recordings, and the files that each release stored.
+SHARED = ROOT.parent / "shared"
+
 
 def need(condition, reason):
-    """Skip for want of something that a bare machine lacks. CI has everything, so there it fails."""
+    """Skip if a system package is missing. `.ci/run` installs them all, so there the test fails."""
     if condition:
         return
     if os.environ.get("CI"):

@@ -7,7 +7,7 @@ import typer
 
 from sdrshare._errors import InputError
 from sdrshare.cli._options import ConfigArgument, JsonOption, ProfileOption, SetOption, quantity_option
-from sdrshare.cli._output import check_outputs, print_json
+from sdrshare.cli._output import check_outputs, print_json, print_warnings
 
 _WEAKEST_DBM, _STRONGEST_DBM = -200, 100
 
@@ -48,5 +48,4 @@ def calibrate(
     offset_db = calibration.offset_db
     print(f"{input_dbm:g} dBm reads {input_dbm - offset_db:.2f} dBFS, so 0 dBFS is {offset_db:.2f} dBm.")
     print(f'To use it, set source.calibration = "{out.resolve()}"')
-    for warning in warnings:
-        print(f"warning: {warning}")
+    print_warnings(warnings)

@@ -40,7 +40,7 @@ def ctl(
     try:
         answer = ask(folder, order.value)
     except NoDaemonError:
-        # A mistaken state.dir must not pass for a pause.
+        # With a mistyped state.dir, the user would believe that the real daemon is paused.
         if order is _Order.relearn or not has_held_a_daemon(folder):
             raise
         mark_paused_while_stopped(folder, order is _Order.pause)

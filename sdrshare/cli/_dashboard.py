@@ -3,15 +3,14 @@
 import logging
 import signal
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sdrshare._errors import InputError
+from sdrshare.cli._options import SecretKeyOption, check_security
 
 _logger = logging.getLogger(__name__)
-_HOW_TO_SECURE = "give --secret-key and --daemon-key (`sdrshare keygen`), or --insecure to accept the risk"
 
 
 def dashboard(
@@ -25,9 +24,7 @@ def dashboard(
     listen: Annotated[
         str, typer.Option("--listen", metavar="[HOST:]PORT", help="Where to serve the page.")
     ] = "127.0.0.1:8760",
-    secret_key: Annotated[
-        Path | None, typer.Option("--secret-key", metavar="FILE", help="Our own CURVE secret key.")
-    ] = None,
+    secret_key: SecretKeyOption = None,
     daemon_keys: Annotated[
         list[str] | None,
         typer.Option(
@@ -41,17 +38,16 @@ def dashboard(
     ] = False,
 ) -> None:
     """Serve a live, read-only page of one or many daemons, until stopped."""
-    from sdrshare._sockets import Security, check_endpoint
     from sdrshare._wire import DEFAULT_EVENTS
     from sdrshare.client import Subscriber
     from sdrshare.view import Dashboard, Node, following
 
     nodes = [Node(*_endpoint_and_name(item)) for item in endpoints or [DEFAULT_EVENTS]]
-    keys = _key_for_each(daemon_keys or [], len(nodes), secret_key)
+    check_security([node.endpoint for node in nodes], secret_key, bool(daemon_keys), insecure)
+    keys = _key_for_each(daemon_keys or [], len(nodes))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         for node, key in zip(nodes, keys, strict=True):
-            check_endpoint(node.endpoint, Security(insecure=insecure or bool(key), mend=_HOW_TO_SECURE))
             subscriber = Subscriber(node.endpoint, secret_key=secret_key, daemon_key=key, insecure=insecure)
             stack.enter_context(following(node, subscriber))
         server = stack.enter_context(Dashboard(listen, nodes))
@@ -67,9 +63,7 @@ def _endpoint_and_name(item: str) -> tuple[str, str | None]:
     return scheme + separator + address, name or None
 
 
-def _key_for_each(keys: list[str], node_count: int, secret_key: Path | None) -> list[str | None]:
-    if bool(keys) != bool(secret_key):
-        raise InputError("CURVE needs both --secret-key and --daemon-key; give both or neither")
+def _key_for_each(keys: list[str], node_count: int) -> list[str | None]:
     if len(keys) > 1 and len(keys) != node_count:
         raise InputError(
             f"{len(keys)} daemon keys for {node_count} daemons; give one for all, or one for each"

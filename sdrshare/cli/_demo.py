@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from sdrshare.cli import _sim_output as output
-from sdrshare.cli._options import JsonOption, ReportOption, quantity_option
-from sdrshare.cli._output import check_outputs, print_json
+from sdrshare.cli._options import JsonOption, ReportOption, SeedOption, quantity_option
+from sdrshare.cli._output import check_outputs, print_json, write_run_report
 
 if TYPE_CHECKING:
     from sdrshare.sim import Demo
 
 _DURATION_S = 20.0
-# Beyond this share of slots too late to act on, the scores say more about the machine than the method.
+# If more slots than this come too late to act on, the scores measure the machine and not the method.
 _BUSY_SHARE = 0.1
 
 _DurationOption = Annotated[
@@ -22,7 +22,7 @@ _DurationOption = Annotated[
 
 def demo(
     duration_s: _DurationOption = None,
-    seed: output.SeedOption = 0,
+    seed: SeedOption = 0,
     report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -54,16 +54,12 @@ def demo(
 
 def _write_report(path: Path, running: "Demo", seed: int) -> None:
     from sdrshare.runlog import replay_log
-    from sdrshare.view import write_report
 
     logged, outcome = replay_log(running.state_folder), running.live.world.outcome()
     trace = logged.trace
     trace.scores = outcome.scores.to_dict()
     trace.true_levels_dbfs = [level.power_dbfs for level in outcome.levels]
-    title = f"sdrshare demo, seed {seed}"
-    write_report(
-        path, title=title, model=logged.model, energies=trace.energies, slot_s=trace.slot_s, trace=trace
-    )
+    write_run_report(path, f"sdrshare demo, seed {seed}", logged.model, trace)
 
 
 def _print_ending(result: dict[str, Any], report: Path | None) -> None:

@@ -110,7 +110,7 @@ class Chart:
 
 
 def _bar(height: float, row: int, rows: int) -> str:
-    """The piece in ``row``, counted from the top, of a bar that is never quite invisible."""
+    """The character in ``row``, counted from the top, of a bar at least one eighth of a row high."""
     eighths = max(round(height * rows * 8), 1) - (rows - 1 - row) * 8
     return _EIGHTHS[min(max(eighths, 0), 8)]
 

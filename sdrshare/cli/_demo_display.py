@@ -29,7 +29,7 @@ _STATE_COLOURS = {"learning": "yellow", "sharing": "green"}
 
 @contextmanager
 def demo_display(live: FollowingWorld, duration_s: float) -> Iterator[Callable[[], None]]:
-    """Yield a function to be called often. It writes to standard error, and only when there is cause."""
+    """Yield a function to be called often. It updates the display, on standard error, when that is due."""
     console = Console(stderr=True, highlight=False, markup=False)
     console.print(_INTRODUCTION)
     has_room = console.width >= _LEAST_COLUMNS and console.height >= _LEAST_ROWS
@@ -81,7 +81,7 @@ class _Screen:
             self._screen.update(Text(f"\n{_STARTING} {now_s - self._created_s:.0f} s", "dim"), refresh=True)
 
     def leave_chart(self) -> None:
-        """The results that follow say the rest."""
+        """Leave only the chart on screen, since the results are printed after it."""
         self._draw([Text(), *self._chart_lines()])
 
     def _draw(self, lines: list[Text]) -> None:

@@ -15,11 +15,16 @@ if TYPE_CHECKING:
     from sdrshare.radio import Calibration
     from sdrshare.recordings import Series
 
+_FileArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="SigMF, WAV or raw IQ; slot energies as .npy or CSV; or - for standard input."
+    ),
+]
 _MethodOption = Annotated[
     Literal["hsmm", "dpgmm"],
     typer.Option("--method", case_sensitive=False, help="hsmm uses the slots' order; dpgmm is the paper's."),
 ]
-_SeedOption = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The learner's random seed.")]
 _CalibrationOption = Annotated[
     Path | None, typer.Option("--calibration", metavar="FILE", help="From `calibrate`: adds powers in dBm.")
 ]
@@ -28,10 +33,10 @@ _OutOption = Annotated[Path | None, typer.Option("--out", metavar="MODEL", help=
 
 @takes_recording_flags
 def learn(
-    file: options.RecordingArgument,
+    file: _FileArgument,
     flags: RecordingFlags,
     method: _MethodOption = "hsmm",
-    seed: _SeedOption = 0,
+    seed: options.LearnerSeedOption = 0,
     calibration_path: _CalibrationOption = None,
     out: _OutOption = None,
     report: options.ReportOption = None,

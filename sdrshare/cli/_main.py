@@ -17,7 +17,7 @@ _COMMANDS = (
     *("demo", "run", "learn", "replay", "simulate", "world"),
     *("record", "doctor", "calibrate"),
     *("status", "ctl", "keygen"),
-    *("report", "dashboard", "sweep"),
+    *("report", "dashboard", "sweep", "examples"),
 )
 _STATUS_RUN_ERROR = 1
 _STATUS_INPUT_ERROR = 2
@@ -49,7 +49,7 @@ def _build_app(first_argument: str | None) -> typer.Typer:
     app.callback()(_sdrshare)
     for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
         command = getattr(import_module(f"sdrshare.cli._{name}"), name)
-        summary = (command.__doc__ or "").partition("\n")[0]  # typer's own would be cut at the line's end
+        summary = (command.__doc__ or "").partition("\n")[0]  # typer would cut a long one short
         app.command(name, short_help=summary)(command)
     return app
 
@@ -60,13 +60,13 @@ def _fail(error: Exception, status: int) -> NoReturn:
 
 
 def _collect_garbage_seldom() -> None:
-    """numba and scipy load some 200,000 lasting objects, which would be swept many times and at exit."""
+    """numba and scipy load some 200,000 lasting objects, which each collection would scan in vain."""
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
 
 
 def run_command() -> None:
-    if sys.argv[1:2] != ["run"]:  # the daemon needs each pause short, and sees to that itself
+    if sys.argv[1:2] != ["run"]:  # the daemon tunes the collector itself, for short pauses
         _collect_garbage_seldom()
     # Our matrices are tiny; a BLAS thread pool would only spin on the cores that the slot loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

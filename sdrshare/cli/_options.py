@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from sdrshare._errors import InputError
 from sdrshare.settings import quantity_rule, read_quantity
 
 
@@ -36,63 +37,51 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as on
 ReportOption = Annotated[
     Path | None, typer.Option("--report", metavar="HTML", help="Write a report that needs no network.")
 ]
-
-RecordingArgument = Annotated[
-    Path,
-    typer.Argument(
-        metavar="FILE", help="SigMF, WAV or raw IQ; slot energies as .npy or CSV; or - for standard input."
-    ),
-]
-FormatOption = Annotated[
-    str | None,
-    typer.Option(
-        "--format",
-        metavar="FORMAT",
-        help="cu8, cs8, cs16, cf32, another SigMF datatype, wav, npy or csv. By default the file says.",
-    ),
-]
-RateOption = Annotated[float | None, quantity_option("--rate", "S/s", "RATE", "The sample rate, as in 2.4M.")]
-FrequencyOption = Annotated[
-    float | None,
-    quantity_option("--frequency", "Hz", "HZ", "The centre frequency, as in 433.92M.", sign="not negative"),
-]
-SlotOption = Annotated[
-    float | None, quantity_option("--slot", "s", "TIME", "The slot length [default: 2ms].")
-]
-SlotSamplesOption = Annotated[
-    int | None,
-    typer.Option("--slot-samples", min=1, max=10**9, metavar="N", help="The slot length in samples."),
-]
-StartOption = Annotated[
-    float | None, quantity_option("--start", "s", "TIME", "Skip this much of the file.", sign="not negative")
-]
 DurationOption = Annotated[
     float | None, quantity_option("--duration", "s", "TIME", "Stop after this long, as in 30s or 5min.")
 ]
-ChannelOption = Annotated[
-    int, typer.Option("--channel", min=0, metavar="N", help="Which channel of a multi-channel file, from 0.")
+LearnerSeedOption = Annotated[
+    int, typer.Option("--seed", min=0, metavar="N", help="The learner's random seed.")
 ]
-OffsetOption = Annotated[
-    float | None,
-    quantity_option("--offset", "Hz", "HZ", "Where that band lies from the centre, as in -250k.", sign="any"),
+SeedOption = Annotated[
+    int, typer.Option("--seed", min=0, max=2**63 - 1, metavar="N", help="The simulator's random seed.")
 ]
-BandwidthOption = Annotated[
-    float | None, quantity_option("--bandwidth", "Hz", "HZ", "Sense only a band this wide, as in 25k.")
-]
-RemoveDcOption = Annotated[
-    bool, typer.Option("--remove-dc", help="Subtract each slot's mean. A carrier at 0 Hz goes with it.")
-]
-CombineOption = Annotated[
-    int | None,
-    typer.Option("--combine-slots", min=1, metavar="N", help="Average N slots into one, against fading."),
-]
-ColumnOption = Annotated[
-    str | None,
-    typer.Option(
-        "--column", metavar="NAME", help="The column of energies in a CSV file: a name, or 1, 2, ..."
+ScenarioArgument = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="SCENARIO", help="A TOML file or a shipped name. By default, the paper's setting."
     ),
 ]
-DecibelsOption = Annotated[
-    bool | None,
-    typer.Option("--db/--linear", show_default=False, help="Whether a file of energies is in dB."),
+ScenarioOption = Annotated[
+    Path | None, typer.Option("--scenario", metavar="NAME", help="The same as SCENARIO, as in two_receivers.")
 ]
+ScenarioSetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a key of the scenario or the engine, as in primary.snr_db=-18. May be repeated.",
+    ),
+]
+SecretKeyOption = Annotated[
+    Path | None, typer.Option("--secret-key", metavar="FILE", help="Our own CURVE secret key.")
+]
+
+
+def chosen_scenario(argument: Path | None, option: Path | None) -> Path | None:
+    if argument and option:
+        raise InputError(f"{argument} and --scenario {option} both name the scenario; give only one")
+    return argument or option
+
+
+def check_security(
+    endpoints: list[str], secret_key: Path | None, has_daemon_key: bool, insecure: bool
+) -> None:
+    """Refuse half a set of keys, and another machine without keys or ``--insecure``."""
+    from sdrshare._sockets import Security, check_endpoint
+
+    if bool(secret_key) != has_daemon_key:
+        raise InputError("CURVE needs both --secret-key and --daemon-key; give both or neither")
+    mend = "give --secret-key and --daemon-key (`sdrshare keygen`), or --insecure to accept the risk"
+    for endpoint in endpoints:
+        check_endpoint(endpoint, Security(insecure=insecure or has_daemon_key, mend=mend))

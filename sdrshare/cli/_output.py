@@ -5,7 +5,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from sdrshare._errors import InputError
 
 if TYPE_CHECKING:
+    from sdrshare._trace import Trace
     from sdrshare.model import Model
 
 ProgressCallback = Callable[[float, float | None], None]
@@ -36,10 +37,34 @@ def _strict(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_inferred(inferred: Mapping[str, str]) -> None:
-    """Show what was taken from a file or its name, so that a wrong guess can be seen and overridden."""
-    for fact, finding in inferred.items():
-        print(f"{fact.replace('_', ' ')}: {finding}", file=sys.stderr)
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}")
+
+
+def print_table(headings: Iterable[str], rows: Iterable[Sequence[str]], *, compact: bool = False) -> None:
+    """The first column holds labels and is set left, unless the table is ``compact``: all numbers."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=compact)
+    for index, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if index or compact else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    Console(highlight=False, markup=False).print(table)
+
+
+def write_run_report(
+    path: Path, title: str, model: "Model | None", trace: "Trace", warnings: Sequence[str] = ()
+) -> None:
+    from sdrshare.view import write_report
+
+    energies, slot_s = trace.energies, trace.slot_s
+    write_report(
+        path, title=title, model=model, energies=energies, slot_s=slot_s, warnings=warnings, trace=trace
+    )
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
@@ -65,10 +90,6 @@ def print_levels(
     warnings: Iterable[str] = (),
 ) -> None:
     """A table of the levels, then the model's warnings and ``warnings``."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
     columns: dict[str, list[str]] = {
         "level": [str(level.id) for level in model.levels],
         "power dBFS": [f"{level.power_dbfs:.2f}" for level in model.levels],
@@ -81,15 +102,8 @@ def print_levels(
     columns["dwell slots"] = [f"{level.dwell_slots:.1f}" for level in model.levels]
     if slot_s is not None:
         columns["dwell ms"] = [f"{level.dwell_slots * slot_s * 1e3:,.3f}" for level in model.levels]
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in columns:
-        table.add_column(heading, justify="right", overflow="fold")
-    for row in zip(*columns.values(), strict=True):
-        table.add_row(*row)
-    Console(highlight=False).print(table)
-    for warning in dict.fromkeys([*model.warnings, *warnings]):
-        print(f"warning: {warning}")
+    print_table(columns, zip(*columns.values(), strict=True), compact=True)
+    print_warnings(dict.fromkeys([*model.warnings, *warnings]))
 
 
 @contextmanager
@@ -128,7 +142,7 @@ def _terminal_bar(description: str) -> Iterator[ProgressCallback]:
 
 @contextmanager
 def _log_lines(description: str) -> Iterator[ProgressCallback]:
-    """Where standard error is a file or a journal, a bar that redraws itself would be litter."""
+    """A line every few seconds, for a file or a journal, where a bar cannot redraw itself."""
     next_line_at = time.monotonic() + _LOG_LINE_INTERVAL_S
 
     def show(done: float, total: float | None) -> None:

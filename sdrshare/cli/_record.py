@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from sdrshare.cli._options import ConfigArgument, DurationOption, JsonOption, ProfileOption, SetOption
-from sdrshare.cli._output import print_json, progress_bar
+from sdrshare.cli._output import print_json, print_warnings, progress_bar
+from sdrshare.cli._signals import stop_on_signal
 
 
 def record(
@@ -23,9 +24,6 @@ def record(
 
     Without --duration it records until Ctrl-C. What was recorded is kept, even if the device fails.
     """
-    import signal
-    import threading
-
     import msgspec
 
     from sdrshare._errors import RunError
@@ -34,9 +32,7 @@ def record(
 
     config = load_config(config_file, profile, overrides or ())
     source = make_source(config)
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+    stop = stop_on_signal()
     with progress_bar("recording") as progress:
         made = record_source(
             source,
@@ -51,7 +47,6 @@ def record(
         print_json(msgspec.to_builtins(made))
     else:
         print(f"{made.path}: {made.duration_s:.3f} s, {made.gaps} gap(s), {made.lost_samples:,} samples lost")
-        for warning in made.warnings:
-            print(f"warning: {warning}")
+        print_warnings(made.warnings)
     if made.failure:
         raise RunError(made.failure)

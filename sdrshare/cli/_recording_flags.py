@@ -2,14 +2,17 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from sdrshare._errors import InputError
-from sdrshare.cli import _options as options
-from sdrshare.cli._output import print_inferred, progress_bar
+from sdrshare.cli._options import DurationOption, quantity_option
+from sdrshare.cli._output import progress_bar
 
 if TYPE_CHECKING:
     from sdrshare.model import Model
@@ -19,23 +22,68 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RecordingFlags:
-    format: options.FormatOption = None
-    rate: options.RateOption = None
-    frequency: options.FrequencyOption = None
-    slot: options.SlotOption = None
-    slot_samples: options.SlotSamplesOption = None
-    start: options.StartOption = None
-    duration: options.DurationOption = None
-    channel: options.ChannelOption = 0
-    bandwidth: options.BandwidthOption = None
-    offset: options.OffsetOption = None
-    remove_dc: options.RemoveDcOption = False
-    combine_slots: options.CombineOption = None
-    column: options.ColumnOption = None
-    decibels: options.DecibelsOption = None
+    format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help="cu8, cs8, cs16, cf32, another SigMF datatype, wav, npy or csv. By default the file says.",
+        ),
+    ] = None
+    rate: Annotated[
+        float | None, quantity_option("--rate", "S/s", "RATE", "The sample rate, as in 2.4M.")
+    ] = None
+    frequency: Annotated[
+        float | None,
+        quantity_option(
+            "--frequency", "Hz", "HZ", "The centre frequency, as in 433.92M.", sign="not negative"
+        ),
+    ] = None
+    slot: Annotated[
+        float | None, quantity_option("--slot", "s", "TIME", "The slot length [default: 2ms].")
+    ] = None
+    slot_samples: Annotated[
+        int | None,
+        typer.Option("--slot-samples", min=1, max=10**9, metavar="N", help="The slot length in samples."),
+    ] = None
+    start: Annotated[
+        float | None,
+        quantity_option("--start", "s", "TIME", "Skip this much of the file.", sign="not negative"),
+    ] = None
+    duration: DurationOption = None
+    channel: Annotated[
+        int,
+        typer.Option("--channel", min=0, metavar="N", help="Which channel of a multi-channel file, from 0."),
+    ] = 0
+    bandwidth: Annotated[
+        float | None, quantity_option("--bandwidth", "Hz", "HZ", "Sense only a band this wide, as in 25k.")
+    ] = None
+    offset: Annotated[
+        float | None,
+        quantity_option(
+            "--offset", "Hz", "HZ", "Where that band lies from the centre, as in -250k.", sign="any"
+        ),
+    ] = None
+    remove_dc: Annotated[
+        bool, typer.Option("--remove-dc", help="Subtract each slot's mean. A carrier at 0 Hz goes with it.")
+    ] = False
+    combine_slots: Annotated[
+        int | None,
+        typer.Option("--combine-slots", min=1, metavar="N", help="Average N slots into one, against fading."),
+    ] = None
+    column: Annotated[
+        str | None,
+        typer.Option(
+            "--column", metavar="NAME", help="The column of energies in a CSV file: a name, or 1, 2, ..."
+        ),
+    ] = None
+    decibels: Annotated[
+        bool | None,
+        typer.Option("--db/--linear", show_default=False, help="Whether a file of energies is in dB."),
+    ] = None
 
     def read(self, file: Path, base: "SensingSettings | None" = None) -> "Series":
-        """Read ``file`` with these flags laid on ``base``, showing progress and what was inferred."""
+        """Read ``file`` with these flags overriding ``base``, showing progress and what was inferred."""
         from sdrshare.recordings import read_series
 
         sensing = self._sensing(base)
@@ -56,8 +104,9 @@ class RecordingFlags:
             )
         slot_was_given = base or self.slot or (self.slot_samples and self.rate)
         if series.recording is None and not slot_was_given:
-            series.slot_s = None  # nothing says how long the slots of a file of energies were
-        print_inferred(series.inferred)
+            series.slot_s = None  # a file of energies does not give its slot length
+        for fact, finding in series.inferred.items():  # so that a wrong guess is seen
+            print(f"{fact.replace('_', ' ')}: {finding}", file=sys.stderr)
         return series
 
     def _sensing(self, base: "SensingSettings | None") -> "SensingSettings":
@@ -79,7 +128,7 @@ class RecordingFlags:
 
 
 def takes_recording_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer one option for each field in place of the command's ``flags: RecordingFlags`` parameter."""
+    """Expand the command's ``flags: RecordingFlags`` parameter into one typer option for each field."""
     fields = inspect.signature(RecordingFlags).parameters
     parameters = [
         each.replace(kind=inspect.Parameter.KEYWORD_ONLY)

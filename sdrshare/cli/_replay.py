@@ -9,7 +9,6 @@ from sdrshare._errors import InputError
 from sdrshare.cli import _options as options
 from sdrshare.cli._output import check_outputs
 from sdrshare.cli._recording_flags import RecordingFlags, takes_recording_flags
-from sdrshare.cli._sim_output import SeedOption
 
 _FileArgument = Annotated[
     Path,
@@ -27,7 +26,8 @@ _FeedbackOption = Annotated[
     ),
 ]
 _ScenarioOption = Annotated[
-    Path | None, typer.Option("--scenario", metavar="FILE", help="The links and reports to simulate.")
+    Path | None,
+    typer.Option("--scenario", metavar="NAME", help="Links to simulate: a file or a shipped name."),
 ]
 _ModelOption = Annotated[
     Path | None, typer.Option("--model", metavar="MODEL", help="Start from what `learn --out` saved.")
@@ -48,7 +48,7 @@ def replay(
     flags: RecordingFlags,
     feedback: _FeedbackOption = None,
     scenario_path: _ScenarioOption = None,
-    seed: SeedOption = 0,
+    seed: options.SeedOption = 0,
     config_path: _ConfigOption = None,
     profile: options.ProfileOption = None,
     overrides: options.SetOption = None,
@@ -63,7 +63,7 @@ def replay(
     Given a run log, put it through the engine again; the status is 1 if any decision differs.
     """
     from sdrshare.cli._replay_log import reproduce_log
-    from sdrshare.cli._replay_recording import Plan, replay_series
+    from sdrshare.cli._replay_recording import ReplayPlan, replay_series
     from sdrshare.runlog import is_run_log
     from sdrshare.settings import load_config
 
@@ -73,7 +73,7 @@ def replay(
         reproduce_log(file, report, as_json)
         return
     config = load_config(config_path, profile, overrides or ())
-    plan = Plan.from_flags(config, feedback, scenario_path, model_path, seed, real_time)
+    plan = ReplayPlan.from_flags(config, feedback, scenario_path, model_path, seed, real_time)
     series = flags.read(file, config.sensing)
     replay_series(file, series, plan, annotate=annotate, report=report, as_json=as_json)
 

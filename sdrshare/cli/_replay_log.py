@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from sdrshare._errors import RunError
-from sdrshare.cli._output import print_json, progress_bar
-from sdrshare.cli._replay_output import describe_run, print_bursts, write_run_report
+from sdrshare.cli._output import print_json, print_warnings, progress_bar, write_run_report
+from sdrshare.cli._replay_output import describe_run, print_bursts
 
 
 def reproduce_log(path: Path, report: Path | None, as_json: bool) -> None:
@@ -24,8 +24,7 @@ def reproduce_log(path: Path, report: Path | None, as_json: bool) -> None:
     else:
         print(f"{len(trace.energies):,} slots from slot {logged.first_slot:,}")
         print_bursts(trace)
-        for warning in logged.warnings:
-            print(f"warning: {warning}")
+        print_warnings(logged.warnings)
         for mismatch in logged.mismatches:
             print(mismatch)
         if is_reproduced:

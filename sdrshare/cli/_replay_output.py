@@ -1,15 +1,14 @@
-"""What ``sdrshare replay`` prints of a run, be it of a recording or of a log."""
+"""What ``sdrshare replay`` prints, for a recording or a run log."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from sdrshare._messages import Burst
 from sdrshare._trace import Trace
-from sdrshare.cli._sim_output import print_table
+from sdrshare.cli._output import print_table
 from sdrshare.model import Model
 from sdrshare.sim import to_db
 
@@ -49,22 +48,6 @@ def print_bursts(trace: Trace) -> None:
     ]
     if rows:
         print_table(("for level dBFS", "bursts", "airtime", "first dBm", "last dBm"), rows)
-
-
-def write_run_report(
-    path: Path, title: str, model: Model | None, trace: Trace, warnings: Sequence[str]
-) -> None:
-    from sdrshare.view import write_report
-
-    write_report(
-        path,
-        title=title,
-        model=model,
-        energies=trace.energies,
-        slot_s=trace.slot_s,
-        warnings=warnings,
-        trace=trace,
-    )
 
 
 def _airtime(bursts: Sequence[Burst], slots: int) -> float:

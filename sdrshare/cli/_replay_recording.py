@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from sdrshare._errors import InputError
 from sdrshare._messages import Burst
-from sdrshare.cli._output import print_json, print_levels, progress_bar
-from sdrshare.cli._replay_output import describe_run, print_bursts, write_run_report
+from sdrshare.cli._output import print_json, print_levels, progress_bar, write_run_report
+from sdrshare.cli._replay_output import describe_run, print_bursts
 from sdrshare.cli._sim_output import print_scores
 from sdrshare.learning import learn
 from sdrshare.model import Model
@@ -31,8 +31,8 @@ _SHOWN_STATES = 8
 
 
 @dataclass(frozen=True)
-class Plan:
-    """How to replay. Made before the recording is read, so that a mistake in a flag does not wait."""
+class ReplayPlan:
+    """How to replay. Made before the recording is read, so that a wrong flag is reported at once."""
 
     config: Config
     feedback: Literal["simulated", "none", "logged"]
@@ -51,7 +51,7 @@ class Plan:
         model_path: Path | None,
         seed: int,
         real_time: bool,
-    ) -> "Plan":
+    ) -> "ReplayPlan":
         kind = _feedback_kind(feedback or "simulated")
         if scenario_path is not None and kind != "simulated":
             raise InputError("--scenario describes simulated feedback; leave it out, or leave out --feedback")
@@ -65,7 +65,7 @@ class Plan:
 
 
 def replay_series(
-    file: Path, series: Series, plan: Plan, *, annotate: Path | None, report: Path | None, as_json: bool
+    file: Path, series: Series, plan: ReplayPlan, *, annotate: Path | None, report: Path | None, as_json: bool
 ) -> None:
     if plan.real_time and series.slot_s is None:
         raise InputError(f"--real-time needs the sample rate of {file}; give --rate")
@@ -85,7 +85,10 @@ def replay_series(
             series.energies, model, plan.scenario, plan.config, plan.seed, plan.learning_slots
         )
     replayed = _run(series, plan, world, as_json)
-    warnings += _advice(plan, replayed)
+    if plan.feedback == "none" and plan.config.power.require_sinr and not replayed.trace.bursts:
+        warnings.append(
+            "the engine sends nothing without SINR reports; --set power.require_sinr=false lets it"
+        )
     outcome = world.outcome() if world else None
     if outcome:
         replayed.trace.scores = outcome.scores.to_dict()
@@ -128,7 +131,7 @@ def _learn_from_all(file: Path, series: Series, config: Config) -> Model:
         raise InputError(f"{file}: {error}") from None
 
 
-def _run(series: Series, plan: Plan, world: World | None, as_json: bool) -> Replayed:
+def _run(series: Series, plan: ReplayPlan, world: World | None, as_json: bool) -> Replayed:
     slot_s = series.slot_s or plan.config.sensing.slot
     arguments = (series.energies, slot_s, plan.config, world or plan.logged)
     if plan.real_time:
@@ -161,13 +164,7 @@ class _Narrator:
         print(f"{slot * self._slot_s:9.3f} s  {text}", file=self._file, flush=True)
 
 
-def _advice(plan: Plan, replayed: Replayed) -> list[str]:
-    if plan.feedback == "none" and plan.config.power.require_sinr and not replayed.trace.bursts:
-        return ["the engine sends nothing without SINR reports; --set power.require_sinr=false lets it"]
-    return []
-
-
-def _describe(plan: Plan, replayed: Replayed) -> dict[str, Any]:
+def _describe(plan: ReplayPlan, replayed: Replayed) -> dict[str, Any]:
     engine = replayed.engine
     return {
         "feedback": plan.feedback,

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from sdrshare._errors import InputError
-from sdrshare.cli._output import check_outputs, progress_bar
+from sdrshare.cli._options import LearnerSeedOption
+from sdrshare.cli._output import check_outputs, progress_bar, write_run_report
 from sdrshare.cli._recording_flags import RecordingFlags, learn_series, takes_recording_flags
 
 _SourceArgument = Annotated[
@@ -24,7 +25,6 @@ _MethodOption = Annotated[
     Literal["hsmm", "dpgmm"] | None,
     typer.Option("--method", case_sensitive=False, help="The learner [default: hsmm]; dpgmm is the paper's."),
 ]
-_SeedOption = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The learner's random seed.")]
 _HEAD_BYTES = 256
 
 
@@ -35,7 +35,7 @@ def report(
     out: _OutOption = None,
     model_path: _ModelOption = None,
     method: _MethodOption = None,
-    seed: _SeedOption = 0,
+    seed: LearnerSeedOption = 0,
 ) -> None:
     """Write an HTML report, which needs no network, of a recording, a saved model or a run log."""
     from sdrshare.runlog import is_run_log
@@ -64,7 +64,7 @@ def report(
 
 
 def _is_model(path: Path) -> bool:
-    """Other JSON counts too, so that it is refused as no model rather than as IQ of an unknown format."""
+    """True of any .json file, so that the error says "not a model" and not "unknown IQ format"."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -109,18 +109,9 @@ def _report_model(file: Path, name: str, out: Path, slot_s: float | None) -> Non
 
 def _report_run(log: Path, name: str, out: Path) -> None:
     from sdrshare.runlog import replay_log
-    from sdrshare.view import write_report
 
     with progress_bar("replaying") as progress:
         run = replay_log(log, progress)
     since = f", from slot {run.first_slot:,}" if run.first_slot else ""
     differences = [f"replaying the log gave other decisions: {mismatch}" for mismatch in run.mismatches[:1]]
-    write_report(
-        out,
-        title=f"The run in {name}{since}",
-        model=run.model,
-        energies=run.trace.energies,
-        slot_s=run.trace.slot_s,
-        warnings=[*run.warnings, *differences],
-        trace=run.trace,
-    )
+    write_run_report(out, f"The run in {name}{since}", run.model, run.trace, [*run.warnings, *differences])

@@ -1,26 +1,9 @@
-"""What the simulating commands share: their options, and the tables of their results."""
+"""The tables of a simulation's results."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Any
 
-import typer
-
-ScenarioArgument = Annotated[
-    Path | None,
-    typer.Argument(metavar="SCENARIO", help="A TOML scenario file. By default, the paper's setting."),
-]
-SeedOption = Annotated[
-    int, typer.Option("--seed", min=0, max=2**63 - 1, metavar="N", help="The simulator's random seed.")
-]
-ScenarioSetOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Set a key of the scenario or the engine, as in primary.snr_db=-18. May be repeated.",
-    ),
-]
+from sdrshare.cli._output import print_table, print_warnings
 
 Result = Mapping[str, Any]
 
@@ -29,21 +12,6 @@ _SCORE_MEANINGS = {
     "overpower": ("overpower", "of slots sent at a power meant for a more tolerant level"),
     "outage": ("outage", "of the primary's active slots pushed below its target SINR"),
 }
-
-
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    Console(highlight=False, markup=False).print(table)
-
-
 LEVEL_HEADINGS = ("primary", "true dBFS", "learned dBFS", "ideal dBm", "our dBm")
 
 
@@ -56,7 +24,7 @@ def level_rows(result: Result) -> list[tuple[str, ...]]:
         learned[distances.index(min(distances))].append(f"{level['power_dbfs']:.2f}")
     return [
         (
-            level_name(true["level"]),
+            f"level {true['level']:.4g}" if true["level"] else "idle",
             f"{true['power_dbfs']:.2f}",
             ", ".join(near) or "-",
             _dbm(true["ideal_dbm"], "silence"),
@@ -66,16 +34,11 @@ def level_rows(result: Result) -> list[tuple[str, ...]]:
     ]
 
 
-def level_name(level: float) -> str:
-    return f"level {level:.4g}" if level else "idle"
-
-
 def print_result(result: Result) -> None:
     print_table(LEVEL_HEADINGS, level_rows(result))
     print()
     print_scores(result)
-    for warning in result["model"]["warnings"] if result["model"] else ():
-        print(f"warning: {warning}")
+    print_warnings(result["model"]["warnings"] if result["model"] else ())
     if result["state"] not in (None, "sharing"):
         print(f"The engine's last state was {result['state']}: {result['reason']}")
 

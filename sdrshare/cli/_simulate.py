@@ -1,19 +1,18 @@
 """``sdrshare simulate``: the engine against a simulated primary, in virtual time."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sdrshare._errors import InputError
+from sdrshare.cli import _options as options
 from sdrshare.cli import _sim_output as output
-from sdrshare.cli._options import JsonOption, ReportOption, quantity_option
-from sdrshare.cli._output import check_outputs, print_json, progress_bar
+from sdrshare.cli._output import check_outputs, print_json, progress_bar, write_run_report
 
 if TYPE_CHECKING:
     from sdrshare.settings import Config
-    from sdrshare.sim import Outcome, Scenario
+    from sdrshare.sim import Scenario
 
 _STEADY_SLOTS = 20_000
 _MOST_REPORTED_SLOTS = 5_000_000
@@ -23,7 +22,8 @@ _SlotsOption = Annotated[
     typer.Option("--slots", min=1, metavar="N", help="How many slots [default: 20,000 after learning]."),
 ]
 _DurationOption = Annotated[
-    float | None, quantity_option("--duration", "s", "TIME", "How much virtual time, as in 60s or 1h.")
+    float | None,
+    options.quantity_option("--duration", "s", "TIME", "How much virtual time, as in 60s or 1h."),
 ]
 _ReferencesOption = Annotated[
     bool,
@@ -34,14 +34,15 @@ _ReferencesOption = Annotated[
 
 
 def simulate(
-    scenario_path: output.ScenarioArgument = None,
-    overrides: output.ScenarioSetOption = None,
-    seed: output.SeedOption = 0,
+    scenario_path: options.ScenarioArgument = None,
+    scenario_name: options.ScenarioOption = None,
+    overrides: options.ScenarioSetOption = None,
+    seed: options.SeedOption = 0,
     slots: _SlotsOption = None,
     duration_s: _DurationOption = None,
     references: _ReferencesOption = False,
-    report: ReportOption = None,
-    as_json: JsonOption = False,
+    report: options.ReportOption = None,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Run the engine against a simulated primary in virtual time, and score it.
 
@@ -49,6 +50,7 @@ def simulate(
     """
     from sdrshare.sim import load_scenario
 
+    scenario_path = options.chosen_scenario(scenario_path, scenario_name)
     scenario, config = load_scenario(scenario_path, overrides or ())
     slots = _slot_count(config, slots, duration_s, keeps_trace=report is not None)
     check_outputs([report], inputs=[scenario_path])
@@ -59,8 +61,9 @@ def simulate(
     result = outcome.to_dict()
     if references:
         result["references"] = _reference_scores(scenario, config, seed, slots)
-    if report is not None:
-        _write_report(report, scenario_path, outcome)
+    if report and outcome.trace:
+        name = scenario_path.name if scenario_path else "the default scenario"
+        write_run_report(report, f"Simulation of {name}, seed {seed}", outcome.model, outcome.trace)
     if as_json:
         print_json(result)
         return
@@ -95,15 +98,3 @@ def _reference_scores(scenario: "Scenario", config: "Config", seed: int, slots: 
             outcome = run(scenario, config, seed=seed, slots=slots, reference=name, progress=progress)
         scores[name] = asdict(outcome.scores)
     return scores
-
-
-def _write_report(path: Path, scenario_path: Path | None, outcome: "Outcome") -> None:
-    from sdrshare.view import write_report
-
-    trace = outcome.trace
-    assert trace is not None
-    name = scenario_path.name if scenario_path else "the default scenario"
-    title = f"Simulation of {name}, seed {outcome.seed}"
-    write_report(
-        path, title=title, model=outcome.model, energies=trace.energies, slot_s=trace.slot_s, trace=trace
-    )

@@ -39,7 +39,7 @@ def status(
 
 
 def _fetch(config: "Config") -> dict[str, Any]:
-    """Ask through the state folder; where none is named, a status heard on zmq.events will do."""
+    """Ask the daemon through its state folder. If state.dir is not set, fall back on zmq.events."""
     from sdrshare.client import Subscriber
     from sdrshare.daemon import NoDaemonError, ask, state_path
 

@@ -18,7 +18,7 @@ def sweep(
         Path | None,
         typer.Argument(
             metavar="SWEEP",
-            help="A sweep file or a folder of recordings; with --paper, the name of one experiment.",
+            help="A sweep file, a shipped scenario or a folder of recordings; with --paper, one experiment.",
         ),
     ] = None,
     paper: Annotated[
@@ -47,9 +47,13 @@ def sweep(
         raise InputError("name a sweep file or a folder of recordings, or give --paper")
     if scheduler is not None and processes is not None:
         raise InputError("--jobs is for this machine and --scheduler for a cluster; give only one")
+    from sdrshare.sim import find_scenario
     from sdrshare.study import experiment_files, load_sweep, run_sweeps, write_experiments, write_results
 
-    files = [source] if source and not paper else experiment_files(str(source) if source else None)
+    if source and not paper:
+        files = [source if source.is_dir() else find_scenario(source)]
+    else:
+        files = experiment_files(str(source) if source else None)
     sweeps = [load_sweep(file, overrides or (), quick) for file in files]
     folder = out or Path(f"{'paper' if paper else sweeps[0].name}-results")
     with progress_bar("sweeping") as progress:

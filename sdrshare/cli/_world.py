@@ -2,7 +2,6 @@
 
 import logging
 import math
-import signal
 import threading
 import time
 from contextlib import ExitStack
@@ -12,9 +11,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sdrshare._errors import InputError
+from sdrshare.cli import _options as options
 from sdrshare.cli import _sim_output as output
-from sdrshare.cli._options import DurationOption, JsonOption
 from sdrshare.cli._output import print_json, progress_bar
+from sdrshare.cli._signals import stop_on_signal
 
 if TYPE_CHECKING:
     from sdrshare.settings import Config
@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
-_NEWS_INTERVAL_S = 5.0
-_HOW_TO_SECURE = "give --secret-key and --daemon-key (`sdrshare keygen`), or --insecure to accept the risk"
+_PROGRESS_INTERVAL_S = 5.0
 
 _EventsOption = Annotated[
     str | None,
@@ -42,9 +41,6 @@ _SigmfOption = Annotated[
         "--sigmf", metavar="NAME", help="Write the IQ as SigMF. Without --iq: do only that, at full speed."
     ),
 ]
-_SecretKeyOption = Annotated[
-    Path | None, typer.Option("--secret-key", metavar="FILE", help="Our own CURVE secret key.")
-]
 _DaemonKeyOption = Annotated[
     str | None, typer.Option("--daemon-key", metavar="KEY", help="The daemon's public key.")
 ]
@@ -52,42 +48,38 @@ _InsecureOption = Annotated[bool, typer.Option("--insecure", help="Allow other m
 
 
 def world(
-    scenario_path: output.ScenarioArgument = None,
-    overrides: output.ScenarioSetOption = None,
-    seed: output.SeedOption = 0,
-    duration_s: DurationOption = None,
+    scenario_path: options.ScenarioArgument = None,
+    scenario_name: options.ScenarioOption = None,
+    overrides: options.ScenarioSetOption = None,
+    seed: options.SeedOption = 0,
+    duration_s: options.DurationOption = None,
     events: _EventsOption = None,
     feedback: _FeedbackOption = None,
     iq: _IqOption = None,
     sigmf: _SigmfOption = None,
-    secret_key: _SecretKeyOption = None,
+    secret_key: options.SecretKeyOption = None,
     daemon_key: _DaemonKeyOption = None,
     insecure: _InsecureOption = False,
-    as_json: JsonOption = False,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Play the primary's receivers and ours for a daemon: SINR reports and ACKs for its bursts.
 
     The daemon must hear the same primary: either it has source.kind=sim with the same scenario and seed, or
     it has a zmq source that reads --iq. SIGTERM or Ctrl-C ends it and prints the scores.
     """
-    from sdrshare import _sockets, _wire
+    from sdrshare import _wire
     from sdrshare.client import Reporter, Subscriber
     from sdrshare.sim import load_scenario
 
-    scenario, config = load_scenario(scenario_path, overrides or ())
+    scenario, config = load_scenario(options.chosen_scenario(scenario_path, scenario_name), overrides or ())
     if sigmf is not None:
-        _keep_other_recordings(sigmf)
+        _check_overwrite(sigmf)
     if sigmf is not None and iq is None:
         _write_file(sigmf, scenario, config, seed, duration_s, as_json)
         return
-    if bool(secret_key) != bool(daemon_key):
-        raise InputError("CURVE needs both --secret-key and --daemon-key; give both or neither")
     events, feedback = events or _wire.DEFAULT_EVENTS, feedback or _wire.DEFAULT_FEEDBACK
-    for endpoint in (events, feedback):
-        _sockets.check_endpoint(
-            endpoint, _sockets.Security(None, (), insecure or bool(daemon_key), _HOW_TO_SECURE)
-        )
-    stop = _stop_on_signal()
+    options.check_security([events, feedback], secret_key, bool(daemon_key), insecure)
+    stop = stop_on_signal()
     from sdrshare.sim import FollowingWorld, LiveWorld, StreamingWorld, iq_stream, sigmf_writer
 
     with ExitStack() as stack:
@@ -113,8 +105,8 @@ def world(
     _print_result(live, events, as_json)
 
 
-def _keep_other_recordings(path: Path) -> None:
-    """A simulated primary can be made again, and a recording of the air cannot."""
+def _check_overwrite(path: Path) -> None:
+    """Only a recording that ``world`` wrote may be replaced: a real one could not be made again."""
     from sdrshare.recordings import pair_paths
 
     meta_path, data_path = pair_paths(path)
@@ -126,23 +118,16 @@ def _keep_other_recordings(path: Path) -> None:
         )
 
 
-def _stop_on_signal() -> threading.Event:
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
-    return stop
-
-
 def _serve(live: "LiveWorld", duration_s: float, stop: threading.Event) -> None:
     started_s = told_s = time.monotonic()
     while not stop.is_set() and (now_s := time.monotonic()) < started_s + duration_s:
         live.serve()
-        if now_s > told_s + _NEWS_INTERVAL_S:
+        if now_s > told_s + _PROGRESS_INTERVAL_S:
             told_s = now_s
-            _log.info("%s", _news(live))
+            _log.info("%s", _progress_line(live))
 
 
-def _news(live: "LiveWorld") -> str:
+def _progress_line(live: "LiveWorld") -> str:
     if live.status is None:
         return "waiting for a daemon"
     scores = live.world.outcome().scores

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         MOST_SLOT_SAMPLES,
         Scenario,
         ScenarioFile,
+        find_scenario,
         load_scenario,
         scenario_from_dict,
     )

@@ -1,13 +1,16 @@
 """A scenario: the primary, our receiver, the links and the feedback. The defaults are the paper's setting."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
+from stat import S_ISDIR
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
 from sdrshare._errors import InputError
+from sdrshare._files import shipped_folder
 from sdrshare.settings import (
     AccessSettings,
     Config,
@@ -23,6 +26,8 @@ from sdrshare.settings import (
     parse_overrides,
     read_toml,
 )
+
+_log = logging.getLogger(__name__)
 
 _Slot = Annotated[int, Meta(ge=0, le=10**12)]
 _Length = Annotated[int, Meta(ge=1, le=10**9)]
@@ -143,7 +148,7 @@ class Delivery(Section, frozen=True):
 
 
 class AckSettings(Delivery, frozen=True):
-    # None follows access.ack_model; the other value tries an engine that has it wrong.
+    # None follows access.ack_model; set it to test an engine that assumes the wrong model.
     model: Literal["physical", "paper"] | None = None
 
 
@@ -194,7 +199,7 @@ class Scenario(Section, frozen=True):
 
 
 class ScenarioFile(Scenario, frozen=True):
-    """A scenario together with the settings of the engine that is to meet it."""
+    """A scenario together with the settings of the engine that runs in it."""
 
     sensing: SensingSettings = SensingSettings()
     learning: LearningSettings = LearningSettings()
@@ -218,9 +223,29 @@ def scenario_from_dict(settings: Mapping[str, Any], origin: str = "") -> tuple[S
     )
 
 
+def find_scenario(path: Path) -> Path:
+    """``path`` if that file exists, else the shipped one named by ``[scenarios/]NAME[.toml]``."""
+    shipped = {file.stem: file for file in sorted(shipped_folder("scenarios").glob("*.toml"))}
+    name = path.as_posix().removeprefix("scenarios/").removesuffix(".toml")
+    try:
+        if not S_ISDIR(path.stat().st_mode) or name not in shipped:
+            return path
+    except FileNotFoundError:
+        if name not in shipped:
+            raise InputError(
+                f"{path}: no such file; check the name and the folder, or name a shipped scenario: "
+                f"{', '.join(shipped)}"
+            ) from None
+    except OSError:
+        return path  # reading it will say what is wrong
+    if name != str(path):  # the user may have meant an edited copy in another folder
+        _log.info("there is no file %s here, so the shipped scenario %s is used", path, name)
+    return shipped[name]
+
+
 def load_scenario(path: Path | None = None, overrides: Sequence[str] = ()) -> tuple[Scenario, Config]:
-    """The defaults, then the file, then the ``--set`` items: the later wins."""
-    layer = {} if path is None else check_layer(read_toml(path), ScenarioFile, str(path))
+    """The defaults, then the file or shipped scenario, then the ``--set`` items: the later wins."""
+    layer = {} if path is None else check_layer(read_toml(find_scenario(path)), ScenarioFile, str(path))
     origins = ([] if path is None else [str(path)]) + (["--set"] if overrides else [])
     return scenario_from_dict(merge(layer, parse_overrides(overrides, ScenarioFile)), " with ".join(origins))
 

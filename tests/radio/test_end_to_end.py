@@ -17,7 +17,7 @@ from tests.support import need, wait_until
 
 SLOT_NS = 2_000_000
 STAND_IN_TRANSMITTER = {"transmitter.kind": "soapy", "transmitter.full_scale_dbm": 20}
-EXAMPLE = Path(__file__).parents[2] / "tools" / "gnuradio_example.py"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "gnuradio_example.py"
 
 
 def daemon_on(folder, source, others=None, **options):
