@@ -33,9 +33,14 @@ def kernel(**options: Any) -> Callable[[_Function], _Function]:
 def brief_kernel(**options: Any) -> Callable[[_Function], _Function]:
     """For work of microseconds, where releasing the GIL and counting references cost as much as the work.
 
-    It does neither, so it cannot make an array: the caller passes in any that it needs.
+    It does neither, so it cannot make an array: the caller passes in any that it needs. Counting would make
+    an engine's step a third slower. The option against it is private, so a numba without it just counts.
     """
-    return kernel(nogil=False, _nrt=False, **options)
+    try:
+        no_counting = {"_nrt": False} if hasattr(numba.core.registry.cpu_target.options, "_nrt") else {}
+    except AttributeError:
+        no_counting = {}
+    return kernel(nogil=False, **no_counting, **options)
 
 
 def _attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:

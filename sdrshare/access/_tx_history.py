@@ -145,10 +145,10 @@ class TxHistory(Checkpointed):
 
     def is_blanked(self, slot: int) -> bool:
         """Whether our own signal may be in this slot: it lies in a burst or in its guard slots."""
-        return any(self._within(slot - self._guard_slots, slot + 1 + self._guard_slots))
+        return bool(self._within(slot - self._guard_slots, slot + 1 + self._guard_slots))
 
     def is_sending(self, slot: int) -> bool:
-        return any(self._within(slot, slot + 1))
+        return bool(self._within(slot, slot + 1))
 
     def spans(self, start_slot: int, end_slot: int) -> Iterator[tuple[int, int, float]]:
         """The start, end and power in mW of what we may have sent in these slots, latest first."""
@@ -192,13 +192,15 @@ class TxHistory(Checkpointed):
                 return entry.burst.id
         return None
 
-    def _within(self, start_slot: int, end_slot: int) -> Iterator[_Entry]:
+    def _within(self, start_slot: int, end_slot: int) -> list[_Entry]:
+        found = []
         for entry in reversed(self._entries.values()):
             burst = entry.burst
             if burst.start_slot + burst.slots <= start_slot:
-                return
+                break
             if burst.start_slot < end_slot and not entry.is_silent:
-                yield entry
+                found.append(entry)
+        return found
 
 
 def _overlap(burst: Burst, start_slot: int, end_slot: int) -> tuple[int, int, float]:
