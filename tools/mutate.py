@@ -26,7 +26,7 @@ from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "sdrshare"
-_NOT_COPIED = shutil.ignore_patterns(".*", "venv", "build", "dist", "site", "*.pyc")
+_NOT_COPIED = shutil.ignore_patterns(".*", "venv", "build", "dist", "site", "public-recordings", "*.pyc")
 # How pytest words a check that failed. Any other exception shows only that the break does not run.
 _FAILED_CHECK = re.compile(r"assert |AssertionError|Failed: (?!Timeout)")
 
