@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """A mistake in an argument, a setting or a file. The message names the cause and the mend."""
+    """A mistake in an argument, a setting or a file. The message names the cause and what to do."""
 
 
 class RunError(RuntimeError):

@@ -34,7 +34,7 @@ class Engine(Checkpointed):
     """Learns a primary's power levels, follows them, and says when to send and at what power.
 
     It has no thread, socket or clock: time is the number of calls to `step`. The same calls always give
-    the same bursts. Learning happens inside `step`, so an occasional call takes some tens of milliseconds.
+    the same bursts. Learning happens inside `step`, so an occasional call takes far longer than a slot.
 
     Args:
         config: The settings; the defaults if None.
