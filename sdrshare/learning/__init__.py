@@ -1,12 +1,13 @@
-"""Stage I: levels, dwell laws and transitions from slot energies."""
+"""Stage I: learn levels, dwell times and transitions from slot energies."""
 
 from typing import TYPE_CHECKING
 
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from sdrshare.learning._identity import carry_ids
     from sdrshare.learning._learn import learn, warm_up_learner
     from sdrshare.learning.hsmm import STRAIGHT_DRIFT_SLOTS, segment
-    from sdrshare.learning.online import Window, carry_ids, update_model
+    from sdrshare.learning.online import Window, update_model
 else:
     __getattr__, __all__ = lazy_exports(__name__)

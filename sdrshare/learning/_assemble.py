@@ -1,43 +1,42 @@
-"""Put a Model together from fitted laws."""
+"""Convert between fitted parameters and a Model."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from sdrshare._arrays import Floats
+from sdrshare.learning._dwell_record import DwellRecord
+from sdrshare.learning._fit_check import FitCheck
 from sdrshare.learning._refine import HsmmParameters
-from sdrshare.learning._stays import DwellRecord
 from sdrshare.learning._sticky import Chain
-from sdrshare.learning._trust import Verdict
 from sdrshare.model import Emission, Level, Model, PastDwell, as_matrix, confusion_matrix
 
-_REMEMBERED_STAYS = 400
+_REMEMBERED_DWELLS = 400
 
 
 def assemble(
-    method: str, laws: HsmmParameters, shares: Floats, stays: DwellRecord, verdict: Verdict, slots: int,
+    method: str, params: HsmmParameters, shares: Floats, record: DwellRecord, check: FitCheck, slots: int,
     ids: Sequence[int] | None = None,
 ) -> Model:  # fmt: skip
-    """Without ``ids``, the levels are numbered in ascending order."""
-    order = np.argsort([law.power_db for law in laws.emissions], kind="stable")
+    """The model, with its levels sorted by power. Without ``ids``, they are numbered in that order."""
+    order = np.argsort([emission.power_db for emission in params.emissions], kind="stable")
     ids = np.argsort(order).tolist() if ids is None else ids
     shares = np.maximum(shares / shares.sum(), 1e-6)
-    levels = tuple(_level(ids[index], index, laws, shares / shares.sum(), stays) for index in order.tolist())
-    remembered = zip(stays.labels.tolist(), stays.lengths.tolist(), stays.whole.tolist(), strict=True)
+    levels = tuple(
+        _level(ids[index], index, params, shares / shares.sum(), record) for index in order.tolist()
+    )
+    latest = zip(*(column[-_REMEMBERED_DWELLS:].tolist() for column in record), strict=True)
     return Model(
         method=method,
         levels=levels,
-        transitions=as_matrix(laws.transitions[np.ix_(order, order)]),
+        transitions=as_matrix(params.transitions[np.ix_(order, order)]),
         confusion=confusion_matrix(levels),
-        stray_share=laws.stray_share,
-        fits=verdict.fits,
-        warnings=verdict.warnings,
+        stray_share=params.outlier_share,
+        fits=check.fits,
+        warnings=check.warnings,
         slots=slots,
         next_id=max(ids) + 1,
-        stays=tuple(
-            PastDwell(ids[label], length, whole)
-            for label, length, whole in list(remembered)[-_REMEMBERED_STAYS:]
-        ),
+        stays=tuple(PastDwell(ids[label], length, whole) for label, length, whole in latest),
     )
 
 
@@ -60,28 +59,31 @@ def chain_of(model: Model) -> Chain:
     )
 
 
-def _level(level_id: int, index: int, laws: HsmmParameters, shares: Floats, stays: DwellRecord) -> Level:
-    emission, dwell = laws.emissions[index], laws.dwells[index]
-    own = stays.labels == index
+def _level(level_id: int, index: int, params: HsmmParameters, shares: Floats, record: DwellRecord) -> Level:
+    emission, dwell = params.emissions[index], params.dwells[index]
+    own = record.labels == index
     visits = max(int(own.sum()), 1)
     return Level(
         id=level_id,
         power=10 ** (min(emission.power_db, 3080) / 10),
         share=float(shares[index]),
-        dwell_slots=_mean_stay(index, laws, stays),
+        dwell_slots=_mean_dwell(index, params, record),
         center_db=emission.center_db,
         spread_db=emission.spread_db,
         tail_dof=emission.tail_dof,
         power_error_db=emission.error_db,
         dwell=dwell,
-        revisit_slots=float(stays.lengths[~own].sum()) / visits,
+        revisit_slots=float(record.lengths[~own].sum()) / visits,
         revisit_changes=len(own) / visits,
     )
 
 
-def _mean_stay(index: int, laws: HsmmParameters, stays: DwellRecord) -> float:
-    """Over the levels that share the law. The law's own mean is inflated by doubt when stays are few."""
-    dwell = laws.dwells[index]
-    alike = np.isin(stays.labels, [level for level, other in enumerate(laws.dwells) if other is dwell])
-    chosen = alike & stays.whole if np.count_nonzero(alike & stays.whole) >= 3 else stays.labels == index
-    return float(stays.lengths[chosen].mean()) if chosen.any() else dwell.mean_remaining_slots()
+def _mean_dwell(index: int, params: HsmmParameters, record: DwellRecord) -> float:
+    """The mean observed dwell, over all the levels that share this level's dwell distribution.
+
+    The predictive distribution's own mean is too high after few dwells, because its tail is wide.
+    """
+    dwell = params.dwells[index]
+    alike = np.isin(record.labels, [level for level, other in enumerate(params.dwells) if other is dwell])
+    chosen = alike & record.whole if np.count_nonzero(alike & record.whole) >= 3 else record.labels == index
+    return float(record.lengths[chosen].mean()) if chosen.any() else dwell.mean_remaining_slots()

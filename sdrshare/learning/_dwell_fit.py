@@ -1,7 +1,9 @@
-"""Predictive dwell laws from a few stays, by Bayesian averaging over families and their parameters.
+"""Predictive dwell-time distributions from few dwells, by Bayesian model averaging.
 
-Each family is a grid of laws round the data. A law's weight is its likelihood times the prior mass of its
-cell, so twenty stays give a law as wide as they leave room for, and the sum is the evidence.
+    P(dwell > age | data) = Σ_i w_i S_i(age)        w_i ∝ prior_i · P(data | i)
+
+i runs over a grid of parameters around the data, for each of several families. The sum of the unnormalised
+weights is the evidence. With few dwells many candidates keep weight, so the prediction is suitably wide.
 """
 
 import math
@@ -15,23 +17,24 @@ from scipy.special import ndtr
 from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare.model import Dwell, dwell_from_survival, median
 
-_MOST_STAYS = 250  # of each level
-# The prior of a law's location is uniform in its logarithm, over this many nats.
+_MOST_DWELLS = 250  # of each level
+# The prior of a distribution's location is uniform in its logarithm, over this many nats.
 _LOG_LOCATION_RANGE = 9.0
 _GRID_STEP = 0.9
 _GRID = np.arange(-3, 4) * _GRID_STEP  # in standard errors
-# Any law may be broken now and then, by a stay from a broad geometric law: how often, and the prior of that.
+# Each candidate is mixed with a broad geometric distribution, so that one odd dwell does not rule it out.
+# These are the possible weights of that part, and their priors.
 _EXCEPTION_RATES = np.array([0.002, 0.03, 0.15])
 _EXCEPTION_PRIORS = np.array([0.8, 0.16, 0.04])
 _LOG_ODDS_FOR_POOLING = 1.5
-# Irregular laws: the relative width of a peak, and the weight of a length never seen, in stays.
-_BLURS = (0.005, 0.06)
-_NOVELTY = 1.5
+# For multimodal dwells: the relative widths of a peak, and the Dirichlet process's concentration.
+_PEAK_WIDTHS = (0.005, 0.06)
+_CONCENTRATION = 1.5
 
 
 @dataclass(frozen=True)
 class _Family:
-    """``survival(ages, rows)`` is (rows, ages); ``shapes`` and ``priors`` have one item for each row."""
+    """A grid of candidates, one a row. ``survival(ages, rows)`` is P(dwell > age), (rows, ages)."""
 
     shapes: Sequence[str]
     priors: Floats
@@ -39,35 +42,36 @@ class _Family:
 
 
 def fit_dwells(labels: Ints, lengths: Ints, whole: Bools, level_count: int) -> list[Dwell]:
-    """A law for each level. Levels share a law, but for those whose stays are evidently different.
+    """A distribution for each level. Levels share one unless their dwells clearly differ.
 
-    A stay that is not ``whole`` lasted at least its length.
+    The arrays have one item for each dwell. A dwell that is not ``whole`` is censored: it lasted at least
+    its length.
     """
     recent = np.zeros(len(labels), dtype=np.bool_)
     for level in range(level_count):
-        recent[np.flatnonzero(labels == level)[-_MOST_STAYS:]] = True
+        recent[np.flatnonzero(labels == level)[-_MOST_DWELLS:]] = True
 
     def posterior(levels: Sequence[int]) -> _Posterior:
         chosen = recent & np.isin(labels, levels)
         return _Posterior(lengths[chosen], whole[chosen])
 
-    def parameters_of(levels: list[int], pooled: _Posterior) -> dict[int, Dwell]:
+    def fit_group(levels: list[int], pooled: _Posterior) -> dict[int, Dwell]:
         for odd in _likely_splits(levels, labels, lengths, whole):
             rest = [level for level in levels if level not in odd]
             first, second = posterior(odd), posterior(rest)
-            # The split was picked from many, and chance favours some of them.
-            price = _LOG_ODDS_FOR_POOLING + len(levels) * math.log(2)
-            if first.log_evidence + second.log_evidence > pooled.log_evidence + price:
-                return parameters_of(odd, first) | parameters_of(rest, second)
+            # The split is the best of about 2^levels, so it must win by that factor too.
+            penalty = _LOG_ODDS_FOR_POOLING + len(levels) * math.log(2)
+            if first.log_evidence + second.log_evidence > pooled.log_evidence + penalty:
+                return fit_group(odd, first) | fit_group(rest, second)
         return dict.fromkeys(levels, pooled.predictive())
 
     everything = list(range(level_count))
-    laws = parameters_of(everything, posterior(everything))
-    return [laws[level] for level in everything]
+    dwells = fit_group(everything, posterior(everything))
+    return [dwells[level] for level in everything]
 
 
 def _likely_splits(levels: list[int], labels: Ints, lengths: Ints, whole: Bools) -> list[list[int]]:
-    """Levels that may differ from the rest: in the mean of their stays, or else in their scatter."""
+    """Groups of levels whose log dwell lengths differ from the rest in mean, or else in scatter."""
     logs = {level: np.log(lengths[(labels == level) & whole]) for level in levels}
     logs = {level: each for level, each in logs.items() if len(each)}
     if len(logs) < 2:
@@ -93,32 +97,34 @@ def _widest_split(samples: dict[int, Floats]) -> tuple[list[int], float]:
 
 
 class _Posterior:
+    """The posterior over all candidate distributions, given one set of dwells."""
+
     def __init__(self, lengths: Ints, whole: Bools) -> None:
         self._whole = lengths[whole].astype(np.float64)
-        self._cut_short = lengths[~whole].astype(np.float64)
+        self._censored = lengths[~whole].astype(np.float64)
         self._longest = int(lengths.max(initial=1))
         self._exception_mean = 1.5 * float(lengths.sum() + 1) / max(len(self._whole), 1)
 
     @cached_property
     def _families(self) -> list[_Family]:
-        return [_bells(self._whole), _weibulls(self._whole, self._cut_short), _uniforms(self._whole)]
+        return [_normals(self._whole), _weibulls(self._whole, self._censored), _uniforms(self._whole)]
 
     @cached_property
     def _log_weights(self) -> list[Floats]:
-        """For each family, (exception rates, rows); last, the same for the irregular laws."""
+        """log(prior · likelihood): (exception rates, rows) for each family, then the irregular candidates."""
         lengths, counts = np.unique(self._whole, return_counts=True)
-        ages = np.concatenate((lengths - 1, lengths, self._cut_short - 1))
-        repeats = np.concatenate((counts, np.ones(len(self._cut_short))))
+        ages = np.concatenate((lengths - 1, lengths, self._censored - 1))
+        repeats = np.concatenate((counts, np.ones(len(self._censored))))
 
-        def chances(survival: Floats) -> Floats:
+        def probabilities(survival: Floats) -> Floats:
             reached, passed, outlasted = np.split(survival, (len(lengths), 2 * len(lengths)), axis=-1)
             return np.concatenate((np.maximum(reached - passed, 0), outlasted), axis=-1)
 
         rates = _EXCEPTION_RATES[:, None, None]
-        exceptional = chances(self._exception_survival(ages)) + 1e-200
+        exceptional = probabilities(self._exception_survival(ages)) + 1e-200
         weights: list[Floats] = []
         for family in self._families:
-            regular = chances(family.survival(ages, np.arange(len(family.priors))))
+            regular = probabilities(family.survival(ages, np.arange(len(family.priors))))
             log_likelihoods = np.log((1 - rates) * regular + rates * exceptional) @ repeats
             log_priors: Floats = np.log(_EXCEPTION_PRIORS)[:, None] + np.log(family.priors)
             weights.append(np.asarray(log_likelihoods + log_priors, dtype=np.float64))
@@ -131,53 +137,58 @@ class _Posterior:
     def predictive(self) -> Dwell:
         ages = self._table_ages()
         if len(self._whole) == 0:
-            # Only a lower bound is known. Having lasted so long, the level should last about as long again.
+            # Only a lower bound is known, so use a heavy tail whose median is near the longest dwell seen.
             return dwell_from_survival(ages, 1 / (1 + ages / (2 * self._longest)) ** 2, "unknown")
         real_ages = ages.astype(np.float64)
         exceptional = self._exception_survival(real_ages)
         *regular, irregular = (np.exp(each - self.log_evidence) for each in self._log_weights)
         survival = np.zeros(len(ages))
-        votes = {"irregular": float(irregular.sum())}
+        shape_weights = {"irregular": float(irregular.sum())}
         for family, weights in zip(self._families, regular, strict=True):
             rows = np.flatnonzero(weights.sum(axis=0) > 1e-5)
             row_weights = (1 - _EXCEPTION_RATES) @ weights[:, rows]
             survival += row_weights @ family.survival(real_ages, rows)
             survival += (_EXCEPTION_RATES @ weights).sum() * exceptional
             for row, weight in zip(rows.tolist(), row_weights.tolist(), strict=True):
-                votes[family.shapes[row]] = votes.get(family.shapes[row], 0.0) + weight
-        for blur, weight in zip(_BLURS, irregular, strict=True):
+                shape_weights[family.shapes[row]] = shape_weights.get(family.shapes[row], 0.0) + weight
+        for peak_width, weight in zip(_PEAK_WIDTHS, irregular, strict=True):
             if weight > 1e-5:
-                survival += weight * self._irregular_survival(real_ages, blur)
-        return dwell_from_survival(ages, survival, max(votes, key=lambda shape: votes[shape]))
+                survival += weight * self._irregular_survival(real_ages, peak_width)
+        return dwell_from_survival(ages, survival, max(shape_weights, key=lambda shape: shape_weights[shape]))
 
     def _exception_survival(self, ages: Floats) -> Floats:
         return np.exp(-ages / self._exception_mean)
 
     def _irregular_log_weights(self) -> Floats:
-        """A Dirichlet process: each stay is near an earlier one, or new. For laws with several peaks."""
+        """For dwells with several modes, a Dirichlet process with concentration α. One weight for each width.
+
+        P(next dwell = d) = (Σ peak around each earlier dwell (d) + α · geometric(d)) / (earlier dwells + α).
+        """
         lengths, which = np.unique(self._whole, return_inverse=True)
         seen = np.eye(len(lengths))[which]
         earlier = np.cumsum(seen, axis=0) - seen
         novel = self._exception_survival(self._whole - 1) - self._exception_survival(self._whole)
         weights = []
-        for blur in _BLURS:
-            near = _blurred_survival(lengths - 1, lengths, blur) - _blurred_survival(lengths, lengths, blur)
-            chances = ((earlier * near.T[which]).sum(axis=1) + _NOVELTY * novel) / (
-                np.arange(len(which)) + _NOVELTY
+        for peak_width in _PEAK_WIDTHS:
+            near = _peak_survival(lengths - 1, lengths, peak_width) - _peak_survival(
+                lengths, lengths, peak_width
             )
-            outlasted = self._irregular_survival(self._cut_short - 1, blur)
-            weights.append(np.log(np.concatenate((chances, outlasted)) + 1e-200).sum())
-        return np.array(weights) + math.log(0.05 / len(_BLURS) / _LOG_LOCATION_RANGE)
+            probabilities = ((earlier * near.T[which]).sum(axis=1) + _CONCENTRATION * novel) / (
+                np.arange(len(which)) + _CONCENTRATION
+            )
+            outlasted = self._irregular_survival(self._censored - 1, peak_width)
+            weights.append(np.log(np.concatenate((probabilities, outlasted)) + 1e-200).sum())
+        return np.array(weights) + math.log(0.05 / len(_PEAK_WIDTHS) / _LOG_LOCATION_RANGE)
 
-    def _irregular_survival(self, ages: Floats, blur: float) -> Floats:
+    def _irregular_survival(self, ages: Floats, peak_width: float) -> Floats:
         lengths, counts = np.unique(self._whole, return_counts=True)
-        repeated = counts @ _blurred_survival(ages, lengths, blur)
+        repeated = counts @ _peak_survival(ages, lengths, peak_width)
         return np.asarray(
-            (repeated + _NOVELTY * self._exception_survival(ages)) / (len(self._whole) + _NOVELTY)
+            (repeated + _CONCENTRATION * self._exception_survival(ages)) / (len(self._whole) + _CONCENTRATION)
         )
 
     def _table_ages(self) -> Ints:
-        """Every age where stays are short; otherwise a fine grid, finest round the stays seen."""
+        """The ages to tabulate: all if dwells are short; otherwise a grid, finest near the lengths seen."""
         marks = np.sort(self._whole)[:: len(self._whole) // 12 + 1]
         parts = (
             np.linspace(0, 2 * self._longest, 161),
@@ -187,16 +198,16 @@ class _Posterior:
         return np.unique(np.concatenate(parts).round().astype(np.int64))
 
 
-def _blurred_survival(ages: Floats, lengths: Floats, blur: float) -> Floats:
-    """(lengths, ages): a narrow bell round each length."""
-    widths = 0.4 + blur * lengths[:, None]
+def _peak_survival(ages: Floats, lengths: Floats, peak_width: float) -> Floats:
+    """(lengths, ages): the survival of a narrow Gaussian around each length, truncated at 0."""
+    widths = 0.4 + peak_width * lengths[:, None]
     return np.asarray(
         ndtr((lengths[:, None] - ages - 0.5) / widths) / ndtr((lengths[:, None] - 0.5) / widths)
     )
 
 
-def _bells(whole: Floats) -> _Family:
-    """Laws that are normal in dwell^(2/3), as a Poisson law very nearly is: from fixed to broad."""
+def _normals(whole: Floats) -> _Family:
+    """Gaussians in dwell^(2/3), from nearly fixed to broad. A Poisson dwell is very close to one of them."""
     middle = median(whole)
     free_widths = np.geomspace(0.25, max(0.7 * middle, 1.0), 4 + int(4 * math.log(middle + 1)))
     widths = np.concatenate(([0.15, math.sqrt(middle)], free_widths))
@@ -219,25 +230,20 @@ def _bells(whole: Floats) -> _Family:
 
 
 def _name_of_width(width: float, middle: float) -> str:
+    """The displayed shape, from a standard deviation and a median in slots."""
     if width < max(0.7, 0.02 * middle):
         return "fixed"
     ratio = width / math.sqrt(middle)
-    return (
-        "narrow"
-        if ratio < 0.7
-        else "poisson"
-        if ratio < 1.4
-        else "narrow"
-        if width < 0.2 * middle
-        else "broad"
-    )
+    if 0.7 <= ratio < 1.4:
+        return "poisson"
+    return "narrow" if ratio < 0.7 or width < 0.2 * middle else "broad"
 
 
-def _weibulls(whole: Floats, cut_short: Floats) -> _Family:
-    """Laws whose hazard is a power of the age. Exponent 1 is the geometric law."""
+def _weibulls(whole: Floats, censored: Floats) -> _Family:
+    """Weibull distributions, S(age) = exp(-rate · age^exponent). Exponent 1 is the geometric one."""
     exponents = np.array([0.45, 0.6, 0.8, 1.0, 1.25, 1.6, 2.0, 2.6])
     exponent_priors = np.where(exponents == 1, 0.2, 0.15 / (len(exponents) - 1))
-    exposures = (np.concatenate((whole - 0.5, cut_short)) ** exponents[:, None]).sum(axis=1)
+    exposures = (np.concatenate((whole - 0.5, censored)) ** exponents[:, None]).sum(axis=1)
     error = 1 / math.sqrt(len(whole))
     rates = np.outer(len(whole) / exposures, np.exp(error * _GRID)).ravel()
     priors = exponent_priors * error * _GRID_STEP / exponents / _LOG_LOCATION_RANGE
@@ -251,7 +257,7 @@ def _weibulls(whole: Floats, cut_short: Floats) -> _Family:
 
 
 def _uniforms(whole: Floats) -> _Family:
-    """Flat laws, whose ends lie a little outside the stays seen."""
+    """Uniform distributions, whose ends lie a little outside the lengths seen."""
     step = (whole.max() - whole.min() + 1) / len(whole) * 0.8
     margins = (np.arange(6) + 0.5) * step
     lows, highs = (each.ravel() for each in np.meshgrid(whole.min() - 1 - margins, whole.max() + margins))

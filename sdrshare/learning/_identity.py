@@ -1,21 +1,21 @@
-"""Which levels of a new model are levels of the old one."""
+"""Match the levels of a new model to those of the previous one, so that they keep their ids."""
 
 import math
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from sdrshare._arrays import Floats
 from sdrshare.model import Level, Model, PastDwell
 
 _MOST_SHIFT_SPREADS = 1.5
-# Far from its neighbours, a level may also move by this part of the distance to them, up to a limit.
+# An isolated level may also move by this fraction of the gap to its nearest neighbour, up to a limit.
 _MOST_SHIFT_GAPS, _MOST_SHIFT_DB = 0.1, 1.0
 
 
 def match_levels(known: Sequence[Level], centers_db: Floats) -> dict[int, int]:
-    """Index into ``centers_db`` -> index into ``known``, for centres that are known levels."""
+    """Map indices of ``centers_db`` to indices of ``known``, one to one, closest pairs first."""
     known_db = np.array([level.center_db for level in known])
     gaps_db = np.abs(np.diff(known_db, prepend=-math.inf, append=math.inf))
     room_db = np.minimum(
@@ -46,9 +46,9 @@ def carry_ids(previous: Model, fresh: Model) -> Model:
             new_ids[level.id] = previous.levels[matches[index]].id
         else:
             new_ids[level.id], next_id = next_id, next_id + 1
-    return msgspec.structs.replace(
+    return replace(
         fresh,
-        levels=tuple(msgspec.structs.replace(level, id=new_ids[level.id]) for level in fresh.levels),
-        stays=tuple(PastDwell(new_ids[stay.level], stay.slots, stay.whole) for stay in fresh.stays),
+        levels=tuple(replace(level, id=new_ids[level.id]) for level in fresh.levels),
+        stays=tuple(PastDwell(new_ids[dwell.level], dwell.slots, dwell.whole) for dwell in fresh.stays),
         next_id=next_id,
     )

@@ -25,17 +25,21 @@ def learn(
     *,
     progress: Callable[[int, int], None] | None = None,
 ) -> Model:
-    """Learn the primary's power levels, and how it moves between them.
+    """Learn the primary's power levels, how long it dwells at each, and which follows which.
+
+    The number of levels is found from the data.
 
     Args:
-        energies: Mean |x|^2 of each slot, in order, on any linear scale. A slot that is NaN, infinite or
-            negative is invalid: it is not learned from, but it still takes time.
-        method: ``"hsmm"``, which uses the order of the slots, or ``"dpgmm"``, the paper's learner.
-        seed: The same energies, method and seed give the same model.
-        progress: Called now and then with the work done and the total, in arbitrary units.
+        energies: Mean |x|² of each slot in time order, shape (slots,), on any linear scale; see
+            `slot_energies`. A slot that is NaN, infinite or negative is invalid: it is not learned from,
+            but it still counts as elapsed time.
+        method: ``"hsmm"``, a hidden semi-Markov model, which uses the order of the slots; or ``"dpgmm"``,
+            the paper's Dirichlet process Gaussian mixture, which finds levels from their histogram.
+        seed: A whole number, 0 or more. The same energies, method and seed give the same model.
+        progress: Called from time to time as ``progress(done, total)``, in arbitrary units.
 
     Returns:
-        The model. Look at its ``fits`` and ``warnings`` before relying on it.
+        The model. Check its ``fits`` and ``warnings`` before relying on it.
 
     Raises:
         InputError: If an argument is wrong, or fewer than 20 slots are valid.
@@ -60,7 +64,7 @@ def learn(
     return model
 
 
-def warm_up_learner(method: str = "hsmm") -> None:
+def warm_up_learner(method: str) -> None:
     """Compile, or load from the cache, every kernel that learning and updating with this method use."""
     noise = np.random.default_rng(0).normal(0, 0.01, 120)
     learn(np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise, method)
@@ -76,7 +80,7 @@ def _checked_seed(seed: int) -> int:
 
 
 def _ticker(progress: Callable[[int, int], None] | None) -> Callable[[], None]:
-    """The number of passes is not known beforehand, so each covers a part of what is left."""
+    """A callback for each pass. Their number is unknown, so each advances by 15% of what is left."""
     left = 1.0
 
     def tick() -> None:

@@ -10,13 +10,14 @@ from sdrshare.model import without_rounding
 
 @dataclass(frozen=True)
 class Series:
-    """Energies in dB, and the rising numbers of the slots in which they were sensed."""
+    """The valid slots of a series: their rising slot numbers, and their energies in dB."""
 
     slots: Ints
     values_db: Floats
 
     @classmethod
     def from_gappy(cls, series_db: Floats) -> "Series":
+        """From one value for each slot, with NaN in the invalid ones."""
         slots = np.flatnonzero(~np.isnan(series_db))
         return cls(slots, series_db[slots])
 

@@ -1,4 +1,4 @@
-"""Levels, dwell distributions, densities and the stored form: what learner and policy share."""
+"""The learned model of the primary, which the learners make and the policies read."""
 
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         as_energies,
         median,
         robust_center_and_spread,
+        student_log_density,
         student_log_peak,
         to_db,
         without_rounding,

@@ -1,4 +1,4 @@
-"""Slot energies on the scale that the learners work in."""
+"""Slot energies in dB, and the statistics that are computed on them."""
 
 import math
 
@@ -50,17 +50,17 @@ def _below_all(values_db: Floats) -> float:
 
 
 def without_rounding(values_db: Floats, rng: np.random.Generator) -> Floats:
-    """Dither values that were rounded more coarsely than their noise, or each rung would pass for a level."""
+    """Dither values that were quantised more coarsely than their noise, or each step would be a level."""
     if np.count_nonzero(values_db[1:] == values_db[:-1]) < 0.05 * len(values_db):
         return values_db
-    rungs_db, rungs = np.unique(values_db, return_inverse=True)
-    hops = np.abs(np.diff(rungs)) == 1
-    visits, hops_from = np.bincount(rungs), np.bincount(rungs[:-1], hops, len(rungs_db))
-    spacings_db = np.diff(rungs_db, prepend=-np.inf, append=np.inf)
+    steps_db, steps = np.unique(values_db, return_inverse=True)
+    hops = np.abs(np.diff(steps)) == 1
+    visits, hops_from = np.bincount(steps), np.bincount(steps[:-1], hops, len(steps_db))
+    spacings_db = np.diff(steps_db, prepend=-np.inf, append=np.inf)
     widths_db = np.minimum(spacings_db[:-1], spacings_db[1:])
-    # A noiseless level is left alone: it seldom hops to the next rung.
+    # A noiseless level is not dithered. It is recognised by seldom moving to an adjacent step.
     widths_db[(hops_from < 0.15 * visits) | (widths_db > _COARSEST_ROUNDING_DB)] = 0.0
-    return values_db + widths_db[rungs] * rng.uniform(-0.5, 0.5, len(values_db))
+    return values_db + widths_db[steps] * rng.uniform(-0.5, 0.5, len(values_db))
 
 
 def median(values: Floats) -> float:
@@ -71,7 +71,7 @@ def median(values: Floats) -> float:
 
 
 def robust_center_and_spread(values_db: Floats) -> tuple[float, float]:
-    """The median, and the standard deviation that the median absolute deviation implies."""
+    """The median m, and the standard deviation estimated as 1.4826 · median |x - m|, both in dB."""
     center_db = median(values_db)
     return center_db, max(1.4826 * median(np.abs(values_db - center_db)), LEAST_SPREAD_DB)
 

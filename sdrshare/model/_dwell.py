@@ -1,4 +1,4 @@
-"""How long the primary stays at a level."""
+"""The distribution of a dwell: the number of slots for which the primary holds one level."""
 
 import math
 
@@ -7,16 +7,16 @@ import numpy as np
 
 from sdrshare._arrays import Floats, Ints
 
-# A table ends here and goes on at its last hazard, so that no age is ever impossible.
+# A table ends at this survival and continues at its last hazard, so that no age is impossible.
 _LEAST_SURVIVAL = 1e-9
 _LOG_SURVIVAL_TOLERANCE = 0.003
 
 
 class Dwell(msgspec.Struct, frozen=True):
-    """The law of a dwell of one slot or more, as log P(dwell > age) at some ages.
+    """A dwell-time distribution on 1, 2, ... slots, as a table of log P(dwell > age).
 
-    The hazard is constant between two ages of the table, and stays at its last value beyond them.
-    ``shape`` names the family that fits best, for people to read; nothing computes with it.
+    The log survival is linear between the table's ages, and keeps its last slope beyond them.
+    ``shape`` names the family that fits best. It is only displayed.
     """
 
     ages: tuple[int, ...]
@@ -42,7 +42,7 @@ class Dwell(msgspec.Struct, frozen=True):
         return np.asarray(np.interp(ages, self.ages, self.log_survival) + last_slope * beyond)
 
     def mean_remaining_slots(self, age: int = 0) -> float:
-        """E[dwell - age | dwell > age]; at age 0, the mean dwell."""
+        """E[dwell - age | dwell > age] = Σ_{a ≥ age} S(a) / S(age), where S is the survival."""
         later = [knot for knot in self.ages if knot > age]
         ages = np.array([age, *later, max(age, self.ages[-1]) + 1])
         logs = self.log_survival_at(ages)
@@ -54,7 +54,7 @@ class Dwell(msgspec.Struct, frozen=True):
 
 
 def dwell_from_survival(ages: Ints, survival: Floats, shape: str = "given") -> Dwell:
-    """A law from P(dwell > age) at rising ages, the first of which is 0."""
+    """A distribution from P(dwell > age) at rising ages, the first of which is 0."""
     logs = np.minimum.accumulate(np.log(np.maximum(survival / survival[0], _LEAST_SURVIVAL)))
     end = min(int(np.count_nonzero(logs > math.log(_LEAST_SURVIVAL))) + 1, len(logs))
     ages, logs = ages[:end], logs[:end]
@@ -64,25 +64,25 @@ def dwell_from_survival(ages: Ints, survival: Floats, shape: str = "given") -> D
 
 
 def dwell_from_pmf(pmf: Floats, shape: str = "given") -> Dwell:
-    """A law from ``pmf[d]`` = P(dwell = d). Mass at d = 0 is left out."""
+    """A distribution from ``pmf[d]`` = P(dwell = d). Mass at d = 0 is left out."""
     survival = np.append(np.cumsum(pmf[:0:-1])[::-1], 0.0)
     return dwell_from_survival(np.arange(len(survival)), survival, shape)
 
 
 def poisson_dwell(mean_slots: float) -> Dwell:
-    """The paper's law, given a dwell of at least one slot."""
+    """The paper's dwell: P(d) ∝ ν^d / d! for d ≥ 1, with ν = ``mean_slots``."""
     lengths = np.arange(1, int(mean_slots + 8 * math.sqrt(mean_slots)) + 12)
     log_pmf = np.cumsum(np.log(mean_slots / lengths))
     return dwell_from_pmf(np.append(0.0, np.exp(log_pmf - log_pmf.max())), "poisson")
 
 
 def geometric_dwell(mean_slots: float) -> Dwell:
-    """The memoryless law."""
+    """The memoryless dwell: P(dwell > age) = (1 - 1 / ``mean_slots``)^age."""
     return Dwell((0, 1), (0.0, math.log1p(-1 / max(mean_slots, 1.001))), "geometric")
 
 
 def _needed_knots(ages: Ints, logs: Floats) -> Ints:
-    """All of a short table; of a long one, the ages between which it is straight within the tolerance."""
+    """Indices at which to keep a table so that interpolation is within tolerance. Short ones stay whole."""
     if len(ages) <= 400:
         return np.arange(len(ages))
     kept = np.array([0, len(ages) - 2, len(ages) - 1])

@@ -1,4 +1,4 @@
-"""The law of one slot at one level: Student-t in dB, among strays."""
+"""The distribution of one slot's energy at one level: Student-t in dB, mixed with uniform outliers."""
 
 import math
 from dataclasses import dataclass
@@ -18,6 +18,14 @@ _CORE_SPREADS = 4.0
 
 @dataclass(frozen=True)
 class Emission:
+    """The distribution of 10 log10(energy) of one slot at one level.
+
+    Attributes:
+        center_db, spread_db, tail_dof: Location μ, scale σ and degrees of freedom ν of the Student-t.
+        power_db, error_db: The mean linear energy in dB, and its standard error.
+        slots: The expected number of slots that it was fitted to.
+    """
+
     center_db: float
     spread_db: float
     tail_dof: float = GAUSSIAN_DOF
@@ -29,10 +37,11 @@ class Emission:
         return student_log_density(values_db, self.center_db, self.spread_db, self.tail_dof)
 
 
-def fit_emission(values_db: Floats, weights: Floats, start: Emission, stray_density: float) -> Emission:
-    """Refine ``start`` on slots, in time order, that are at this level with probabilities ``weights``.
+def fit_emission(values_db: Floats, weights: Floats, start: Emission, outlier_weight: float) -> Emission:
+    """Refine ``start`` by EM, with the ν that fits best. A near-Gaussian ν is preferred.
 
-    ``stray_density`` is the share of strays times their density per dB.
+    ``values_db`` is (slots,) in time order, and ``weights`` is P(the slot is at this level).
+    ``outlier_weight`` is the outliers' share of the slots times their density per dB.
     """
     thinned = slice(None, None, len(values_db) // _MOST_SLOTS_FOR_TAILS + 1)
     best, best_score = start, -math.inf
@@ -40,14 +49,14 @@ def fit_emission(values_db: Floats, weights: Floats, start: Emission, stray_dens
         trial = Emission(
             start.center_db, start.spread_db * math.sqrt((1 - 1.5 / dof) / (1 - 1.5 / start.tail_dof)), dof
         )
-        trial = _improved(values_db[thinned], weights[thinned], trial, stray_density)
+        trial = _em_step(values_db[thinned], weights[thinned], trial, outlier_weight)
         score = float(
-            weights[thinned] @ np.log(np.exp(trial.log_density(values_db[thinned])) + stray_density)
+            weights[thinned] @ np.log(np.exp(trial.log_density(values_db[thinned])) + outlier_weight)
         )
         if score <= best_score:
             break
         best, best_score = trial, score + (_LOG_ODDS_FOR_GAUSSIAN if dof == GAUSSIAN_DOF else 0.0)
-    best = _improved(values_db, weights, best, stray_density)
+    best = _em_step(values_db, weights, best, outlier_weight)
 
     offsets_db = values_db - best.center_db
     core = np.abs(offsets_db) < _CORE_SPREADS * best.spread_db
@@ -60,19 +69,28 @@ def fit_emission(values_db: Floats, weights: Floats, start: Emission, stray_dens
     return Emission(best.center_db, best.spread_db, best.tail_dof, power_db, error_db, slots)
 
 
-def _improved(values_db: Floats, weights: Floats, law: Emission, stray_density: float) -> Emission:
-    """One EM step, held to the present values as if by two slots."""
-    density = np.exp(law.log_density(values_db))
-    owned = weights * density / (density + stray_density)
-    offsets_db = values_db - law.center_db
-    pulls = owned * (law.tail_dof + 1) / (law.tail_dof + (offsets_db / law.spread_db) ** 2)
-    shift_db = float(pulls @ offsets_db / (pulls.sum() + 0.01))
-    variance = (pulls @ (offsets_db - shift_db) ** 2 + 2 * law.spread_db**2) / (pulls.sum() + 2)
-    return Emission(law.center_db + shift_db, max(math.sqrt(variance), LEAST_SPREAD_DB), law.tail_dof)
+def _em_step(values_db: Floats, weights: Floats, emission: Emission, outlier_weight: float) -> Emission:
+    """One EM step for a Student-t: μ = Σ u x / Σ u and σ² = Σ u (x - μ)² / Σ u.
+
+    u = weight · P(not an outlier) · (ν + 1) / (ν + ((x - μ) / σ)²). The old σ counts as two more slots.
+    """
+    density = np.exp(emission.log_density(values_db))
+    inlier_weights = weights * density / (density + outlier_weight)
+    offsets_db = values_db - emission.center_db
+    u = (
+        inlier_weights
+        * (emission.tail_dof + 1)
+        / (emission.tail_dof + (offsets_db / emission.spread_db) ** 2)
+    )
+    shift_db = float(u @ offsets_db / (u.sum() + 0.01))
+    variance = (u @ (offsets_db - shift_db) ** 2 + 2 * emission.spread_db**2) / (u.sum() + 2)
+    return Emission(
+        emission.center_db + shift_db, max(math.sqrt(variance), LEAST_SPREAD_DB), emission.tail_dof
+    )
 
 
 def _memory_factor(offsets_db: Floats) -> float:
-    """How many slots are worth one independent slot, by the method of batch means."""
+    """Slots per independent slot, by batch means: b · var(means of b slots) / var(slots), b = √n."""
     batch = int(math.sqrt(len(offsets_db)))
     if batch < 4 or offsets_db.var() == 0:
         return 1.0

@@ -27,16 +27,22 @@ _LARGEST_FILE_BYTES = 16 << 20
 class Level(msgspec.Struct, frozen=True):
     """One power level of the primary, as received.
 
+    In one slot at this level, 10 log10(energy) has a Student-t distribution.
+
     Attributes:
-        id: Stays with the level while the model is updated, and is never given to another.
-        power: Mean slot energy, linear, full scale = 1.
-        share: Share of time spent at this level.
-        dwell_slots: Mean length of a stay.
-        center_db, spread_db, tail_dof: 10 log10(energy) of one slot is Student-t with these parameters.
-        power_error_db: Standard error of the power.
-        dwell: Predictive law of the length of a stay.
-        unseen_slots, unseen_changes: Slots and level changes since the level was last seen.
-        revisit_slots, revisit_changes: Their usual values from one stay to the next; 0 if unknown.
+        id: Identifies the level across model updates. An id is never reused.
+        power: Mean slot energy, linear, with full scale at 1. It includes the receiver's noise.
+        share: Share of time spent at this level, from 0 to 1.
+        dwell_slots: Mean length of a dwell, in slots.
+        center_db: Location of the Student-t distribution, in dBFS.
+        spread_db: Its scale, in dB.
+        tail_dof: Its degrees of freedom; 100 is practically Gaussian.
+        power_error_db: Standard error of the power, in dB.
+        dwell: Predictive distribution of a dwell's length. ``dwell.survival(ages)`` is P(dwell > age).
+        unseen_slots: Slots since the level was last seen. Only online updates count them.
+        unseen_changes: Level changes since the level was last seen.
+        revisit_slots: Mean number of slots between two dwells at this level; 0 if unknown.
+        revisit_changes: Mean number of level changes from one such dwell to the next; 0 if unknown.
     """
 
     id: int
@@ -66,11 +72,12 @@ class Level(msgspec.Struct, frozen=True):
 
     @property
     def power_dbfs(self) -> float:
+        """The mean power in dBFS: 10 log10(``power``)."""
         return 10 * math.log10(self.power)
 
 
 class PastDwell(msgspec.Struct, frozen=True, array_like=True):
-    """A past stay at the level with this id. ``whole``: both its ends were seen."""
+    """One observed dwell at the level whose id is ``level``. It is ``whole`` if both its ends were seen."""
 
     level: int
     slots: int
@@ -81,17 +88,17 @@ class Model(msgspec.Struct, frozen=True):
     """An immutable description of the primary, from `learn` or from a running engine.
 
     Attributes:
-        method: The learner that made it.
-        levels: Ascending in power; as they stood at the end of the series, if the gain drifted.
+        method: The learner that made it: ``"hsmm"`` or ``"dpgmm"``.
+        levels: The levels, in ascending power. If the gain drifted, as they were at the end of the series.
         transitions: ``[k][j]`` = P(next level is j | leaving k). Zero diagonal; ``((1.0,),)`` for one level.
         confusion: ``[k][j]`` = P(`classify` says j | the level is k).
-        stray_share: Share of slots that fit no level: burst edges, impulses, tails.
+        stray_share: Share of outliers, the slots that fit no level: burst edges, impulses, tails.
         fits: False if discrete levels do not describe the series. An engine then sends nothing.
-        warnings: Reasons to distrust the model, in words.
-        slots: Valid slots learned from.
-        drift_db_per_slot: Drift common to all levels, at the end of the series.
-        next_id: The least id that no level has ever had.
-        stays: The latest stays in order, from which an update goes on learning dwells and transitions.
+        warnings: Reasons to doubt the model, in words. If ``fits`` is false, the first says why.
+        slots: The number of valid slots learned from.
+        drift_db_per_slot: Gain drift common to all levels, at the end of the series.
+        next_id: The lowest id that no level has ever had.
+        stays: The latest dwells, oldest first. Updates fit dwell times and transitions to them.
     """
 
     method: str
@@ -125,21 +132,40 @@ class Model(msgspec.Struct, frozen=True):
         )
 
     def classify(self, energies: ArrayLike) -> Ints:
-        """The index into ``levels`` of each slot, judged from that slot alone; -1 for an invalid slot."""
+        """Label each slot from its own energy alone: argmax over k of share_k · p(energy | level k).
+
+        Args:
+            energies: Linear slot energies, shape (slots,), on the scale that the model was learned on.
+                A slot that is NaN, infinite or negative is invalid.
+
+        Returns:
+            An index into ``levels`` for each slot, or -1 for an invalid slot.
+
+        Raises:
+            InputError: If ``energies`` is not a one-dimensional array of real numbers.
+        """
         series_db = to_db(as_energies(energies), zero_db=self.levels[0].center_db)
         return np.where(np.isnan(series_db), -1, _likeliest_level(self.levels, series_db))
 
     def segment(self, energies: ArrayLike) -> Ints:
-        """The index into ``levels`` of each slot, judged from the whole series in its order.
+        """Label each slot from the whole series, using the dwell times and transitions too.
 
-        An invalid or stray slot takes the level that its neighbours imply.
+        Args:
+            energies: Linear slot energies, shape (slots,), on the scale that the model was learned on.
+                A slot that is NaN, infinite or negative is invalid.
+
+        Returns:
+            An index into ``levels`` for each slot. An invalid or outlier slot follows its neighbours.
+
+        Raises:
+            InputError: If ``energies`` is not a one-dimensional array of real numbers.
         """
         from sdrshare.learning import segment  # numba is slow to import, and a viewer needs none
 
         return segment(self, as_energies(energies))
 
     def to_dict(self) -> dict[str, Any]:
-        """A summary in plain JSON types. `save` keeps everything."""
+        """Return a summary in plain JSON types. Unlike the file that `save` writes, it cannot be loaded."""
         shares = np.array([level.share for level in self.levels])
         return {
             "method": self.method,
@@ -155,7 +181,7 @@ class Model(msgspec.Struct, frozen=True):
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON, whole or not at all."""
+        """Write the model to ``path`` as JSON. The file is replaced atomically."""
         with atomic_write(Path(path)) as file:
             file.write(
                 msgspec.json.encode({"format": _FORMAT, "version": _FORMAT_VERSION, "model": self}) + b"\n"
@@ -163,8 +189,12 @@ class Model(msgspec.Struct, frozen=True):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
-        """Read what `save` wrote. Raises InputError for anything else."""
-        mend = "make one with `sdrshare learn FILE --out MODEL`"
+        """Read the model that `save` wrote to ``path``.
+
+        Raises:
+            InputError: If the file cannot be read, is not a model, or has another format version.
+        """
+        remedy = "make one with `sdrshare learn FILE --out MODEL`"
         try:
             with Path(path).open("rb") as file:
                 text = file.read(_LARGEST_FILE_BYTES).removeprefix(b"\xef\xbb\xbf")
@@ -174,13 +204,13 @@ class Model(msgspec.Struct, frozen=True):
             if stored.version != _FORMAT_VERSION:
                 raise InputError(
                     f"{path} has model format version {stored.version}, and this sdrshare reads version "
-                    f"{_FORMAT_VERSION}; upgrade sdrshare, or {mend}"
+                    f"{_FORMAT_VERSION}; upgrade sdrshare, or {remedy}"
                 )
             return msgspec.json.decode(stored.model, type=cls)
         except OSError as error:
-            raise InputError(f"cannot read the model {path}: {error.strerror}; {mend}") from None
+            raise InputError(f"cannot read the model {path}: {error.strerror}; {remedy}") from None
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise InputError(f"{path} is not a sdrshare model ({error}); {mend}") from None
+            raise InputError(f"{path} is not a sdrshare model ({error}); {remedy}") from None
 
 
 class _StoredModel(msgspec.Struct):
@@ -193,16 +223,8 @@ def as_matrix(array: Floats) -> Matrix:
     return tuple(tuple(row) for row in array.tolist())
 
 
-def level_log_densities(levels: Sequence[Level], series_db: Floats) -> Floats:
-    """(slots, levels) log density per dB."""
-    columns = [
-        student_log_density(series_db, each.center_db, each.spread_db, each.tail_dof) for each in levels
-    ]
-    return np.stack(columns, axis=1)
-
-
 def confusion_matrix(levels: Sequence[Level]) -> Matrix:
-    """The paper's H: each level's law, integrated over the regions in which `classify` names each level."""
+    """The paper's H, (levels, levels): H[k][j] = ∫ p(x | level k) dx over the x classified as j."""
     standard = np.sinh(np.linspace(-4, 4, 800))  # dense in the core, and out to 27 spreads
     rows = []
     for level in levels:
@@ -213,9 +235,10 @@ def confusion_matrix(levels: Sequence[Level]) -> Matrix:
 
 
 def _likeliest_level(levels: Sequence[Level], series_db: Floats) -> Ints:
-    # Far outside all the levels the widest tail would win; the nearest level is the better answer.
+    # Beyond the outer levels the heaviest tail would win, but the nearest level is the better answer.
     inside_db = np.clip(series_db, levels[0].center_db, levels[-1].center_db)
-    scores = level_log_densities(levels, inside_db) + np.log([level.share for level in levels])
+    logs = [student_log_density(inside_db, each.center_db, each.spread_db, each.tail_dof) for each in levels]
+    scores = np.stack(logs, axis=1) + np.log([level.share for level in levels])
     return np.asarray(scores.argmax(axis=1), dtype=np.int64)
 
 

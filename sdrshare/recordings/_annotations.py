@@ -23,21 +23,23 @@ _GENERATOR = "sdrshare"
 
 
 def write_annotations(path: str | os.PathLike[str], series: Series, model: "Model") -> Path:
-    """Write a ``.sigmf-meta`` file with one annotation for each stay at a level, and return its path.
+    """Write a ``.sigmf-meta`` file with one annotation for each dwell at a level, and return its path.
 
-    The recording's own metadata is carried over, bar our earlier annotations, so ``path`` may be that file.
+    ``path`` may be the recording's own metadata: all of that is kept, except our earlier annotations.
     Viewers look for the samples beside the metadata; a symbolic link to them is put there if need be.
     """
     recording = _annotatable(series)
     meta_path, data_path = pair_paths(path)
     _refuse_to_overwrite_another(meta_path, recording)
     document = _describe(recording)
-    stays = _stays(series, recording, model)
-    document["annotations"] = sorted(_foreign_annotations(document) + stays, key=_start_of)
+    dwells = _dwell_annotations(series, recording, model)
+    document["annotations"] = sorted(_foreign_annotations(document) + dwells, key=_start_of)
     link = _point_at_samples(document["global"], recording, data_path)
     text = _to_text(document)
     if len(text) > METADATA_LIMIT_BYTES:
-        raise InputError(f"{len(stays):,} annotations are too many for one file; take a part with --duration")
+        raise InputError(
+            f"{len(dwells):,} annotations are too many for one file; take a part with --duration"
+        )
     with atomic_write(meta_path) as file:
         file.write(text)
         if link is not None and recording.layout.data.path is not None:
@@ -104,7 +106,7 @@ def _describe(recording: FileRecording) -> dict[str, Any]:
     return {"global": _without_none(fields), "captures": captures}
 
 
-def _stays(series: Series, recording: FileRecording, model: "Model") -> list[dict[str, Any]]:
+def _dwell_annotations(series: Series, recording: FileRecording, model: "Model") -> list[dict[str, Any]]:
     assert series.slot_samples is not None
     labels = np.where(np.isnan(series.energies), -1, model.segment(series.energies))
     starts = np.flatnonzero(np.diff(labels, prepend=-2))

@@ -15,7 +15,7 @@ from typing import IO
 from sdrshare._errors import InputError
 from sdrshare.recordings._formats import SampleFormat
 from sdrshare.recordings._layout import DataFile, Layout
-from sdrshare.recordings._sigmf import KEEP_STRAY_BYTES, META_SUFFIX, METADATA_LIMIT_BYTES, Metadata
+from sdrshare.recordings._sigmf import KEEP_UNDECODABLE_BYTES, META_SUFFIX, METADATA_LIMIT_BYTES, Metadata
 from sdrshare.settings import decode_text, too_large
 
 ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -39,7 +39,7 @@ def read_archive_layout(path: Path, format_override: SampleFormat | None) -> Lay
     if members[meta_name].size_bytes > METADATA_LIMIT_BYTES:
         raise too_large(origin, METADATA_LIMIT_BYTES)
     with members[meta_name].open() as member:
-        text = decode_text(member.read(METADATA_LIMIT_BYTES), origin, KEEP_STRAY_BYTES)
+        text = decode_text(member.read(METADATA_LIMIT_BYTES), origin, KEEP_UNDECODABLE_BYTES)
     metadata = Metadata(text, origin)
     data_name = meta_name.parent / metadata.data_name(meta_name.name)
     if data_name not in members:

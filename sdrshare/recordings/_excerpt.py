@@ -13,13 +13,15 @@ _EXTRA_STRETCHES = 8
 _BINS_DB = np.arange(-200, 200, 0.25)
 # This many slots at one energy may be a level.
 _NOTABLE_SLOTS = 20
-# Invalid slots between stretches, so that no stay is taken to run across the join.
+# Invalid slots between stretches, so that no dwell is taken to run across the join.
 _JOIN = np.full(1000, np.nan)
 
 
 def excerpt(energies: Floats) -> Floats:
-    """``energies`` itself if short enough. Otherwise stretches spread evenly from its start to its end,
-    and those that hold energies which the rest lack, in their order."""
+    """``energies`` itself if it is short enough, and otherwise stretches of it in time order.
+
+    Most are evenly spaced. The others are chosen for holding energies that those lack.
+    """
     stretch_count = len(energies) // STRETCH_SLOTS
     if stretch_count <= _SPREAD_STRETCHES + _EXTRA_STRETCHES:
         return energies
@@ -30,10 +32,10 @@ def excerpt(energies: Floats) -> Floats:
     chosen = set(np.linspace(0, len(stretches) - 1, _SPREAD_STRETCHES).round().astype(int).tolist())
     for _ in range(_EXTRA_STRETCHES):
         is_unseen = counts[list(chosen)].sum(axis=0) < _NOTABLE_SLOTS
-        cusum = counts[:, is_unseen].sum(axis=1)
-        cusum[list(chosen)] = 0
-        if cusum.max() >= _NOTABLE_SLOTS:
-            chosen.add(int(cusum.argmax()))
+        unseen_slots = counts[:, is_unseen].sum(axis=1)
+        unseen_slots[list(chosen)] = 0
+        if unseen_slots.max() >= _NOTABLE_SLOTS:
+            chosen.add(int(unseen_slots.argmax()))
     return np.concatenate([piece for index in sorted(chosen) for piece in (_JOIN, stretches[index])][1:])
 
 

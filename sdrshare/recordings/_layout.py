@@ -1,4 +1,4 @@
-"""Where the samples of a file lie and what it says about them: all that a container's parser finds out."""
+"""What a container's parser finds: where the samples lie in the file, and their metadata."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager

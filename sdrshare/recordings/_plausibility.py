@@ -14,17 +14,17 @@ WINDOW_BYTES = 1536
 
 _CANDIDATES = [parse_format(name) for name in ("cu8", "cs8", "cs16", "cf32", "cf64", "cs16_be", "cf32_be")]
 _CLEAR_LEAD_BITS = 1.0
-_HOPELESS_BITS = 1e3
-# A clipped burst looks like another format, so a few windows of clean noise are enough to acquit.
-_ACQUITTING_SHARE = 0.1
-_CONVICTING_SHARE = 0.2
-# A Laplace law with mean magnitude b has an entropy of log2(2e b) bits.
+_IMPOSSIBLE_BITS = 1e3
+# A clipped burst looks like another format, so a few windows that favour the stated one outweigh it.
+_SHARE_TO_KEEP_FORMAT = 0.1
+_SHARE_TO_REJECT_FORMAT = 0.2
+# A Laplace distribution with mean magnitude b has an entropy of log2(2e b) bits.
 _LAPLACE_BITS = np.log2(2 * np.e)
 
 
 def likelier_format(raw: Iq, stated: SampleFormat) -> SampleFormat | None:
     """The format that ``raw`` clearly has instead of ``stated``, if there is one."""
-    windows = _lively_windows(raw)
+    windows = _varying_windows(raw)
     if not len(windows):
         return None
     stated_bits = _bits_per_byte(windows, stated, is_stated=True)
@@ -45,22 +45,22 @@ def content_warnings(raw: Iq, stated: SampleFormat) -> list[str]:
             f"the bytes do not look like the format {stated.name} but like {likelier.name}; "
             f"if so, every level is wrong: give --format {likelier.name}"
         ]
-    values = stated.values(_lively_windows(raw).reshape(-1))
+    values = stated.values(_varying_windows(raw).reshape(-1))
     if len(values) and np.array_equal(values[0::2], values[1::2]):
         return ["I and Q are the same throughout, so this may be sound and not IQ; check the recorder's mode"]
     return []
 
 
 def _is_convincing(lead_bits: Floats) -> bool:
-    against, in_favour = np.quantile(lead_bits, [_ACQUITTING_SHARE, 1 - _CONVICTING_SHARE])
+    against, in_favour = np.quantile(lead_bits, [_SHARE_TO_KEEP_FORMAT, 1 - _SHARE_TO_REJECT_FORMAT])
     return bool(in_favour > _CLEAR_LEAD_BITS and -against < in_favour / 2)
 
 
-def _lively_windows(raw: Iq) -> Iq:
-    """Windows that repeat one sample say nothing."""
+def _varying_windows(raw: Iq) -> Iq:
+    """(windows, bytes), without the windows that only repeat one sample."""
     windows = raw[: len(raw) - len(raw) % WINDOW_BYTES].reshape(-1, WINDOW_BYTES)
-    lively: Iq = windows[(windows[:, 48:] != windows[:, :-48]).any(axis=1)]
-    return lively
+    varying: Iq = windows[(windows[:, 48:] != windows[:, :-48]).any(axis=1)]
+    return varying
 
 
 def _sign_lead(windows: Iq, stated: SampleFormat, candidate: SampleFormat) -> Floats:
@@ -76,12 +76,12 @@ def _centred(stored: Iq, sample_format: SampleFormat) -> Floats:
 
 
 def _bits_per_byte(windows: Iq, sample_format: SampleFormat, is_stated: bool = False) -> Floats:
-    """One figure for each window. The stated format gets the benefit of each doubt."""
+    """The cost of coding each window in this format. Unclear cases count in favour of the stated format."""
     stored = sample_format.values(windows.reshape(-1)).reshape(len(windows), -1)
     value_bits = _float_bits if sample_format.kind == "f" else _integer_bits
     with np.errstate(all="ignore"):
         bits = value_bits(stored, sample_format, is_stated)
-    return np.nan_to_num(bits / (sample_format.bits / 8), nan=_HOPELESS_BITS, posinf=_HOPELESS_BITS)
+    return np.nan_to_num(bits / (sample_format.bits / 8), nan=_IMPOSSIBLE_BITS, posinf=_IMPOSSIBLE_BITS)
 
 
 def _integer_bits(stored: Iq, sample_format: SampleFormat, is_stated: bool) -> Floats:
@@ -99,7 +99,7 @@ def _float_bits(stored: Iq, sample_format: SampleFormat, is_stated: bool) -> Flo
     values = np.where(is_finite, stored, 0).astype(np.float64)
     step = np.abs(values) * np.finfo(stored.dtype).eps * _lowest_used_bit(stored)[:, None]
     each = np.where(values == 0, 0, np.log2(_typical_size(values)[:, None] / step + 0.5) + _LAPLACE_BITS)
-    bits: Floats = np.where(is_finite | is_stated, each, _HOPELESS_BITS).mean(axis=1)
+    bits: Floats = np.where(is_finite | is_stated, each, _IMPOSSIBLE_BITS).mean(axis=1)
     return bits
 
 
@@ -112,7 +112,7 @@ def _lowest_used_bit(stored: Iq) -> Floats:
 
 
 def _typical_size(values: Floats) -> Floats:
-    """The mean magnitude of the values or, if less, of their changes: DC and slow tones are cheap too."""
+    """The mean magnitude of the values or, if less, of their differences, which suit DC and slow tones."""
     changes = values[:, 2:] - values[:, :-2]
     size: Floats = np.minimum(np.abs(values).mean(axis=1), np.abs(changes).mean(axis=1))
     return size

@@ -138,7 +138,7 @@ class FileRecording(Recording):
         )
 
     def _at_one_tuning(self, extents: list[Extent], wanted_hz: float | None) -> list[Extent]:
-        """Levels at one frequency say nothing of another, so time spent elsewhere becomes a gap."""
+        """The extents at one frequency. Levels differ between frequencies, so the others become gaps."""
         tunings = list(dict.fromkeys(each.frequency_hz for each in extents if each.frequency_hz is not None))
         if not tunings or max(tunings) - min(tunings) <= _SAME_FREQUENCY_HZ:
             return extents

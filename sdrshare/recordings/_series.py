@@ -92,13 +92,17 @@ def _sense(
     pieces = [np.empty(0)]
     samples = 0
     with _interrupt_ends(recording):
-        from sdrshare.sensing import Slotter  # numba is slow to import, and a mistake should not wait
+        from sdrshare.sensing import Slotter  # numba is slow to import, so arguments are checked first
 
         needs_rate = slot_samples is None or sensing.channel_bandwidth is not None
         rate_hz = recording.require_rate() if needs_rate else recording.sample_rate_hz
         slotter = Slotter(sensing, rate_hz or 1.0, slot_samples)
         total = recording.sample_count
-        _check_slot_count((total or 0) // slotter.slot_samples, recording)
+        if (slots := (total or 0) // slotter.slot_samples) > MOST_SLOTS:
+            raise InputError(
+                f"{recording.name} spans {slots:,} slots, gaps included, and the limit is {MOST_SLOTS:,}; "
+                "use a longer --slot, or take a part with --start and --duration"
+            )
         for chunk in recording.chunks(_READ_BYTES // recording.format.sample_bytes):
             if len(energies := slotter.push(chunk)):
                 pieces.append(energies)
@@ -120,17 +124,9 @@ def _sense(
     )
 
 
-def _check_slot_count(slots: int, recording: Recording) -> None:
-    if slots > MOST_SLOTS:
-        raise InputError(
-            f"{recording.name} spans {slots:,} slots, gaps included, and the limit is {MOST_SLOTS:,}; "
-            "use a longer --slot, or take a part with --start and --duration"
-        )
-
-
 @contextmanager
 def _interrupt_ends(recording: Recording) -> Iterator[None]:
-    """A radio's stream has no end but the one that Ctrl-C gives it. A second Ctrl-C interrupts as usual."""
+    """Make the first Ctrl-C end a stream, which may be endless. A second one interrupts as usual."""
     if (
         not isinstance(recording, StreamRecording)
         or threading.current_thread() is not threading.main_thread()

@@ -16,7 +16,7 @@ META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 METADATA_LIMIT_BYTES = 16 * 2**20
 # A description in an old code page is no reason to refuse the samples.
-KEEP_STRAY_BYTES = "surrogateescape"
+KEEP_UNDECODABLE_BYTES = "surrogateescape"
 
 _Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 _Rate = Annotated[float, Meta(gt=0, le=1e12)]
@@ -161,7 +161,7 @@ class Metadata:
 
 
 def read_metadata(path: Path) -> Metadata:
-    return Metadata(read_text(path, METADATA_LIMIT_BYTES, KEEP_STRAY_BYTES), str(path))
+    return Metadata(read_text(path, METADATA_LIMIT_BYTES, KEEP_UNDECODABLE_BYTES), str(path))
 
 
 def read_sigmf_layout(meta_path: Path, format_override: SampleFormat | None) -> Layout:

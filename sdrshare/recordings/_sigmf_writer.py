@@ -15,12 +15,12 @@ import numpy as np
 from sdrshare._arrays import Iq
 from sdrshare._files import atomic_write
 from sdrshare._version import __version__
-from sdrshare.recordings._formats import SampleFormat, parse_format
+from sdrshare.recordings._formats import SampleFormat
 from sdrshare.recordings._sigmf import DATA_SUFFIX, META_SUFFIX
 from sdrshare.sensing import SCALES, Chunk, interleaved, to_complex64
 
 SIGMF_VERSION = "1.2.0"
-WRITABLE_FORMATS = {"cu8": np.uint8, "cs8": np.int8, "cs16": np.int16, "cf32": np.float32}
+_FLOAT = np.dtype(np.float32)
 # The version of the "sdrshare:" fields.
 _EXTENSION = {"name": "sdrshare", "version": "1.0.0", "optional": True}
 
@@ -34,9 +34,8 @@ def pair_paths(path: str | os.PathLike[str]) -> tuple[Path, Path]:
 class SigmfWriter:
     """A context manager. The pair appears when the block ends without an exception, and not otherwise.
 
-    Samples are converted to ``format``; without one they are stored as the first chunk has them. Lost samples
-    open a new capture whose ``core:global_index`` jumps. ``extra`` holds more global fields, and may be
-    changed until the block ends.
+    Samples are stored in the type of the first chunk. Lost samples open a new capture whose
+    ``core:global_index`` jumps. ``extra`` holds more global fields, and may be changed until the block ends.
     """
 
     def __init__(
@@ -44,7 +43,6 @@ class SigmfWriter:
         path: str | os.PathLike[str],
         *,
         sample_rate_hz: float,
-        format: str | None = None,
         frequency_hz: float | None = None,
         description: str | None = None,
         hardware: str | None = None,
@@ -54,9 +52,7 @@ class SigmfWriter:
         self.extra = {"core:description": description, "core:hw": hardware, **(extra or {})}
         self.sample_count = 0
         self.lost_samples = 0
-        self._format = None if format is None else parse_format(format)
-        if self._format is not None and self._format.name not in WRITABLE_FORMATS:
-            raise ValueError(f"format is {format!r}, but must be one of {', '.join(WRITABLE_FORMATS)}")
+        self._dtype: np.dtype[Any] | None = None
         self._sample_rate_hz = sample_rate_hz
         self._frequency_hz = frequency_hz
         self._captures: list[dict[str, Any]] = []
@@ -81,8 +77,9 @@ class SigmfWriter:
         if not chunk.sample_count:
             return
         values = interleaved(chunk.samples)[: 2 * chunk.sample_count]
-        self._format = self._format or SampleFormat(values.dtype.kind, min(32, 8 * values.itemsize))
-        stored = _convert(values, np.dtype(WRITABLE_FORMATS[self._format.name]))
+        if self._dtype is None:
+            self._dtype = _FLOAT if values.dtype.kind == "f" else values.dtype
+        stored = _convert(values, self._dtype)
         self._open_capture_after_gap()
         self._data_file.write(stored.data)
         self._digest.update(stored.data)
@@ -107,8 +104,9 @@ class SigmfWriter:
     def _write_metadata(self, failure: type[BaseException] | None, *_: object) -> None:
         if failure is not None:
             return
+        dtype = _FLOAT if self._dtype is None else self._dtype
         fields = {
-            "core:datatype": (self._format or parse_format("cf32")).sigmf_datatype,
+            "core:datatype": SampleFormat(dtype.kind, 8 * dtype.itemsize).sigmf_datatype,
             "core:version": SIGMF_VERSION,
             "core:sample_rate": self._sample_rate_hz,
             "core:recorder": f"sdrshare {__version__}",

@@ -34,9 +34,9 @@ _FEWEST_TEXT_BYTES = 64
 
 def refuse_other_content(head: bytes, name: str) -> None:
     head = head[:HEAD_BYTES]
-    for signature, what, mend in _SIGNATURES:
+    for signature, what, remedy in _SIGNATURES:
         if head.startswith(signature):
-            raise InputError(f"{name} is {what}, not bare IQ samples; {mend}")
+            raise InputError(f"{name} is {what}, not bare IQ samples; {remedy}")
     if is_wav(head):
         raise InputError(f"{name} is a WAV file, not bare IQ samples; name the file instead of piping it in")
     if b"rx_rate" in head[:256] and b"strt" in head[:256]:

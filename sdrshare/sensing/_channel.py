@@ -19,7 +19,10 @@ _BATCH_SAMPLES = 2**16
 
 
 class ChannelEnergy:
-    """Mean power within ``bandwidth_hz`` round ``offset_hz``, on the same scale as the whole band's."""
+    """The power within ``bandwidth_hz`` around ``offset_hz``, on the same scale as the whole band's.
+
+    E = Σ_k c_k |FFT(w · x)[k]|² / (FFT size · Σ w²), for a Tukey window w and bin k's in-channel share c_k.
+    """
 
     def __init__(
         self, slot_samples: int, sample_rate_hz: float, offset_hz: float, bandwidth_hz: float, remove_dc: bool

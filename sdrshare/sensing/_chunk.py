@@ -6,7 +6,7 @@ from sdrshare._arrays import Iq
 
 
 class Chunk(msgspec.Struct, frozen=True):
-    """Whole samples that nobody will overwrite, after ``lost_samples`` that never arrived."""
+    """Samples whose buffer is never reused. ``lost_samples`` were dropped just before them."""
 
     samples: Iq
     lost_samples: int = 0

@@ -28,10 +28,19 @@ _REORDER = {"reassoc", "contract"}
 
 
 def slot_energies(iq: ArrayLike, slot_samples: int) -> Floats:
-    """The mean of |x|² over each whole slot of ``slot_samples`` samples, with full scale at 1.0.
+    """Compute the energy of each slot: E[n] = (1 / N) Σ |x[nN + i]|² over i = 0 ... N - 1.
 
-    ``iq`` is a complex array, or interleaved I and Q as uint8 (zero at 127.5), int8 or int16. Samples after
-    the last whole slot are left out. A slot that holds NaN or infinity gives NaN. Integer sums are exact.
+    Args:
+        iq: One channel of samples. Either a complex array, or I and Q as uint8 (zero at 127.5), int8 or
+            int16, interleaved or of shape (samples, 2). Integers are scaled so that full scale is 1.
+        slot_samples: N, the number of complex samples in a slot.
+
+    Returns:
+        One linear energy for each whole slot, as float64; 10 log10 of it is in dBFS. Samples after the last
+        whole slot are left out. A slot that holds NaN or infinity gives NaN. Integer sums are exact.
+
+    Raises:
+        InputError: If ``iq`` has another type or shape, or ``slot_samples`` is not a whole number from 1 up.
     """
     is_whole = isinstance(slot_samples, numbers.Real) and slot_samples >= 1 and slot_samples % 1 == 0
     if not is_whole or isinstance(slot_samples, bool):
@@ -55,7 +64,7 @@ def mean_squares(values: Iq, slot_samples: int) -> Floats:
 
 
 def variances(values: Iq, slot_samples: int) -> Floats:
-    """As ``mean_squares``, after taking each slot's own mean away."""
+    """The energy of each whole slot without its DC: mean |x - mean(x)|²."""
     sums = np.empty(len(values) // (2 * slot_samples))
     _centred_sums(values, 2 * slot_samples, sums)
     sums /= slot_samples * SCALES[values.dtype].full_scale ** 2

@@ -8,8 +8,8 @@ from sdrshare._arrays import Floats, Iq
 from sdrshare._jit import kernel
 from sdrshare.sensing._samples import SCALES
 
-# Every slot is looked at in a short recording. After that one in a prime number is, so that no frame
-# structure hides from the survey, and only its beginning, so that no slot is decided late.
+# All of the first slots are surveyed. After that only one in 61 is: a prime, so that the survey does not lock
+# to a frame period. Only the start of a slot is read, to bound the delay.
 _FULLY_SURVEYED_SAMPLES = 2**22
 _SURVEY_STRIDE_SLOTS = 61
 _SURVEYED_SAMPLES_PER_SLOT = 4096
@@ -24,7 +24,7 @@ _FEWEST_CLIPPED_VALUES = 16
 # The mean of fewer samples than this is mostly noise.
 _FEWEST_SAMPLES_FOR_DC = 16
 _DC_SLOT_SHARE_TO_WARN = 0.1
-# An offset keeps its phase, while a carrier near 0 Hz turns.
+# A DC offset has a constant phase, while the phase of a carrier near 0 Hz rotates.
 _DC_PHASE_STEADINESS = 0.7
 # A carrier locked at 0 Hz keeps its phase too, but its size follows the transmitter's level.
 _LOCKED_PHASE_STEADINESS = 0.95
@@ -92,7 +92,7 @@ class QualitySurvey:
         )
 
     def _clipped_values(self, totals: Floats) -> float:
-        """Values near the end of an integer type, or else piled on an extreme that a converter has."""
+        """The count of values near an integer type's limits, or else at a peak that is a known ADC rail."""
         is_float = self._dtype.kind == "f"
         if not is_float and totals[_NEAR_FULL_SCALE]:
             return float(totals[_NEAR_FULL_SCALE])

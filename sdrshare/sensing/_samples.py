@@ -32,7 +32,7 @@ def interleaved(iq: Iq) -> Iq:
     """
     flags = iq.flags
     if iq.dtype in _INTEGER_TYPES and iq.ndim == 1 and flags.c_contiguous and flags.aligned:
-        return read_only(iq) if flags.writeable else iq  # a radio's own format: the short way
+        return read_only(iq) if flags.writeable else iq  # a radio's own format needs no conversion
     if iq.dtype.kind == "c":
         pair, part = (np.complex64, np.float32) if iq.itemsize == 8 else (np.complex128, np.float64)
         values = np.ascontiguousarray(iq, dtype=pair).view(part)

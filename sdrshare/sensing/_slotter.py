@@ -60,7 +60,7 @@ class Slotter:
         return [warning for warning in found if warning is not None]
 
     def reset_quality(self) -> None:
-        """Forget the faults so far, so that the warnings of a long run speak of the present."""
+        """Forget the faults so far, so that the warnings of a long run describe its latest part."""
         self._survey.reset()
 
     def _skip(self, lost_samples: int) -> Floats:

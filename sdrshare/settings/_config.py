@@ -14,7 +14,24 @@ from sdrshare.settings._sensing import SensingSettings
 
 
 class Config(Section, frozen=True):
-    """Every setting, by section. Make one with ``from_dict``, which checks it."""
+    """Every setting, by section. It is immutable.
+
+    Make one with `from_dict`, which reads units such as ``"2ms"`` and checks every value.
+
+    Attributes:
+        source: Where the IQ samples come from, and how the receiver is tuned.
+        sensing: How samples become slot energies: the slot's length, the channel, DC removal.
+        learning: The learner, the number of slots that it first learns from, and online updates.
+        access: The policy that decides when to send, and the length of a burst.
+        power: The SINR target of the primary receiver, and the limits on transmit power.
+        transmitter: The device that sends bursts. By default there is none.
+        zmq: The endpoints for events and feedback, and their keys.
+        metrics: The address of the Prometheus endpoint.
+        state: Where the daemon saves its state, and whether it resumes from it.
+        log: Where the run log is written, and how large it may grow.
+        daemon: The node's name and its time-outs.
+        profile: What a hardware profile says about itself.
+    """
 
     source: SourceSettings = SourceSettings()
     sensing: SensingSettings = SensingSettings()
@@ -31,13 +48,17 @@ class Config(Section, frozen=True):
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> "Config":
-        """Any subset of the keys, as ``{"sensing": {"slot": "2ms"}}``; the rest keep their defaults.
+        """Make a configuration from any subset of the keys. The rest keep their defaults.
 
-        Raises InputError, naming the key, for an unknown key or an impossible value.
+        Args:
+            settings: Tables by section, as in ``{"sensing": {"slot": "2ms"}}``.
+
+        Raises:
+            InputError: If a key is unknown or a value is impossible. The message names the key.
         """
         return convert(settings, cls)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key, in plain JSON types. ``from_dict`` gives this configuration back."""
+        """Return every key in plain JSON types. `from_dict` gives this configuration back."""
         settings: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self))
         return settings

@@ -14,7 +14,7 @@ from sdrshare.settings._keys import UnknownKey, bare, join, type_of
 from sdrshare.settings._values import BrokenRule, read_scalar
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
-_Sequence = types.CollectionType | types.TupleType
+
 _UNSET_WORDS = ("", "none", "null")
 _SHOWN_CHARACTERS = 60
 _MSGSPEC_PLACE = re.compile(r"(.*) - at `\$\.?(.*)`", re.DOTALL)
@@ -23,7 +23,7 @@ _MSGSPEC_PLACE = re.compile(r"(.*) - at `\$\.?(.*)`", re.DOTALL)
 def convert(data: object, section_type: type[_Struct], origin: str = "") -> _Struct:
     """Build ``section_type`` from any subset of its keys. ``origin`` names the file or flag in errors."""
     plain = check_layer(data, section_type, origin)
-    with _blaming(origin):
+    with _errors_from(origin):
         try:
             return msgspec.convert(plain, section_type)
         except msgspec.ValidationError as error:
@@ -32,7 +32,7 @@ def convert(data: object, section_type: type[_Struct], origin: str = "") -> _Str
 
 def check_layer(data: object, section_type: type[msgspec.Struct], origin: str = "") -> dict[str, Any]:
     """Check each key and value of one layer by itself. Rules between keys wait for ``convert``."""
-    with _blaming(origin):
+    with _errors_from(origin):
         try:
             layer: dict[str, Any] = _read(data, type_of(section_type), "")
         except UnknownKey as unknown:
@@ -41,7 +41,7 @@ def check_layer(data: object, section_type: type[msgspec.Struct], origin: str = 
 
 
 def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """``base`` with the keys of ``over`` laid on it. Tables merge; anything else, lists too, is replaced."""
+    """``base`` overridden by ``over``. Tables merge; anything else, lists too, is replaced."""
     merged = dict(base)
     for key, value in over.items():
         both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
@@ -56,15 +56,15 @@ def parse_overrides(items: Sequence[str], section_type: type[msgspec.Struct]) ->
         key, equals, text = item.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {item!r} must have the form section.key=value, as in sensing.slot=2ms")
-        nested: Any = _Typed(text.strip())
+        nested: Any = _FlagText(text.strip())
         for name in reversed(key.strip().split(".")):
             nested = {name: nested}
         layer = merge(layer, check_layer(nested, section_type, "--set"))
     return layer
 
 
-class _Typed(str):
-    """Text from the command line, where the key's type must supply what TOML's quotes and brackets would."""
+class _FlagText(str):
+    """A value from the command line. It needs no quotes or brackets, since the key's type is known."""
 
     def as_toml(self) -> object:
         with suppress(ValueError, RecursionError):
@@ -82,11 +82,12 @@ class _Typed(str):
         if isinstance(parsed, dict):
             return [parsed]
         inner = self[1:-1] if self.startswith("[") and self.endswith("]") else self
-        return [_Typed(item.strip()) for item in inner.split(",") if item.strip()]
+        return [_FlagText(item.strip()) for item in inner.split(",") if item.strip()]
 
 
 @contextmanager
-def _blaming(origin: str) -> Iterator[None]:
+def _errors_from(origin: str) -> Iterator[None]:
+    """Prefix ``origin`` to the message of any InputError."""
     try:
         yield
     except InputError as error:
@@ -120,14 +121,14 @@ def _read_as(value: object, kind: types.Type, key: str, unit: str) -> object:
         return _read_as(value, kind.type, key, (kind.extra or {}).get("unit", unit))
     if isinstance(kind, types.UnionType):
         return _read_union(value, kind, key, unit)
-    if isinstance(kind, _Sequence):
+    if isinstance(kind, types.CollectionType):
         return _read_sequence(value, kind, key)
     if isinstance(kind, types.StructType):
         return _read_section(_as_table(value), kind, key)
     if isinstance(kind, types.DictType):
         table = _as_table(value)
         return {name: _read(item, kind.value_type, join(key, name)) for name, item in table.items()}
-    if isinstance(value, _Typed):
+    if isinstance(value, _FlagText):
         value = value.as_toml() if isinstance(kind, types.AnyType) else value.unquoted()
     return read_scalar(value, kind, unit)
 
@@ -136,8 +137,8 @@ def _read_union(value: object, kind: types.UnionType, key: str, unit: str) -> ob
     members = [member for member in kind.types if not isinstance(member, types.NoneType)]
     if kind.includes_none and _means_unset(value, members):
         return None
-    # "One item serves for a list" must not capture a value that a plain member takes.
-    members.sort(key=lambda member: isinstance(bare(member), _Sequence))
+    # A single item is also accepted as a list, so try the members that are not lists first.
+    members.sort(key=lambda member: isinstance(bare(member), types.CollectionType))
     rules = []
     for member in members:
         try:
@@ -148,35 +149,29 @@ def _read_union(value: object, kind: types.UnionType, key: str, unit: str) -> ob
 
 
 def _means_unset(value: object, members: list[types.Type]) -> bool:
-    """TOML has no null, so the word "none" undoes an earlier layer wherever it cannot be a value."""
+    """TOML has no null, so the word "none" unsets a key, unless it is a valid value for that key."""
     if not isinstance(value, str):
         return value is None
     word = value.casefold()
     for member in map(bare, members):
         if isinstance(member, types.LiteralType) and word in member.values:
             return False
-        if isinstance(member, types.StrType) and not isinstance(value, _Typed):
+        if isinstance(member, types.StrType) and not isinstance(value, _FlagText):
             return False
     return word in _UNSET_WORDS
 
 
-def _read_sequence(value: object, kind: _Sequence, key: str) -> list[object]:
+def _read_sequence(value: object, kind: types.CollectionType, key: str) -> list[object]:
     items = _as_list(value)
-    if isinstance(kind, types.TupleType):
-        if len(items) != len(kind.item_types):
-            raise BrokenRule(f"must be a list of {len(kind.item_types)} items")
-        item_kinds = kind.item_types
-    else:
-        if kind.min_length is not None and len(items) < kind.min_length:
-            raise BrokenRule(f"must have at least {kind.min_length} item(s)")
-        if kind.max_length is not None and len(items) > kind.max_length:
-            raise BrokenRule(f"must have at most {kind.max_length} item(s)")
-        item_kinds = (kind.item_type,) * len(items)
-    return [_read(item, item_kinds[index], f"{key}[{index}]") for index, item in enumerate(items)]
+    if kind.min_length is not None and len(items) < kind.min_length:
+        raise BrokenRule(f"must have at least {kind.min_length} item(s)")
+    if kind.max_length is not None and len(items) > kind.max_length:
+        raise BrokenRule(f"must have at most {kind.max_length} item(s)")
+    return [_read(item, kind.item_type, f"{key}[{index}]") for index, item in enumerate(items)]
 
 
 def _as_list(value: object) -> list[object]:
-    if isinstance(value, _Typed):
+    if isinstance(value, _FlagText):
         return value.as_list()
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -184,7 +179,7 @@ def _as_list(value: object) -> list[object]:
 
 
 def _as_table(value: object) -> Mapping[Any, object]:
-    if isinstance(value, _Typed):
+    if isinstance(value, _FlagText):
         value = value.as_toml()
     if isinstance(value, msgspec.Struct):
         value = msgspec.to_builtins(value)
@@ -196,10 +191,6 @@ def _as_table(value: object) -> Mapping[Any, object]:
 def _read_section(table: Mapping[Any, object], kind: types.StructType, key: str) -> dict[str, object]:
     fields = {field.encode_name: field.type for field in kind.fields}
     section: dict[str, object] = {}
-    if kind.tag_field is not None:
-        if table.get(kind.tag_field, kind.tag) != kind.tag:
-            raise BrokenRule(f"must have {kind.tag_field} = {kind.tag!r}")
-        fields[kind.tag_field] = types.AnyType()
     for name, value in table.items():
         if name not in fields:
             inner = str(*value) if isinstance(value, Mapping) and len(value) == 1 else None

@@ -57,7 +57,7 @@ class UnknownKey(Exception):
 def _nearest(name: str, names: list[str]) -> str | None:
     spelling = name.strip().casefold().replace("-", "_")
     close = difflib.get_close_matches(spelling, names, n=1, cutoff=_CLOSE_SPELLING)
-    # "rate" for "sample_rate" and "gain" for "gain_db" are no near spellings, but are what people type.
+    # People type "rate" for "sample_rate" and "gain" for "gain_db", which difflib finds too different.
     partial = [known for known in names if spelling in known.split("_") or known.startswith(spelling)]
     return next(iter(close + partial + difflib.get_close_matches(spelling, names, n=1)), None)
 

@@ -7,6 +7,7 @@ from msgspec import Meta
 
 SampleRate = Annotated[float, Meta(gt=0, le=1e10, extra={"unit": "S/s"})]
 Frequency = Annotated[float, Meta(ge=0, le=1e12, extra={"unit": "Hz"})]
+Bandwidth = Annotated[float, Meta(gt=0, le=1e10, extra={"unit": "Hz"})]
 FrequencyOffset = Annotated[float, Meta(ge=-1e10, le=1e10, extra={"unit": "Hz"})]
 Seconds = Annotated[float, Meta(gt=0, le=1e9, extra={"unit": "s"})]
 Decibels = Annotated[float, Meta(ge=-300, le=300, extra={"unit": "dB"})]

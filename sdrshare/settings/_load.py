@@ -1,4 +1,4 @@
-"""Laying the defaults, a profile, a settings file and ``--set`` on one another."""
+"""Load settings in layers: the defaults, a profile, a settings file, then ``--set``."""
 
 import difflib
 from collections.abc import Sequence

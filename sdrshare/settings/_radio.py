@@ -1,10 +1,19 @@
-"""Settings of the source and the transmitter, and a hardware profile's account of itself."""
+"""Settings of the source, the transmitter and the hardware profile."""
 
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from sdrshare.settings._kinds import Dbm, Decibels, Frequency, FrequencyOffset, SampleRate, Section, Seed
+from sdrshare.settings._kinds import (
+    Bandwidth,
+    Dbm,
+    Decibels,
+    Frequency,
+    FrequencyOffset,
+    SampleRate,
+    Section,
+    Seed,
+)
 
 _Channel = Annotated[int, Meta(ge=0, le=1023)]
 _Delay = Annotated[float, Meta(ge=0, le=10, extra={"unit": "s"})]
@@ -16,7 +25,7 @@ class RadioSettings(Section, frozen=True):
     """The front end of either direction. None leaves a setting as the driver has it."""
 
     # The analogue filter.
-    bandwidth: Annotated[float, Meta(gt=0, le=1e10, extra={"unit": "Hz"})] | None = None
+    bandwidth: Bandwidth | None = None
     lo_offset: FrequencyOffset = 0.0
     ppm: Annotated[float, Meta(ge=-1000, le=1000)] = 0.0
     clock_source: str | None = None

@@ -5,10 +5,9 @@ from typing import Annotated
 from msgspec import Meta
 
 from sdrshare._errors import InputError
-from sdrshare.settings._kinds import FrequencyOffset, Section
+from sdrshare.settings._kinds import Bandwidth, FrequencyOffset, Section
 
 SlotLength = Annotated[float, Meta(gt=0, le=3600, extra={"unit": "s"})]
-Bandwidth = Annotated[float, Meta(gt=0, le=1e10, extra={"unit": "Hz"})]
 
 
 class SensingSettings(Section, frozen=True):

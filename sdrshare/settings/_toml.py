@@ -14,7 +14,7 @@ _ERROR_LINE = re.compile(r"at line (\d+)")
 _ASSIGNMENT = re.compile(r"(\s*[\w.-]+\s*=\s*)([^\s\"'\[{#][^\"#]*?)\s*(?:#.*)?")
 _UNDECODED = "\ufffd"
 _SHOWN_CHARACTERS = 80
-_MOST_MENDED_LINES = 200
+_MOST_REPAIRED_LINES = 200
 _BARE_QUANTITY = re.compile(r"[+-]?[\d._]+(?:[eE][+-]?\d+)?\s*[a-zA-Zµμ%][a-zA-Z/]*")
 
 
@@ -22,7 +22,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The tables of ``path``. A value such as ``2.4M`` or ``2ms`` may go without its quotes."""
     lines = read_text(Path(path), TOML_LIMIT_BYTES, errors="replace").split("\n")
     tables = _parse(lines, path)
-    # A comment in an old code page does no harm, but a value in one would be a guess.
+    # Undecodable bytes are harmless in a comment, but not in a value.
     if _UNDECODED in repr(tables):
         number = next((n for n, line in enumerate(lines, 1) if _UNDECODED in line.partition("#")[0]), "?")
         raise InputError(f"{path}: line {number} is not UTF-8 or UTF-16 text; save the file as UTF-8")
@@ -30,18 +30,18 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse(lines: list[str], path: Path) -> dict[str, Any]:
-    for _ in range(_MOST_MENDED_LINES):
+    for _ in range(_MOST_REPAIRED_LINES):
         try:
             return tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
-            _mend_line_or_fail(lines, error, path)
+            _repair_line_or_fail(lines, error, path)
         except (RecursionError, ValueError):
             raise InputError(f"{path} is not valid TOML: a value is too long or nested too deeply") from None
     raise InputError(f'{path} is not valid TOML: put quotes round values with units, as in slot = "2ms"')
 
 
-def _mend_line_or_fail(lines: list[str], error: tomllib.TOMLDecodeError, path: Path) -> None:
-    """Mend only a line that TOML refused, so that no valid file changes its meaning."""
+def _repair_line_or_fail(lines: list[str], error: tomllib.TOMLDecodeError, path: Path) -> None:
+    """Repair only a line that TOML refused, so that no valid file changes its meaning."""
     place = _ERROR_LINE.search(str(error))
     index = int(place[1]) - 1 if place else len(lines) - 1
     line = lines[index]

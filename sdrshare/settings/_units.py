@@ -4,8 +4,6 @@ import math
 import re
 from decimal import Decimal
 
-from sdrshare._errors import InputError
-
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?)\s*(.*)", re.ASCII | re.DOTALL)
 _CLOCK_TIME = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d(?:\.\d*)?)", re.ASCII)
 _DIGIT_SEPARATOR = re.compile(r"(?<=\d)_(?=\d)")
@@ -44,16 +42,8 @@ def describe_unit(unit: str) -> str:
     return _EXAMPLES.get(unit, f"a number of {unit}")
 
 
-def parse_quantity(text: str, unit: str, name: str) -> float:
-    """The value of ``text`` in ``unit``. ``name`` is the flag or key that an error should blame."""
-    value = read_quantity(text, unit)
-    if value is None:
-        raise InputError(f"{name} is {text!r}, but {quantity_rule(text, unit)}")
-    return value
-
-
 def quantity_rule(text: str, unit: str) -> str:
-    """What ``text``, which is no quantity, should have been."""
+    """The rule that ``text`` breaks, for an error message: "must be a time such as 2ms, ..."."""
     # A comma may be a decimal mark or a thousands separator, and a guess could be 1000 times off.
     comma_note = ", with a point as the decimal mark and no comma" if "," in text else ""
     return f"must be {describe_unit(unit)}{comma_note}"

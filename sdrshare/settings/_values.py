@@ -33,8 +33,6 @@ def read_scalar(value: object, kind: types.Type, unit: str) -> object:
             return _read_text(value, kind)
         case types.LiteralType():
             return _read_choice(value, kind.values)
-        case types.EnumType():
-            return _read_choice(value, tuple(member.value for member in kind.cls))
         case _:
             return value
 
@@ -80,10 +78,8 @@ def _within_bounds(number: float, kind: types.IntType | types.FloatType, unit: s
         raise BrokenRule(f"must be more than {kind.gt:.10g}{suffix}")
     if kind.ge is not None and number < kind.ge:
         raise BrokenRule(f"must be at least {kind.ge:.10g}{suffix}")
-    share_note = "; write a share as 0.02 or 2%" if unit == "%" else ""
-    if kind.lt is not None and number >= kind.lt:
-        raise BrokenRule(f"must be less than {kind.lt:.10g}{suffix}{share_note}")
     if kind.le is not None and number > kind.le:
+        share_note = "; write a share as 0.02 or 2%" if unit == "%" else ""
         raise BrokenRule(f"must be at most {kind.le:.10g}{suffix}{share_note}")
     return number
 

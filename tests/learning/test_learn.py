@@ -72,9 +72,9 @@ def test_invalid_slots_are_skipped_but_take_time(invalid):
     assert model.slots == pytest.approx(600, abs=50)
 
 
-def test_a_long_gap_is_not_taken_for_a_stay():
+def test_a_long_gap_is_not_taken_for_a_dwell():
     model = learn(np.concatenate((scene(0)[0], np.full(20_000, np.nan), scene(1)[0])))
-    assert max(stay.slots for stay in model.stays) < 100
+    assert max(dwell.slots for dwell in model.stays) < 100
 
 
 @pytest.mark.parametrize(

@@ -27,18 +27,29 @@ def starts(annotations):
     return [each["core:sample_start"] for each in annotations]
 
 
-@pytest.mark.parametrize("format", [None, "cu8", "cs8", "cs16", "cf32"])
-def test_a_written_pair_validates_and_reads_back_with_its_gaps(tmp_path, format):
+FIRST_VALUES = SIGNAL[:1000].astype(np.complex64).view(np.float32)
+
+
+@pytest.mark.parametrize(
+    ("first", "datatype"),
+    [
+        (SIGNAL[:1000].astype(np.complex128), "cf32_le"),
+        (SIGNAL[:1000].astype(np.complex64), "cf32_le"),
+        (np.rint(FIRST_VALUES * 127.5 + 127.5).astype(np.uint8), "cu8"),
+        (np.rint(FIRST_VALUES * 128).astype(np.int8), "ci8"),
+        (np.rint(FIRST_VALUES * 32768).astype(np.int16), "ci16_le"),
+    ],
+)
+def test_a_written_pair_validates_and_reads_back_with_its_gaps(tmp_path, first, datatype):
     extra = {"sdrshare:gain_db": 20.0}
-    with SigmfWriter(
-        tmp_path / "a.b", format=format, sample_rate_hz=RATE_HZ, frequency_hz=1e8, extra=extra
-    ) as out:
-        out.write(Chunk(SIGNAL[:1000]))
+    with SigmfWriter(tmp_path / "a.b", sample_rate_hz=RATE_HZ, frequency_hz=1e8, extra=extra) as out:
+        out.write(Chunk(first))
         out.write(Chunk(SIGNAL[:0], 150))
         out.write(Chunk(SIGNAL[1400:5000], 250))
         out.write(Chunk(SIGNAL[5000:]))
     theirs = sigmf.fromfile(str(tmp_path / "a.b.sigmf-meta"))
     theirs.validate()
+    assert theirs.get_global_field("core:datatype") == datatype
     assert [each["core:global_index"] for each in theirs.get_captures()] == [0, 1400]
     series = read_series(tmp_path / "a.b")
     assert_same_energies(series.energies, np.r_[ENERGIES[:5], np.nan, np.nan, ENERGIES[7:]])

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrshare import InputError
-from sdrshare.settings._units import parse_quantity, read_quantity
+from sdrshare.settings._units import quantity_rule, read_quantity
 
 
 @pytest.mark.parametrize(
@@ -21,7 +20,7 @@ from sdrshare.settings._units import parse_quantity, read_quantity
     ],
 )
 def test_spellings(unit, value, spellings):
-    assert [parse_quantity(text, unit, "key") for text in spellings] == [value] * len(spellings)
+    assert [read_quantity(text, unit) for text in spellings] == [value] * len(spellings)
 
 
 @pytest.mark.parametrize(
@@ -29,13 +28,13 @@ def test_spellings(unit, value, spellings):
     [("2m", "s"), ("2MHz", "s"), ("2ms", "S/s"), ("10dBm", "dB"), ("", "Hz"), ("nan", "Hz"), ("1e999", "Hz")],
 )
 def test_a_wrong_unit_is_never_guessed(text, unit):
-    with pytest.raises(InputError, match=f"--flag is {text!r}, but must be a"):
-        parse_quantity(text, unit, "--flag")
+    assert read_quantity(text, unit) is None
+    assert quantity_rule(text, unit).startswith("must be a")
 
 
 def test_a_comma_is_refused_by_name():
-    with pytest.raises(InputError, match="no comma"):
-        parse_quantity("2,400k", "S/s", "--rate")
+    assert read_quantity("2,400k", "S/s") is None
+    assert "no comma" in quantity_rule("2,400k", "S/s")
 
 
 @given(st.text("0123456789.,:eE+-_ kMmsHz%"), st.sampled_from(["S/s", "Hz", "s", "dB", "%", ""]))

@@ -1,7 +1,7 @@
 """The paper's conditionally conjugate Dirichlet process Gaussian mixture, by Gibbs sampling.
 
-The data are standardised, so the paper's μ_y is 0 and its S_y is 1. G(a, b) is the Gamma law with shape
-a/2 and mean b. The priors:
+The data are standardised, so the paper's μ_y is 0 and its S_y is 1. G(a, b) is the Gamma distribution
+with shape a/2 and mean b. The priors:
 
     μ_k ~ N(λ, 1/R)   S_k ~ G(β, 1/W)   λ ~ N(0, 1)   R, W, 1/β, 1/α ~ G(1, 1)
 """
@@ -52,6 +52,10 @@ def _gamma(rng: np.random.Generator, degrees: Floats | float, scatter: Floats | 
 
 
 def _draw_components(state: Mixture, values: Floats, rng: np.random.Generator) -> None:
+    """Draw each component's mean, then its precision, given its n_k values x:
+
+    μ_k ~ N((S_k Σx + R λ) / p, 1 / p) with p = n_k S_k + R;  S_k ~ χ²(β + n_k) / (W β + Σ(x - μ_k)²).
+    """
     counts, beta = state.counts, state.variance_agreement
     precisions = counts * state.precisions + state.center_precision
     pulls = np.bincount(state.labels, values) * state.precisions + state.center * state.center_precision
@@ -63,6 +67,7 @@ def _draw_components(state: Mixture, values: Floats, rng: np.random.Generator) -
 
 
 def _draw_hyperparameters(state: Mixture, rng: np.random.Generator) -> None:
+    """Draw λ, R and W from their conjugate conditionals, and β and α by slice sampling."""
     count, value_count = len(state.means), len(state.labels)
     precision = 1 + count * state.center_precision
     state.center = rng.normal(state.center_precision * state.means.sum() / precision, precision**-0.5)
@@ -127,7 +132,10 @@ def _reassign(
     values: Floats, labels: Ints, table: Floats, used: int, spare_means: Floats, spare_precisions: Floats,
     concentration: float, uniforms: Floats,
 ) -> None:  # fmt: skip
-    """Neal's Algorithm 8. Auxiliary components are put in empty columns of the table, and stay if chosen."""
+    """Neal's Algorithm 8: P(z_n = k) ∝ n_k N(x_n; μ_k, 1 / S_k), with α / k_0 as n_k for an auxiliary.
+
+    ``table`` has one column for each component. Auxiliaries go in empty columns, and remain if chosen.
+    """
     counts, means, precisions, roots, running = table[0], table[1], table[2], table[3], table[4]
     spares = spare_means.shape[1]
     for n in range(len(values)):

@@ -1,7 +1,7 @@
 """From the DPGMM's posterior to levels.
 
-A Gibbs state holds twins and crumbs, so its components are not levels. Their sum, the predictive density,
-does not care how a level is cut up. A level is a mode of that density which chance cannot explain.
+A Gibbs state has duplicate and nearly empty components, so its components are not levels. Their sum, the
+predictive density, is the same however a level is split. A level is a significant mode of that density.
 """
 
 from collections.abc import Iterable
@@ -11,16 +11,16 @@ import numpy as np
 from sdrshare._arrays import Floats
 from sdrshare.learning.dpgmm._gibbs import Mixture
 
-# The values by which a mode rises above its saddle must be this many Poisson standard deviations of all
-# its values. The bar is low, as the posterior has already smoothed away most humps of chance.
+# Prominence = (a mode's values above the height of its saddle) / √(all its values). The threshold is low
+# because the posterior has already smoothed away most chance peaks.
 _LEAST_PROMINENCE = 1.0
-# A mode that stands alone needs only this many values, however rare that makes it.
+# An isolated mode needs only this many values, however long the series is.
 _FEWEST_VALUES = 7
 _GRID_POINTS = 300
 
 
 def mode_boundaries(values: Floats, states: Iterable[Mixture]) -> Floats:
-    """The values that part the significant modes of the density averaged over ``states``."""
+    """The minima between the significant modes of the density, averaged over ``states``."""
     ordered = np.sort(values)
     marks = np.concatenate(
         (ordered[:: len(values) // _GRID_POINTS + 1], np.linspace(ordered[0], ordered[-1], _GRID_POINTS))
@@ -34,18 +34,21 @@ def mode_boundaries(values: Floats, states: Iterable[Mixture]) -> Floats:
     while len(saddles):
         modes = np.searchsorted(saddles, ordered)
         sides = np.concatenate(([0.0], heights, [0.0]))
-        water = np.maximum(sides[:-1], sides[1:])
-        excess = np.bincount(modes, np.maximum(1 - water[modes] / own_density, 0), len(water))
-        sizes = np.bincount(modes, minlength=len(water))
+        saddle_heights = np.maximum(sides[:-1], sides[1:])
+        excess = np.bincount(
+            modes, np.maximum(1 - saddle_heights[modes] / own_density, 0), len(saddle_heights)
+        )
+        sizes = np.bincount(modes, minlength=len(saddle_heights))
         prominence = (excess - _FEWEST_VALUES * (sizes < _FEWEST_VALUES)) / np.sqrt(np.maximum(sizes, 1))
         weakest = int(prominence.argmin())
         if prominence[weakest] >= _LEAST_PROMINENCE:
             break
-        flooded = weakest if sides[weakest + 1] > sides[weakest] else weakest - 1
-        saddles, heights = np.delete(saddles, flooded), np.delete(heights, flooded)
+        removed = weakest if sides[weakest + 1] > sides[weakest] else weakest - 1
+        saddles, heights = np.delete(saddles, removed), np.delete(heights, removed)
     return np.asarray(saddles)
 
 
 def _density(state: Mixture, grid: Floats) -> Floats:
+    """The mixture density on the grid, unnormalised: Σ_k n_k √S_k exp(-S_k (x - μ_k)² / 2)."""
     squares = np.minimum(state.precisions * (grid[:, None] - state.means) ** 2, 1200)
     return np.asarray(np.exp(-squares / 2) @ (state.counts * np.sqrt(state.precisions)))

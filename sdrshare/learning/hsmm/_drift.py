@@ -1,4 +1,4 @@
-"""A gain that drifts under all the levels alike."""
+"""Estimate a drift of the gain, which moves all the levels by the same number of dB."""
 
 import math
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _MOST_PIECES = 256
 
 @dataclass(frozen=True)
 class Gain:
-    """Straight between its knots."""
+    """Gain in dB against slot number, piecewise linear."""
 
     knot_slots: Floats
     knots_db: Floats
@@ -54,14 +54,14 @@ def aligning_slope(series: Series) -> float:
     starts, lengths, errors_db = plateaus.starts[chosen], plateaus.lengths[chosen], plateaus.errors_db[chosen]
     means_db, middles = plateaus.means_db[chosen], series.slots[starts + lengths // 2]
 
-    # Slopes within plateaus say roughly where to look; the alignment is far sharper, but has false peaks.
+    # The slopes within plateaus set the range to search. Alignment is far more precise, but has false peaks.
     own_slopes = np.array(
         [_slope(series[start : start + n]) for start, n in zip(starts, lengths, strict=True)]
     )
     precisions = (lengths / errors_db) ** 2 / 12
     rough, rough_error = own_slopes @ precisions / precisions.sum(), 1 / math.sqrt(precisions.sum())
     step = max(2 * median(errors_db) / np.ptp(middles), rough_error / 8)
-    # Plateaus are cut where they look flat, so their slopes fall short of a steep drift.
+    # Plateaus were chosen for being flat, so their slopes underestimate a steep drift.
     reach = min(math.ceil((4 * rough_error + 0.4 * abs(rough)) / step) + 2, 60)
     slopes = np.append([0.0, _slope(series)], 1.3 * rough + step * np.arange(-reach, reach + 1))
 
@@ -74,7 +74,11 @@ def aligning_slope(series: Series) -> float:
 
 
 def track_gain(series: Series, chain: Chain, first_db: float, db_per_slot: float) -> Gain:
-    """Follow the gain along a series with an alpha-beta filter, coasting where the levels do not fit."""
+    """Track the gain with an alpha-beta filter (α = 0.6, β = 0.12), one block of slots at a time.
+
+    The residual is the inliers' mean offset from their levels, in dB. It is scaled by the square of their
+    share of the block, so the filter coasts where the levels do not fit.
+    """
     gain_db, slot = first_db, float(series.slots[0])
     knot_slots, knots_db = [slot - 1], [gain_db]
     for start in range(0, len(series), _TRACKING_SLOTS):
@@ -82,29 +86,32 @@ def track_gain(series: Series, chain: Chain, first_db: float, db_per_slot: float
         fit = fit_chain(
             part.minus(gain_db + db_per_slot * (part.slots.astype(np.float64) - slot)), chain, most_steps=0
         )
-        precisions = fit.clean_slots / chain.spreads_db**2
-        trust = (fit.clean_slots.sum() / _TRACKING_SLOTS) ** 2
-        surprise_db = trust * float(precisions @ fit.mean_offsets_db) / (precisions.sum() + 1e-9)
+        precisions = fit.inlier_slots / chain.spreads_db**2
+        coverage = (fit.inlier_slots.sum() / _TRACKING_SLOTS) ** 2
+        residual_db = coverage * float(precisions @ fit.mean_offsets_db) / (precisions.sum() + 1e-9)
         elapsed = float(part.slots.mean()) - slot
         slot += elapsed
-        gain_db += db_per_slot * elapsed + 0.6 * surprise_db
-        db_per_slot += 0.12 * surprise_db / max(elapsed, _TRACKING_SLOTS)
+        gain_db += db_per_slot * elapsed + 0.6 * residual_db
+        db_per_slot += 0.12 * residual_db / max(elapsed, _TRACKING_SLOTS)
         knot_slots.append(slot)
         knots_db.append(gain_db)
     return Gain(np.array(knot_slots), np.array(knots_db))
 
 
 def smoothest_gain(series: Series, fit: Fit) -> Gain:
-    """The gain of fewest pieces, by BIC, that takes the fit's levels to the series. It ends at 0 dB."""
-    clean, labels = series[fit.clean], fit.labels[fit.clean]
-    if len(clean) < 2:
+    """The gain that best explains the slots' offsets from their levels, by BIC. It ends at 0 dB."""
+    inlier, labels = series[fit.inlier], fit.labels[fit.inlier]
+    if len(inlier) < 2:
         return Gain.straight(series, 0.0)
-    offsets_db, weights = clean.values_db - fit.chain.centers_db[labels], fit.chain.spreads_db[labels] ** -2.0
+    offsets_db, weights = (
+        inlier.values_db - fit.chain.centers_db[labels],
+        fit.chain.spreads_db[labels] ** -2.0,
+    )
     best, least_cost, pieces = Gain.straight(series, 0.0), math.inf, 1
     while pieces <= min(max(len(series) // _FEWEST_SLOTS_PER_PIECE, 1), _MOST_PIECES):
         knot_slots = np.linspace(series.slots[0], series.slots[-1], pieces + 1)
-        gain = Gain(knot_slots, _least_squares_knots(knot_slots, clean, offsets_db, weights))
-        cost = float(weights @ (offsets_db - gain.at(clean)) ** 2) + 2 * pieces * math.log(len(series))
+        gain = Gain(knot_slots, _least_squares_knots(knot_slots, inlier, offsets_db, weights))
+        cost = float(weights @ (offsets_db - gain.at(inlier)) ** 2) + 2 * pieces * math.log(len(series))
         if cost < least_cost:
             best, least_cost = gain, cost
         pieces *= 2
@@ -112,6 +119,7 @@ def smoothest_gain(series: Series, fit: Fit) -> Gain:
 
 
 def _least_squares_knots(knot_slots: Floats, series: Series, offsets_db: Floats, weights: Floats) -> Floats:
+    """The gains in dB at evenly spaced knots that minimise Σ weight · (offset - gain(slot))²."""
     count = len(knot_slots)
     positions = (series.slots - knot_slots[0]) / (knot_slots[1] - knot_slots[0])
     left = np.minimum(positions.astype(np.int64), count - 2)

@@ -1,15 +1,23 @@
 """The default learner: a hidden semi-Markov model whose number of levels comes from the data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import msgspec
 import numpy as np
 
 from sdrshare.learning._assemble import assemble
-from sdrshare.learning._refine import HsmmParameters, read_series, refit_emissions, refit_timing, stays_read
+from sdrshare.learning._dwell_record import uniform_transitions
+from sdrshare.learning._fit_check import check_fit
+from sdrshare.learning._refine import (
+    HsmmParameters,
+    infer_path,
+    refit_emissions,
+    refit_timing,
+    sampled_dwells,
+)
 from sdrshare.learning._series import Series
 from sdrshare.learning._sticky import Fit, fit_chain
-from sdrshare.learning._trust import judge
 from sdrshare.learning.dpgmm import learn_dpgmm
 from sdrshare.learning.hsmm._drift import (
     STRAIGHT_DRIFT_SLOTS,
@@ -19,37 +27,42 @@ from sdrshare.learning.hsmm._drift import (
     track_gain,
 )
 from sdrshare.learning.selection import find_levels, level_penalty, noise_memory, score
-from sdrshare.model import Emission, Model, geometric_dwell
+from sdrshare.model import Model
 
 Tick = Callable[[], None]
 
 _MOST_ROUNDS = 3
-# A drift below both of these is left in the levels' spreads.
+# Drift is not modelled if it is below both this many dB and this fraction of the smallest level gap.
 _HARMLESS_DRIFT_DB, _HARMLESS_DRIFT_GAPS = 1.5, 0.15
 
 
 def learn_hsmm(series: Series, slot_count: int, rng: np.random.Generator, tick: Tick) -> Model:
+    """Find the levels and any gain drift, then fit emissions, dwells and transitions by stochastic EM."""
     fit, db_per_slot = _levels_and_drift(series, tick)
     series = fit.series
     if _looks_shuffled(fit) and (mixture := _unordered_levels(series, slot_count, rng, tick)):
         return mixture
-    laws = _first_laws(fit)
+    chain, states = fit.chain, range(len(fit.chain))
+    emissions, dwells = [*map(chain.emission, states)], [*map(chain.dwell, states)]
+    params = HsmmParameters(emissions, dwells, uniform_transitions(len(chain)), chain.outlier_share)
     for _ in range(_MOST_ROUNDS):
-        reading = read_series(series, slot_count, laws, rng)
-        stays = stays_read(reading, laws)
-        laws = refit_timing(stays, refit_emissions(series, reading, laws))
+        posterior = infer_path(series, slot_count, params, rng)
+        record = sampled_dwells(posterior, params)
+        params = refit_timing(record, refit_emissions(series, posterior, params))
         tick()
-        # Where the energies alone place every change, the dwell law has nothing to add.
-        if np.count_nonzero(reading.drawn_path != reading.likeliest_path) < 0.2 * len(stays.labels):
+        # If the energies alone place the changes, another round with better dwells would change nothing.
+        if np.count_nonzero(posterior.sampled_path != posterior.likeliest_path) < 0.2 * len(record.labels):
             break
-    verdict = judge(series, reading.likeliest_path[series.slots], reading.stray, laws, stays)
-    model = assemble("hsmm", laws, reading.occupancy[series.slots].sum(axis=0), stays, verdict, len(series))
+    check = check_fit(series, posterior.likeliest_path[series.slots], posterior.outlier, params, record)
+    model = assemble(
+        "hsmm", params, posterior.occupancy[series.slots].sum(axis=0), record, check, len(series)
+    )
     return msgspec.structs.replace(model, drift_db_per_slot=db_per_slot)
 
 
 def _looks_shuffled(fit: Fit) -> bool:
-    """One level with white noise, yet a histogram with several humps."""
-    values_db = fit.series.values_db[fit.clean]
+    """Whether one level with white noise was found although the histogram has several modes."""
+    values_db = fit.series.values_db[fit.inlier]
     if len(fit.chain) > 1 or len(values_db) < 100 or values_db.std() == 0 or noise_memory(fit) > 1.3:
         return False
     standard = (values_db - values_db.mean()) / values_db.std()
@@ -58,7 +71,7 @@ def _looks_shuffled(fit: Fit) -> bool:
 
 
 def _unordered_levels(series: Series, slot_count: int, rng: np.random.Generator, tick: Tick) -> Model | None:
-    """Levels that change in every slot are worth reporting, though nothing can be sent by them."""
+    """Levels that change in every slot, from the mixture learner. They are reported as a poor fit."""
     mixture = learn_dpgmm(series, slot_count, rng, tick)
     if max(level.share for level in mixture.levels) > 0.7:
         return None
@@ -66,20 +79,8 @@ def _unordered_levels(series: Series, slot_count: int, rng: np.random.Generator,
     return msgspec.structs.replace(mixture, method="hsmm", fits=False, warnings=(why,))
 
 
-def _first_laws(fit: Fit) -> HsmmParameters:
-    chain = fit.chain
-    emissions = [
-        Emission(*law) for law in zip(chain.centers_db.tolist(), chain.spreads_db.tolist(), strict=True)
-    ]
-    count = len(chain)
-    transitions = (1 - np.eye(count)) / max(count - 1, 1)
-    return HsmmParameters(
-        emissions, [geometric_dwell(1 / rate) for rate in chain.leave_rates], transitions, chain.stray_share
-    )
-
-
 def _levels_and_drift(series: Series, tick: Tick) -> tuple[Fit, float]:
-    """The fit, of the series less any drift, and that drift at its end in dB per slot."""
+    """The fit to the series with any drift removed, and the drift at its end in dB per slot."""
     steady = find_levels(series, tick)
     suspected = _suspected_gain(series, steady, tick)
     if suspected is None:
@@ -87,13 +88,16 @@ def _levels_and_drift(series: Series, tick: Tick) -> tuple[Fit, float]:
     gain, drifting = _fit_with_gain(series, suspected, tick)
     least_gap_db = np.diff(steady.chain.centers_db).min(initial=np.inf)
     harmless = gain.range_db < min(_HARMLESS_DRIFT_DB, _HARMLESS_DRIFT_GAPS * least_gap_db)
-    price = (len(gain.knots_db) - 1) * level_penalty(len(series))
-    if (harmless and len(drifting.chain) >= len(steady.chain) > 1) or score(drifting) - price < score(steady):
+    penalty = (len(gain.knots_db) - 1) * level_penalty(len(series))
+    if (harmless and len(drifting.chain) >= len(steady.chain) > 1) or score(drifting) - penalty < score(
+        steady
+    ):
         return steady, 0.0
     return drifting, gain.last_db_per_slot
 
 
 def _suspected_gain(series: Series, steady: Fit, tick: Tick) -> Gain | None:
+    """A first estimate of the gain drift, or None if there is no sign of any."""
     if len(series) <= 1.5 * STRAIGHT_DRIFT_SLOTS:
         slope = aligning_slope(series)
         return Gain.straight(series, slope) if slope else None
@@ -104,10 +108,13 @@ def _suspected_gain(series: Series, steady: Fit, tick: Tick) -> Gain | None:
 
 
 def _fit_with_gain(series: Series, gain: Gain, tick: Tick) -> tuple[Gain, Fit]:
+    """Estimate the gain and the levels in turn, starting from ``gain``."""
     fit = find_levels(series.minus(gain.at(series)), tick)
     for _ in range(3):
         gain = smoothest_gain(series, fit)
-        level = series.minus(gain.at(series))
-        shift_db = float((level.values_db - fit.series.values_db).mean())
-        fit = fit_chain(level, fit.chain.shifted(shift_db), most_steps=2)
-    return gain, find_levels(level, tick, fit.chain)
+        corrected = series.minus(gain.at(series))
+        shift_db = float((corrected.values_db - fit.series.values_db).mean())
+        fit = fit_chain(
+            corrected, replace(fit.chain, centers_db=fit.chain.centers_db + shift_db), most_steps=2
+        )
+    return gain, find_levels(corrected, tick, fit.chain)

@@ -5,6 +5,6 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sdrshare.learning.online._update import Window, carry_ids, update_model
+    from sdrshare.learning.online._update import Window, update_model
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -1,4 +1,4 @@
-"""Which of a model's levels a window of slots bears out, and which new ones it shows."""
+"""Search a window of slots for levels, and sort them into known, new and missing."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,9 @@ from sdrshare.learning.selection import find_levels, level_penalty, noise_memory
 from sdrshare.model import Model
 
 _FEWEST_SLOTS, _FEWEST_RECENT_SLOTS = 12, 3
-# In units of what a level costs in Stage I. Updates never end, so a rare false alarm would come in time.
-_ROUTINE_PRICE, _SUSPICIOUS_PRICE = 2.5, 1.5
+# The gain that a new level needs, as a multiple of Stage I's penalty. It is higher because updates repeat
+# without end, so even rare false alarms would add up.
+_ROUTINE_PENALTY, _SUSPICIOUS_PENALTY = 2.5, 1.5
 _BLEND_REACH_SPREADS, _BLEND_WIDTH_SPREADS = 1.5, 1.4
 
 
@@ -27,39 +28,40 @@ class LevelMatches:
     missed: list[int]  # levels of the model that the search did not find
 
 
-def take_census(model: Model, series: Series, recent_from: int, suspicious: bool) -> LevelMatches:
+def search_window(model: Model, series: Series, recent_from: int, suspicious: bool) -> LevelMatches:
+    """A new level must occur from slot ``recent_from`` on, and raise the likelihood by its penalty."""
     known = chain_of(model)
     found = find_levels(series, known=known)
     matches = match_levels(model.levels, found.chain.centers_db)
     # The older part of the window may still show a level that has been retired.
     recent = np.bincount(
-        found.labels[found.clean & (series.slots >= recent_from)], minlength=len(found.chain)
+        found.labels[found.inlier & (series.slots >= recent_from)], minlength=len(found.chain)
     )
-    present = (recent >= _FEWEST_RECENT_SLOTS) & (found.clean_slots >= _FEWEST_SLOTS)
+    present = (recent >= _FEWEST_RECENT_SLOTS) & (found.inlier_slots >= _FEWEST_SLOTS)
     new = [
         state
         for state in np.flatnonzero(present).tolist()
         if state not in matches and not _is_blend(found.chain, state, known)
     ]
     missed = [level for level in range(len(known)) if level not in matches.values()]
-    price = level_penalty(len(series)) * (_SUSPICIOUS_PRICE if suspicious else _ROUTINE_PRICE)
+    penalty = level_penalty(len(series)) * (_SUSPICIOUS_PENALTY if suspicious else _ROUTINE_PENALTY)
     new = [
         state
         for state in new
-        if _worth_beside(found, known[np.array(missed, np.int64)], state) > price * noise_memory(found)
+        if _likelihood_gain(found, known[np.array(missed, np.int64)], state) > penalty * noise_memory(found)
     ]
     return LevelMatches(found.chain, matches, new, missed)
 
 
 def _is_blend(found: Chain, state: int, known: Chain) -> bool:
-    """Sensed slots crowd round changes, where one wide state over known levels fits as well as they do."""
+    """Whether a state is a wide blur of known levels. That can fit, as sensed slots cluster at changes."""
     spread_db = found.spreads_db[state]
     covered = np.abs(known.centers_db - found.centers_db[state]) < _BLEND_REACH_SPREADS * spread_db
     return bool(np.any(covered & (spread_db > _BLEND_WIDTH_SPREADS * known.spreads_db)))
 
 
-def _worth_beside(found: Fit, missed: Chain, state: int) -> float:
-    """The nats lost without a new state, when the other states and the ``missed`` levels must do."""
+def _likelihood_gain(found: Fit, missed: Chain, state: int) -> float:
+    """The nats that ``state`` adds to a chain of the other states found and the ``missed`` levels."""
     chain = found.chain.joined(missed)
     others = chain[chain.centers_db != found.chain.centers_db[state]]
     with_it = fit_chain(found.series, chain, most_steps=2)

@@ -1,4 +1,4 @@
-"""Keep a model true while the engine runs, from the few slots that it senses."""
+"""Update a model while the engine runs, from the few slots that it senses."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,38 +6,34 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
-from sdrshare._arrays import Floats, Ints
+from sdrshare._arrays import Floats
 from sdrshare.learning._assemble import assemble, parameters_of
-from sdrshare.learning._identity import carry_ids, first_free_id
+from sdrshare.learning._dwell_record import DwellRecord, uniform_transitions
+from sdrshare.learning._fit_check import FitCheck, check_fit
+from sdrshare.learning._identity import first_free_id
 from sdrshare.learning._learn import FEWEST_SLOTS
 from sdrshare.learning._refine import (
     HsmmParameters,
-    Reading,
-    read_series,
+    PathPosterior,
+    infer_path,
     refit_emissions,
     refit_timing,
-    stays_read,
+    sampled_dwells,
 )
 from sdrshare.learning._series import Runs, Series
-from sdrshare.learning._stays import DwellRecord
-from sdrshare.learning._sticky import Chain
-from sdrshare.learning._trust import Verdict, judge
 from sdrshare.learning.dpgmm import update_dpgmm
-from sdrshare.learning.online._level_matches import LevelMatches, take_census
+from sdrshare.learning.online._level_matches import LevelMatches, search_window
 from sdrshare.learning.online._retire import (
-    Passage,
     last_sightings,
-    needless_levels,
+    redundant_levels,
     with_absences,
     without_vanished,
 )
-from sdrshare.model import LEAST_SPREAD_DB, Emission, Level, Model, as_energies, geometric_dwell, to_db
+from sdrshare.model import LEAST_SPREAD_DB, Emission, Level, Model, as_energies, to_db
 
-__all__ = ["Window", "carry_ids", "update_model"]
-
-# What is known of a level counts for at most this many slots against the window, so that it can move.
+# The previous estimate of a level counts as at most this many slots, so that the level can still move.
 _MOST_REMEMBERED_SLOTS = 60.0
-_FEWEST_SLOTS_TO_JUDGE = 300
+_FEWEST_SLOTS_TO_CHECK = 300
 
 
 @dataclass(frozen=True)
@@ -64,38 +60,37 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
         return previous
     rng = np.random.default_rng(seed)
     series = series.dithered(rng)
-    first_new = max(len(window.energies) - window.new_slots, 0)
+    end = len(window.energies)
+    first_new = max(end - window.new_slots, 0)
     slots = previous.slots + int(np.count_nonzero(series.slots >= first_new))
     if previous.method == "dpgmm":
         model = update_dpgmm(previous, series, slots, rng)
-        # Until unknown slots form a mode they only widen a neighbour, which would hide those to come.
+        # Until a new level forms its own mode it only widens a neighbour, which would then hide it.
         return previous if window.suspicious and model.next_id == first_free_id(previous) else model
 
-    census = take_census(previous, series, min(first_new, int(0.9 * len(window.energies))), window.suspicious)
+    matched = search_window(previous, series, min(first_new, int(0.9 * end)), window.suspicious)
     free_id = first_free_id(previous)
-    ids = [*(level.id for level in previous.levels), *range(free_id, free_id + len(census.new))]
-    start = _with_new_levels(previous, census) if census.new else parameters_of(previous)
-    reading = read_series(series, len(window.energies), start, rng, None if census.new else _hints(window))
-    if census.new:  # the old stays were misread, so the window's replace them
-        stays = stays_read(reading, start)
+    ids = [*(level.id for level in previous.levels), *range(free_id, free_id + len(matched.new))]
+    start = _with_new_levels(previous, matched) if matched.new else parameters_of(previous)
+    posterior = infer_path(series, end, start, rng, None if matched.new else _hints(window))
+    if matched.new:  # the stored dwells were labelled without the new level, so discard them
+        record = sampled_dwells(posterior, start)
     else:
-        stays = _remembered_stays(previous).then(stays_read(reading, start, first_new + 1))
+        record = _stored_dwells(previous).then(sampled_dwells(posterior, start, first_new + 1))
 
-    laws = refit_emissions(series, reading, start)
-    blended = [*map(_blended, previous.levels, laws.emissions), *laws.emissions[len(previous.levels) :]]
-    laws = replace(laws, emissions=blended)
-    if stays.whole.any() or len(ids) == 1:
-        laws = refit_timing(stays, laws)
+    params = refit_emissions(series, posterior, start)
+    blended = [*map(_blended, previous.levels, params.emissions), *params.emissions[len(previous.levels) :]]
+    params = replace(params, emissions=blended)
+    if record.whole.any() or len(ids) == 1:
+        params = refit_timing(record, params)
 
-    verdict = _judge_latest(series, first_new, reading, laws, stays)
-    model = assemble(previous.method, laws, _shares(previous, reading), stays, verdict, slots, ids)
-    model = msgspec.structs.replace(model, next_id=free_id + len(census.new))
-    sightings = last_sightings(
-        series, reading, laws, needless_levels(reading, laws, census.missed, first_new)
-    )
-    changes = series.slots[Runs.of(reading.likeliest_path[series.slots]).starts[1:]]
-    passed = Passage(first_new, len(window.energies), changes, dict(zip(ids, sightings, strict=True)))
-    return without_vanished(with_absences(model, previous, passed))
+    check = _check_latest(series, first_new, posterior, params, record)
+    model = assemble(previous.method, params, _shares(previous, posterior), record, check, slots, ids)
+    model = msgspec.structs.replace(model, next_id=free_id + len(matched.new))
+    redundant = redundant_levels(posterior, params, matched.missed, first_new)
+    last_seen = dict(zip(ids, last_sightings(series, posterior, params, redundant), strict=True))
+    changes = series.slots[Runs.of(posterior.likeliest_path[series.slots]).starts[1:]]
+    return without_vanished(with_absences(model, previous, last_seen, changes, range(first_new, end)))
 
 
 def _zero_db(model: Model) -> float:
@@ -104,40 +99,41 @@ def _zero_db(model: Model) -> float:
     return lowest.center_db if lowest.spread_db < 2 * LEAST_SPREAD_DB else lowest.center_db - 120
 
 
-def _with_new_levels(previous: Model, census: LevelMatches) -> HsmmParameters:
-    """The previous levels, then the new ones. A level that has been split moves to its own half."""
-    laws, found = parameters_of(previous), census.found
-    emissions = list(laws.emissions)
-    for state, level in census.matches.items():
-        if np.abs(found.centers_db[census.new] - found.centers_db[state]).min() < 3 * found.spreads_db[state]:
-            emissions[level] = _emission_of(found, state)
-    emissions += [_emission_of(found, state) for state in census.new]
-    dwells = [*laws.dwells, *(geometric_dwell(1 / found.leave_rates[state]) for state in census.new)]
-    transitions = (1 - np.eye(len(emissions))) / (len(emissions) - 1)
-    return HsmmParameters(emissions, dwells, transitions, found.stray_share)
+def _with_new_levels(previous: Model, matched: LevelMatches) -> HsmmParameters:
+    """The previous levels, then the new ones. A level that a new one splits restarts from its own part."""
+    params, found = parameters_of(previous), matched.found
+    emissions = list(params.emissions)
+    for state, level in matched.matches.items():
+        if (
+            np.abs(found.centers_db[matched.new] - found.centers_db[state]).min()
+            < 3 * found.spreads_db[state]
+        ):
+            emissions[level] = found.emission(state)
+    emissions += [found.emission(state) for state in matched.new]
+    dwells = [*params.dwells, *map(found.dwell, matched.new)]
+    return HsmmParameters(emissions, dwells, uniform_transitions(len(emissions)), found.outlier_share)
 
 
-def _judge_latest(
-    series: Series, first_new: int, reading: Reading, laws: HsmmParameters, stays: DwellRecord
-) -> Verdict:
-    """Old trouble must not keep the engine silent, nor old calm hide new trouble."""
-    first = min(int(np.searchsorted(series.slots, first_new)), max(len(series) - _FEWEST_SLOTS_TO_JUDGE, 0))
+def _check_latest(
+    series: Series, first_new: int, posterior: PathPosterior, params: HsmmParameters, record: DwellRecord
+) -> FitCheck:
+    """Check the fit on the latest slots only, so that old slots neither cause nor hide a poor fit."""
+    first = min(int(np.searchsorted(series.slots, first_new)), max(len(series) - _FEWEST_SLOTS_TO_CHECK, 0))
     latest = series[first:]
-    return judge(latest, reading.likeliest_path[latest.slots], reading.stray[first:], laws, stays)
-
-
-def _emission_of(chain: Chain, index: int) -> Emission:
-    return Emission(float(chain.centers_db[index]), float(chain.spreads_db[index]))
+    return check_fit(
+        latest, posterior.likeliest_path[latest.slots], posterior.outlier[first:], params, record
+    )
 
 
 def _hints(window: Window) -> Floats | None:
-    """They are in terms of the previous levels, and would mislead beside a new one."""
+    """The hints, made finite. They refer to the previous levels, so they are unusable with a new one."""
     if window.hints is None:
         return None
     return np.clip(np.nan_to_num(np.asarray(window.hints, dtype=np.float64)), -50, 50)
 
 
 def _blended(old: Level, new: Emission) -> Emission:
+    """old + (new - old) · n / (n + m), for n new slots. The old estimate is worth m = (spread / error)²."""
     remembered = min((old.spread_db / max(old.power_error_db, 1e-9)) ** 2, _MOST_REMEMBERED_SLOTS)
     part = new.slots / (new.slots + remembered)
     return Emission(
@@ -150,18 +146,16 @@ def _blended(old: Level, new: Emission) -> Emission:
     )
 
 
-def _remembered_stays(model: Model) -> DwellRecord:
-    """Without the last if it was unfinished, as the window shows it again."""
-    stays = model.stays[:-1] if model.stays and not model.stays[-1].whole else model.stays
-    index_of = {level.id: index for index, level in enumerate(model.levels)}
-    stays = tuple(stay for stay in stays if stay.level in index_of)
-    labels: Ints = np.array([index_of[stay.level] for stay in stays], dtype=np.int64)
-    lengths = np.array([stay.slots for stay in stays], dtype=np.int64)
-    return DwellRecord(labels, lengths, np.array([stay.whole for stay in stays], dtype=np.bool_))
+def _stored_dwells(model: Model) -> DwellRecord:
+    """The model's dwells, without the last if it was unfinished, since the window shows it again."""
+    finished = model.stays[:-1] if model.stays and not model.stays[-1].whole else model.stays
+    return DwellRecord.of_past(finished, [level.id for level in model.levels])
 
 
-def _shares(previous: Model, reading: Reading) -> Floats:
-    """Shares of all the window's slots: the sensed ones crowd round changes."""
-    slots = np.asarray(reading.occupancy.sum(axis=0))
-    slots[: len(previous.levels)] += [0.1 * len(reading.occupancy) * level.share for level in previous.levels]
+def _shares(previous: Model, posterior: PathPosterior) -> Floats:
+    """Time at each level, plus a prior. All slots count, since the sensed ones cluster at level changes."""
+    slots = np.asarray(posterior.occupancy.sum(axis=0))
+    slots[: len(previous.levels)] += [
+        0.1 * len(posterior.occupancy) * level.share for level in previous.levels
+    ]
     return slots

@@ -1,4 +1,4 @@
-"""How many levels there are."""
+"""Choosing the number of levels."""
 
 from typing import TYPE_CHECKING
 

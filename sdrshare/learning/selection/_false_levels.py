@@ -1,7 +1,7 @@
-"""The ways in which a state of the chain can fail to be a level.
+"""Rules that find the states of a fitted chain that are not real levels.
 
-`fleeting_states` and `tail_states` name states to drop. Each of RULES names groups of neighbouring
-states that are one level.
+`short_lived_states` and `tail_states` give states to drop. Each of RULES gives groups of neighbouring
+states to merge into one level.
 """
 
 import math
@@ -12,51 +12,51 @@ import numpy as np
 from sdrshare._arrays import Bools
 from sdrshare.learning._series import Runs
 from sdrshare.learning._sticky import Fit
-from sdrshare.learning.selection._visits import SHORT_STAY_SLOTS, Visits
+from sdrshare.learning.selection._dwell_stats import SHORT_DWELL_SLOTS, DwellStats
 from sdrshare.learning.selection._wander import evidence_against_one_level, evidence_against_wander
 
 Group = tuple[int, int]  # first state, and one past the last
 
 _LEAST_LEVEL_SLOTS = 5
-_LEAST_STAY_SLOTS = 2.5
-_LONG_GLIDE_DB = 4.0
-# A state this wide, with short stays, only gathers the strays of other levels.
-_SHAPELESS_SPREAD_DB = 3.0
-# Shares of a series, or of its first so many slots, within which an opening state may be start-up.
+_LEAST_DWELL_SLOTS = 2.5
+_LONG_RAMP_DB = 4.0
+# A state this wide, with short dwells, only collects the outliers of other levels.
+_CATCH_ALL_SPREAD_DB = 3.0
+# An opening state may be a start-up transient if it is shorter than these shares of the opening slots.
 _OPENING_SLOTS = 10_000
 _LEAST_OPENING_BURST_SHARE, _START_UP_SHARE, _SETTLING_SHARE = 0.008, 0.025, 0.2
 _LEAST_GAP_SPREADS = 0.3
 # States further apart than this cannot be slices of one noisy level.
 _APART_SPREADS = 8.0
-# Nor does correlated noise linger further out than this.
+# Correlated noise does not hold a level's energy further away than this.
 _OVERLAP_SPREADS = 4.0
-# Standard errors by which a short stay must stand out from its neighbour.
-_LEAST_SHORT_STAY_SIGMAS = 6.0
-# A transmitter does not come back to exactly the same power. Without proof, two levels differ by at least
-# this part of the jump that leads to them, or by this many dB.
+# Standard errors by which a short dwell must stand out from its neighbour.
+_LEAST_SHORT_DWELL_SIGMAS = 6.0
+# A transmitter does not return to exactly the same power. Without further evidence, two levels must differ by
+# this fraction of the step that leads to them, or by this many dB.
 _RETURN_PART, _RETURN_DB = 0.14, 1.5
-_ENOUGH_PROOFS = 7
+_LEAST_STEP_EVIDENCE = 7
 _LEAST_GAP_SCATTERS = 4.5
 
 
-def fleeting_states(fit: Fit) -> Bools:
-    """States that nothing stays at: edges, impulses, guard dips, start-up, and idle candidates."""
+def short_lived_states(fit: Fit) -> Bools:
+    """States with too few slots or too short dwells: edges, impulses, guard dips, start-up, unused ones."""
     count = len(fit.chain)
-    # In a sparse series, a stay may be sensed once and then trusted: a slot also vouches for a few after it.
-    vouched = np.minimum(np.diff(fit.series.slots, append=fit.series.slots[-1] + 1), 4) * fit.clean
-    slots = np.bincount(fit.labels[fit.clean], minlength=count)
-    runs, clean_runs = Runs.of(fit.labels), Runs.of(np.where(fit.clean, fit.labels, -1))
-    stays = np.bincount(runs.labels, minlength=count)
-    mean_stay = np.bincount(fit.labels, vouched, count) / np.maximum(stays, 1)
+    # In a sparse series a dwell may be sensed only once, so an inlier covers up to 4 slots until the next.
+    covered_slots = np.minimum(np.diff(fit.series.slots, append=fit.series.slots[-1] + 1), 4) * fit.inlier
+    slots = np.bincount(fit.labels[fit.inlier], minlength=count)
+    runs, inlier_runs = Runs.of(fit.labels), Runs.of(np.where(fit.inlier, fit.labels, -1))
+    dwells = np.bincount(runs.labels, minlength=count)
+    mean_dwell = np.bincount(fit.labels, covered_slots, count) / np.maximum(dwells, 1)
     longest = np.zeros(count + 1, dtype=np.int64)
-    np.maximum.at(longest, clean_runs.labels, np.add.reduceat(vouched, clean_runs.starts))
-    fleeting = (slots < _LEAST_LEVEL_SLOTS) | (mean_stay < _LEAST_STAY_SLOTS) | (longest[:-1] < 3)
-    fleeting |= (fit.chain.spreads_db > _SHAPELESS_SPREAD_DB) & (mean_stay < SHORT_STAY_SLOTS)
-    return np.asarray(fleeting | _start_up_states(fit, runs))
+    np.maximum.at(longest, inlier_runs.labels, np.add.reduceat(covered_slots, inlier_runs.starts))
+    short_lived = (slots < _LEAST_LEVEL_SLOTS) | (mean_dwell < _LEAST_DWELL_SLOTS) | (longest[:-1] < 3)
+    short_lived |= (fit.chain.spreads_db > _CATCH_ALL_SPREAD_DB) & (mean_dwell < SHORT_DWELL_SLOTS)
+    return np.asarray(short_lived | _start_up_states(fit, runs))
 
 
 def _start_up_states(fit: Fit, runs: Runs) -> Bools:
-    """States that open the series and never come back: a receiver that is mute at first, or settling."""
+    """States that occur only at the start, from a receiver that is muted at first or still settling."""
     chain, starting = fit.chain, np.zeros(len(fit.chain), dtype=np.bool_)
     opening_slots = min(len(fit.series), _OPENING_SLOTS)
     once = np.bincount(runs.labels)[runs.labels] == 1
@@ -69,20 +69,20 @@ def _start_up_states(fit: Fit, runs: Runs) -> Bools:
     if settling and count > 1:
         starting[states[:-1]] = True
     elif settling or steps[0] > 0:
-        starting[states[0]] = fit.clean_slots[states[0]] < _START_UP_SHARE * opening_slots
+        starting[states[0]] = fit.inlier_slots[states[0]] < _START_UP_SHARE * opening_slots
     else:  # well above what follows, it may be a true burst
-        starting[states[0]] = fit.clean_slots[states[0]] < _LEAST_OPENING_BURST_SHARE * opening_slots
+        starting[states[0]] = fit.inlier_slots[states[0]] < _LEAST_OPENING_BURST_SHARE * opening_slots
     return starting
 
 
-def tail_states(visits: Visits) -> Bools:
-    """The pieces of a long glide into or out of a level: a decaying tail, or a slow ramp of power."""
-    chain = visits.fit.chain
+def tail_states(stats: DwellStats) -> Bools:
+    """States that are pieces of a long ramp into or out of a level, such as a decaying tail."""
+    chain = stats.fit.chain
     tails = np.zeros(len(chain), dtype=np.bool_)
-    glides = Runs.of(np.array([visits.glides(low) for low in range(len(chain) - 1)], dtype=np.int64))
-    for first, last in zip(glides.starts[glides.labels == 1], glides.stops[glides.labels == 1], strict=True):
-        if chain.centers_db[last] - chain.centers_db[first] > _LONG_GLIDE_DB:
-            heights = (visits.slots / chain.spreads_db)[first : last + 1]
+    runs = Runs.of(np.array([stats.is_ramp(low) for low in range(len(chain) - 1)], dtype=np.int64))
+    for first, last in zip(runs.starts[runs.labels == 1], runs.stops[runs.labels == 1], strict=True):
+        if chain.centers_db[last] - chain.centers_db[first] > _LONG_RAMP_DB:
+            heights = (stats.slots / chain.spreads_db)[first : last + 1]
             beside = np.concatenate(([0.0], heights, [0.0]))
             levels = (heights >= np.maximum(beside[:-2], beside[2:])) & (
                 heights > 2.5 * np.sort(heights)[len(heights) // 4]
@@ -91,30 +91,30 @@ def tail_states(visits: Visits) -> Bools:
     return tails
 
 
-def twins(visits: Visits) -> list[Group]:
-    """Neighbours that the noise round one level explains as well."""
+def duplicates(stats: DwellStats) -> list[Group]:
+    """Pairs that one level and its noise explain equally well."""
 
     def evidence(low: int) -> float:
-        gap = visits.gaps_in_spreads[low]
+        gap = stats.gaps_in_spreads[low]
         if gap < _LEAST_GAP_SPREADS:
             return float(-1e6 * (1 - gap))
         if gap > _APART_SPREADS:
             return math.inf
-        return evidence_against_one_level(visits.fit, low, visits.memory if gap < _OVERLAP_SPREADS else 1.0)
+        return evidence_against_one_level(stats.fit, low, stats.memory if gap < _OVERLAP_SPREADS else 1.0)
 
-    return _weakest_pairs(visits, evidence)
+    return _weakest_pairs(stats, evidence)
 
 
-def ramps(visits: Visits) -> list[Group]:
-    """States that the energy glides between: pieces of a decaying tail, a droop or a slow swell.
+def ramps(stats: DwellStats) -> list[Group]:
+    """States that the energy ramps between: pieces of a decaying tail, a droop or a slow rise.
 
-    A glide may join two true levels, so a group ends where its states stop getting rarer.
+    A ramp may join two true levels, so a group ends where its states stop getting rarer.
     """
     groups, first, falling = [], 0, False
-    for low in range(len(visits.slots)):
-        glides = low + 1 < len(visits.slots) and visits.glides(low)
-        rising = glides and visits.slots[low + 1] > visits.slots[low]
-        if not glides or (falling and rising):
+    for low in range(len(stats.slots)):
+        is_ramp = low + 1 < len(stats.slots) and stats.is_ramp(low)
+        rising = is_ramp and stats.slots[low + 1] > stats.slots[low]
+        if not is_ramp or (falling and rising):
             if low > first:
                 groups.append((first, low + 1))
             first, falling = low + 1, False
@@ -123,103 +123,110 @@ def ramps(visits: Visits) -> list[Group]:
     return groups
 
 
-def flickers(visits: Visits) -> list[Group]:
-    """Neighbours with stays too brief to tell from a swing of correlated noise."""
+def flickers(stats: DwellStats) -> list[Group]:
+    """Pairs in which one state's dwells are too short to tell from an excursion of correlated noise."""
 
     def margin(low: int) -> float:
-        brief = low + int(visits.mean_spans[low : low + 2].argmin())
-        if visits.mean_spans[brief] >= SHORT_STAY_SLOTS:
+        brief = stats.briefer(low)
+        if stats.mean_spans[brief] >= SHORT_DWELL_SLOTS:
             return math.inf
-        independent_slots = visits.mean_spans[brief] / min(visits.memory, 2.5)
-        return float(visits.gaps_in_spreads[low] * math.sqrt(independent_slots) - _LEAST_SHORT_STAY_SIGMAS)
+        independent_slots = stats.mean_spans[brief] / min(stats.memory, 2.5)
+        return float(stats.gaps_in_spreads[low] * math.sqrt(independent_slots) - _LEAST_SHORT_DWELL_SIGMAS)
 
-    return _weakest_pairs(visits, margin)
+    return _weakest_pairs(stats, margin)
 
 
-def slices(visits: Visits) -> list[Group]:
+def slices(stats: DwellStats) -> list[Group]:
     """Groups that one level with correlated noise, ripple or wander explains better."""
 
     def within(first: int, stop: int) -> list[Group]:
         if stop - first < 2:
             return []
-        widest = first + int(visits.gaps_in_spreads[first : stop - 1].argmax())
+        widest = first + int(stats.gaps_in_spreads[first : stop - 1].argmax())
         if parts := within(first, widest + 1) + within(widest + 1, stop):
             return parts
-        narrower_db = visits.fit.chain.spreads_db[widest : widest + 2].min()
-        near = max(visits.gaps_in_spreads[widest], visits.gaps_db[widest] / narrower_db / 4) <= _APART_SPREADS
-        return [(first, stop)] if near and evidence_against_wander(visits.fit, first, stop) < 0 else []
+        narrower_db = stats.fit.chain.spreads_db[widest : widest + 2].min()
+        near = max(stats.gaps_in_spreads[widest], stats.gaps_db[widest] / narrower_db / 4) <= _APART_SPREADS
+        return [(first, stop)] if near and evidence_against_wander(stats.fit, first, stop) < 0 else []
 
-    return within(0, len(visits.slots))
+    return within(0, len(stats.slots))
 
 
-def transients(visits: Visits) -> list[Group]:
-    """A brief state that only opens, or only closes, the stays of a near neighbour: overshoot, a preamble."""
+def transients(stats: DwellStats) -> list[Group]:
+    """Pairs in which a brief state only starts, or only ends, the other's dwells: overshoot, a preamble."""
 
     def one_sidedness(low: int) -> float:
-        brief, lasting = sorted((low, low + 1), key=lambda state: visits.mean_spans[state])
-        near = visits.gaps_db[low] < 2 * _RETURN_PART * visits.jump_db(low)
-        if not near or visits.mean_spans[brief] > visits.mean_spans[lasting] / 2:
+        brief, lasting = sorted((low, low + 1), key=lambda state: stats.mean_spans[state])
+        near = stats.gaps_db[low] < 2 * _RETURN_PART * stats.jump_db(low)
+        if not near or stats.mean_spans[brief] > stats.mean_spans[lasting] / 2:
             return math.inf
-        lead = abs(len(visits.changes(brief, lasting)) - len(visits.changes(lasting, brief)))
+        lead = abs(len(stats.changes(brief, lasting)) - len(stats.changes(lasting, brief)))
         return (
-            float(0.6 - lead / visits.counts[brief])
-            if lead >= 3 or visits.gaps_db[low] < _RETURN_DB
+            float(0.6 - lead / stats.counts[brief])
+            if lead >= 3 or stats.gaps_db[low] < _RETURN_DB
             else math.inf
         )
 
-    return _weakest_pairs(visits, one_sidedness)
+    return _weakest_pairs(stats, one_sidedness)
 
 
-def revisits(visits: Visits) -> list[Group]:
-    """Neighbours that differ no more than one level does from one stay to the next."""
-    runs, chain = visits.runs, visits.fit.chain
-    squares = (visits.means_db - chain.centers_db[runs.labels]) ** 2
+def revisits(stats: DwellStats) -> list[Group]:
+    """Pairs whose gap is within the scatter of one level's mean from dwell to dwell."""
+    runs, chain = stats.runs, stats.fit.chain
+    squares = (stats.means_db - chain.centers_db[runs.labels]) ** 2
     chance_squares = chain.spreads_db[runs.labels] ** 2 / runs.lengths
 
     def separation(low: int) -> float:
-        inside, jump_db = visits.within_pair(low), visits.jump_db(low)
-        if visits.gaps_db[low] > jump_db / 2:
+        inside, jump_db = stats.within_pair(low), stats.jump_db(low)
+        if stats.gaps_db[low] > jump_db / 2:
             return math.inf
         allowance = 1 + 3 * math.sqrt(2 / inside.sum())
         scatter = np.average(
             squares[inside] - allowance * chance_squares[inside], weights=runs.lengths[inside]
         )
         least_gap_db = _LEAST_GAP_SCATTERS * math.sqrt(max(scatter, 0.0))
-        if visits.gaps_db[low] < _RETURN_PART * jump_db:
-            least_gap_db = max(least_gap_db, _doubt_db(visits, low))
-        return float(visits.gaps_db[low] / (least_gap_db + 1e-12) - 1)
+        if stats.gaps_db[low] < _RETURN_PART * jump_db:
+            least_gap_db = max(least_gap_db, _required_gap_db(stats, low))
+        return float(stats.gaps_db[low] / (least_gap_db + 1e-12) - 1)
 
-    return _weakest_pairs(visits, separation)
-
-
-RULES: tuple[Callable[[Visits], list[Group]], ...] = (twins, ramps, flickers, slices, transients, revisits)
+    return _weakest_pairs(stats, separation)
 
 
-def _doubt_db(visits: Visits, low: int) -> float:
-    """The gap that two states need to count as two levels, beside changes that are far larger."""
-    runs = visits.runs
-    before = visits.changes_either_way(low)
-    brief = low + int(visits.mean_spans[low : low + 2].argmin())
-    measured, least = visits.abruptness(low)
-    dithers = visits.mean_spans[brief] < SHORT_STAY_SLOTS and len(before) > 0.3 * visits.counts[brief]
+RULES: tuple[Callable[[DwellStats], list[Group]], ...] = (
+    duplicates,
+    ramps,
+    flickers,
+    slices,
+    transients,
+    revisits,
+)
+
+
+def _required_gap_db(stats: DwellStats, low: int) -> float:
+    """The gap that a pair needs to count as two levels, when the other level changes are far larger."""
+    runs = stats.runs
+    before = stats.changes_either_way(low)
+    brief = stats.briefer(low)
+    measured, least = stats.abruptness(low)
+    dithers = stats.mean_spans[brief] < SHORT_DWELL_SLOTS and len(before) > 0.3 * stats.counts[brief]
     if dithers or measured < least:
         return 2 * _RETURN_DB
-    # The proof of two levels is that they take turns, and above all that long stays meet in a step.
-    substantial = runs.lengths >= (visits.slots / visits.counts)[runs.labels] / 3
-    turns = np.count_nonzero(np.diff(runs.labels[visits.within_pair(low) & substantial]))
-    steps = np.count_nonzero(np.minimum(runs.lengths[before], runs.lengths[before + 1]) >= SHORT_STAY_SLOTS)
-    proven = turns + 3 * steps * (measured > 8) >= _ENOUGH_PROOFS and (
-        visits.counts[low : low + 2].min() > 1 or least > 10
+    # The evidence for two levels is that they alternate, and above all that long dwells meet in a step.
+    substantial = runs.lengths >= (stats.slots / stats.counts)[runs.labels] / 3
+    turns = np.count_nonzero(np.diff(runs.labels[stats.within_pair(low) & substantial]))
+    steps = np.count_nonzero(np.minimum(runs.lengths[before], runs.lengths[before + 1]) >= SHORT_DWELL_SLOTS)
+    proven = turns + 3 * steps * (measured > 8) >= _LEAST_STEP_EVIDENCE and (
+        stats.counts[low : low + 2].min() > 1 or least > 10
     )
-    unsteady = visits.memory > 1.5 and visits.gaps_in_spreads[low] < 2.5
+    unsteady = stats.memory > 1.5 and stats.gaps_in_spreads[low] < 2.5
     return 0.0 if proven and not unsteady else _RETURN_DB
 
 
-def _weakest_pairs(visits: Visits, score: Callable[[int], float]) -> list[Group]:
+def _weakest_pairs(stats: DwellStats, score: Callable[[int], float]) -> list[Group]:
     """Each pair of neighbours whose score is negative, and lower than that of the pairs that overlap it."""
-    scores = [math.inf, *(score(low) for low in range(len(visits.gaps_db))), math.inf]
+    scores = [math.inf, *(score(low) for low in range(len(stats.gaps_db))), math.inf]
     return [
         (low, low + 2)
-        for low in range(len(visits.gaps_db))
+        for low in range(len(stats.gaps_db))
         if scores[low + 1] < min(0, scores[low]) and scores[low + 1] <= scores[low + 2]
     ]

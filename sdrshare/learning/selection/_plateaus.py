@@ -10,7 +10,8 @@ from sdrshare.learning._sticky import Chain
 from sdrshare.model import LEAST_SPREAD_DB, median
 
 _LEAST_PLATEAU_SLOTS = 3
-# Squared standard errors between two stretches. Low on purpose: a false cut costs only a spare candidate.
+# Stretches are joined if their means differ by fewer squared standard errors than this. It is low on purpose:
+# a false cut only adds a candidate.
 _CUT_THRESHOLD = 10.0
 _NOISE_WINDOW, _NOISE_STRIDE = 41, 4
 _MOST_CANDIDATES = 24
@@ -24,16 +25,16 @@ class Plateaus:
     means_db: Floats
     spreads_db: Floats
 
-    def __len__(self) -> int:
-        return len(self.starts)
-
     @property
     def errors_db(self) -> Floats:
         return self.spreads_db / np.sqrt(self.lengths)
 
 
 def find_plateaus(values_db: Floats) -> Plateaus:
-    """Join neighbouring stretches, the most alike first, while the noise explains their difference."""
+    """Join adjacent stretches, most alike first, while (m₁ - m₂)² / (1 / w₁ + 1 / w₂) is under the threshold.
+
+    m is a stretch's weighted mean in dB, and w = Σ 1 / noise² over its slots.
+    """
     noise_db = _local_noise_db(values_db)
     starts = np.arange(len(values_db))
     weights = noise_db**-2.0
@@ -53,16 +54,16 @@ def find_plateaus(values_db: Floats) -> Plateaus:
 
 
 def candidate_levels(plateaus: Plateaus, known_db: Floats | None = None) -> Chain:
-    """More centres than there are levels, chosen one by one for how much of the plateaus they explain.
+    """Candidate levels, deliberately too many. With ``known_db``, only those needed in addition.
 
-    With ``known_db``, only those that are needed besides.
+    Each is the plateau mean that most lowers Σ ((plateau mean - nearest centre) / standard error)² / 2.
     """
     means_db, errors_db = plateaus.means_db, plateaus.errors_db
-    if len(plateaus) == 0:
+    if len(means_db) == 0:
         return Chain.of(means_db, errors_db)
     centers_db = means_db[[plateaus.lengths.argmax()]] if known_db is None else known_db
     misfits = (((means_db - centers_db[:, None]) / errors_db) ** 2 / 2).min(axis=0)
-    least_gain = max(3.0, 0.05 * len(plateaus))
+    least_gain = max(3.0, 0.05 * len(means_db))
     for _ in range(_MOST_CANDIDATES):
         running = np.cumsum(misfits)
         proposed = np.searchsorted(running, running[-1] * (np.arange(_PROPOSALS) + 0.5) / _PROPOSALS)
@@ -72,17 +73,16 @@ def candidate_levels(plateaus: Plateaus, known_db: Floats | None = None) -> Chai
             break
         centers_db, misfits = np.append(centers_db, means_db[proposed[best]]), trials[best]
     nearest = np.abs(means_db - centers_db[:, None]).argmin(axis=0)
+    first_new = 0 if known_db is None else len(known_db)
     slots, mean_sums, spread_sums = (
-        np.bincount(nearest, plateaus.lengths * each, len(centers_db))[
-            0 if known_db is None else len(known_db) :
-        ]
+        np.bincount(nearest, plateaus.lengths * each, len(centers_db))[first_new:]
         for each in (1, means_db, plateaus.spreads_db)
     )
     return Chain.of(mean_sums / slots, spread_sums / slots)
 
 
 def _local_noise_db(values_db: Floats) -> Floats:
-    """The slot-to-slot noise round each slot, from a running median of steps, which edges do not move."""
+    """The noise's standard deviation near each slot, from a running median of |x[t + 1] - x[t]|."""
     steps = np.abs(np.diff(values_db))
     if len(steps) <= _NOISE_WINDOW:
         typical = np.full(len(values_db), median(steps) if len(steps) else 0.0)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from sdrshare import learn
-from sdrshare.learning.online._update import Window, carry_ids, update_model
+from sdrshare.learning import Window, carry_ids, update_model
 from tests.learning.scenes import levels_db, noise, paper_powers, recovered, scene
 
 
@@ -98,8 +98,8 @@ def test_hints_place_the_changes_that_were_not_sensed(first):
     hints = -3.0 * (path[:, None] != np.arange(4))
     forgetful = msgspec.structs.replace(first, stays=())
     hinted, blind = (update_model(forgetful, Window(energies, each, 6000), 0) for each in (hints, None))
-    assert np.mean([stay.slots == 15 for stay in hinted.stays]) > 0.7
-    assert np.mean([stay.slots == 15 for stay in blind.stays]) < 0.4
+    assert np.mean([dwell.slots == 15 for dwell in hinted.stays]) > 0.7
+    assert np.mean([dwell.slots == 15 for dwell in blind.stays]) < 0.4
 
 
 def test_a_window_of_pulses_stops_the_fit_and_a_clean_one_restores_it(first):
@@ -132,4 +132,4 @@ def test_a_fresh_model_takes_the_ids_of_matching_levels(first):
     fresh = carry_ids(first, learn(scene(1, [1.0, paper_powers()[3], 2.0])[0]))
     assert ids(fresh) == [0, 3, 4]
     assert fresh.next_id == 5
-    assert {stay.level for stay in fresh.stays} == {0, 3, 4}
+    assert {dwell.level for dwell in fresh.stays} == {0, 3, 4}
