@@ -1,4 +1,4 @@
-"""The capture thread: reads the source, cuts slots, and brings a source that fails back."""
+"""The capture thread: reads the source, cuts its samples into slots, and reopens it after a failure."""
 
 import logging
 import math
@@ -24,14 +24,14 @@ _FIRST_SAMPLE_S = 3.0
 _FIRST_BACK_OFF_S = 0.25
 _LONGEST_BACK_OFF_S = 4.0
 _QUALITY_INTERVAL_S = 2.0
-# How long a driver may keep the thread. A USRP loads its firmware on opening.
+# How long each step may take before the supervisor declares a hang. A USRP loads firmware on opening.
 _READ_PATIENCE_S = 10.0
 _OPEN_PATIENCE_S = 150.0
 _WORK_PATIENCE_S = 30.0
 _READING, _CLOSING = "reading from the source", "closing the source"
-# Played on our own clock: these do not stall, drift, or lose samples without saying so.
+# Paced by the host's clock, so they neither stall nor drift, and they report every loss.
 _SELF_PACED = ("file", "sim")
-# How much slower than stated a stream may run. rtl_tcp queues half a minute behind a slow link.
+# The fraction by which a stream may run below its stated rate. rtl_tcp queues 30 s behind a slow link.
 _SLIP = {"file": 0.001, "sim": 0.001, "rtl_tcp": 0.02}
 _USUAL_SLIP = 0.05
 
@@ -74,7 +74,7 @@ class Capture:
         return self.heartbeat.doing in (_READING, _CLOSING)
 
     def why_no_samples(self, now_s: float) -> str | None:
-        """For other threads, which must be able to tell while this one is stuck in a driver."""
+        """Why no samples arrive, or None. Other threads can call this while this one hangs in a driver."""
         if self._trouble:
             return self._trouble
         if self.opened.is_set() and now_s - self._last_samples_s > 0.5 + self.stream.info.latency_s:
@@ -116,7 +116,7 @@ class Capture:
                 is_open = self._reopen()
 
     def _stream(self) -> str | None:
-        """Read until a stop order (None), or until the source fails (why)."""
+        """Read until told to stop (returns None) or until the source fails (returns the reason)."""
         silent_s, is_first = 0.0, True
         while not self._orders.stop:
             self.heartbeat.beat(_READING, _READ_PATIENCE_S)
@@ -133,10 +133,10 @@ class Capture:
                 silent_s, is_first = 0.0, False
                 continue
             if is_first:
-                self._pass_time(now_s)
+                self._fill_gap(now_s)
             if chunk is not None:
                 self._lose(chunk.lost_samples, now_s)
-            # Capped, so that a suspended process does not blame the source.
+            # Capped, so that time spent suspended does not count as a stall.
             silent_s += min(now_s - asked_s, 4 * _READ_TIMEOUT_S)
             if silent_s > self._stall_limit_s(is_first):
                 self.counters["stalls"] += 1
@@ -151,7 +151,7 @@ class Capture:
 
     def _accept(self, chunk: Chunk, now_s: float, waited_s: float, is_first: bool) -> None:
         samples = chunk.lost_samples + chunk.sample_count
-        was_rushing = self._clock.is_rushing
+        had_backlog = self._clock.is_rushing
         if is_first:
             self._lose(max(0, self._clock.samples_behind(now_s) - samples), now_s)
             self._clock.start(samples, now_s)
@@ -162,7 +162,7 @@ class Capture:
         self._last_samples_s = now_s
         self._emit(chunk, now_s, is_live=not self._clock.is_rushing)
         self.counters["lost_samples"] += chunk.lost_samples
-        self.counters["backlogs"] += self._clock.is_rushing and not (was_rushing or is_first)
+        self.counters["backlogs"] += self._clock.is_rushing and not (had_backlog or is_first)
         if not self._is_self_paced and (unmarked := self._clock.take_unmarked_loss(now_s)):
             self._opening_sample += unmarked
             self._emit_lost(unmarked, now_s)
@@ -180,8 +180,8 @@ class Capture:
             )
             self._slots += len(energies)
 
-    def _pass_time(self, now_s: float) -> None:
-        """While there is no stream, slots go by as invalid ones: time never shrinks."""
+    def _fill_gap(self, now_s: float) -> None:
+        """While no samples arrive, emit invalid slots, so that slot numbers keep up with real time."""
         self._lose(self._clock.samples_behind(now_s), now_s)
 
     def _lose(self, samples: int, now_s: float) -> None:
@@ -194,12 +194,12 @@ class Capture:
         self._emit(Chunk(np.empty(0, np.complex64), samples), now_s, is_live=False)
 
     def _wait(self, duration_s: float) -> bool:
-        """False at a stop order."""
+        """Sleep while slots go by as invalid. Returns False if told to stop."""
         until_s = time.monotonic() + duration_s
         while not self._orders.stop and time.monotonic() < until_s:
             self.heartbeat.beat("waiting to open the source again", _READ_PATIENCE_S)
             time.sleep(_READ_TIMEOUT_S)
-            self._pass_time(time.monotonic())
+            self._fill_gap(time.monotonic())
         return not self._orders.stop
 
     def _open(self) -> StreamInfo:

@@ -1,4 +1,4 @@
-"""The control socket in the state folder: one line in, one JSON object out, for the owner alone."""
+"""The Unix socket behind `sdrshare ctl`: a line in, a JSON object out. Only its owner may connect."""
 
 import os
 import socket
@@ -18,7 +18,7 @@ _ANSWER_TIMEOUT_S = 10.0
 
 
 class NoDaemonError(RunError):
-    """Nothing that we may talk to is listening in the state folder."""
+    """No daemon listens in the state folder, or it belongs to another user."""
 
 
 class ControlServer:
@@ -30,7 +30,7 @@ class ControlServer:
         self.socket = socket.socket(socket.AF_UNIX)
         with _address_in(folder) as address:
             self.socket.bind(address)
-        # Nobody can connect before listen(), so there is no moment at which others may.
+        # Before listen(), so that no other user can ever connect.
         self._path.chmod(0o600)
         self.socket.listen()
         self.socket.setblocking(False)

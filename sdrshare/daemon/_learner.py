@@ -27,7 +27,7 @@ class _Lost(Exception):
 
 
 class LearnerProcess:
-    """A thread of ours does the pickling, waiting and restarting, so that the slot loop never does."""
+    """Runs jobs in a child process. A thread sends them and restarts the child, so the caller never waits."""
 
     def __init__(self, warm_up: Job, timeout_s: float) -> None:
         self._warm_up = warm_up
@@ -41,7 +41,7 @@ class LearnerProcess:
         # Also set if the first attempt fails: start-up must not wait for ever.
         self.warmed_up = threading.Event()
         self.counters = dict.fromkeys(("learner_jobs", "learner_errors", "learner_restarts"), 0)
-        # The kernel kills the process when the thread that started it ends, so this one lives on.
+        # The child is killed when the thread that started it ends (PDEATHSIG), so this thread lasts.
         threading.Thread(target=self._keep_running, name="learner", daemon=True).start()
 
     def submit(self, job: Job, slot: int) -> None:
@@ -115,11 +115,11 @@ class LearnerProcess:
             try:
                 return self._jobs.get(timeout=_TICK_S)
             except queue.Empty:
-                if connection.poll():  # an idle learner says nothing, so this is its end
+                if connection.poll():  # an idle learner sends nothing, so this is end of file
                     raise _Lost("died") from None
 
     def _call(self, connection: Connection, job: Job, timeout_s: float) -> object:
-        # A stopped process can block us inside a send or a receive, which only its death ends.
+        # A stopped child can block a send or a receive for ever. Killing it ends the call.
         deadline_s = time.monotonic() + timeout_s
         alarm = threading.Timer(timeout_s, self._kill)
         alarm.daemon = True
@@ -130,7 +130,7 @@ class LearnerProcess:
         except (EOFError, OSError):
             has_hung = time.monotonic() >= deadline_s
             raise _Lost(f"gave no answer in {timeout_s:g} s" if has_hung else "died") from None
-        except Exception as error:  # unpickling can raise anything, as after an upgrade under our feet
+        except Exception as error:  # unpickling can raise anything, as after an upgrade in mid-run
             raise _Lost(f"gave an unreadable answer ({error})") from None
         finally:
             alarm.cancel()

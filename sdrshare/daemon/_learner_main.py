@@ -16,7 +16,10 @@ _PR_SET_PDEATHSIG = 1
 
 
 def warm_up(config: Config) -> None:
-    """The first job. Here, so that the daemon can order it before it has imported numba itself."""
+    """The first job: compile the kernels.
+
+    Defined here so that the daemon can send it without importing numba.
+    """
     from sdrshare.engine import warm_up_jobs
 
     warm_up_jobs(config)
@@ -38,9 +41,9 @@ def _serve(connection: Connection) -> None:
 def _main(socket_fd: int, daemon_pid: int) -> None:
     logging.basicConfig(format="%(levelname)s %(message)s")
     if sys.platform == "linux":
-        # The end of the socket would not be noticed in the middle of a job that hangs.
+        # Die with the daemon: a job that hangs would never notice that the socket has closed.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
-        with suppress(OSError):  # a batch process never takes the processor from one that wakes
+        with suppress(OSError):  # a SCHED_BATCH process never pre-empts the slot loop
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     if os.getppid() == daemon_pid:
         with suppress(EOFError, OSError):

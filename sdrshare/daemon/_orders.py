@@ -1,4 +1,4 @@
-"""What the supervisor and the working threads tell one another, without locks or waiting."""
+"""Flags from the supervisor to the worker threads, and heartbeats back. Neither needs a lock."""
 
 import math
 from dataclasses import dataclass
@@ -20,21 +20,21 @@ class Orders:
 
 @dataclass
 class Heartbeat:
-    """A thread's sign of life, and how long it may take over what it is doing.
+    """What a thread is doing, and how long that may take before it counts as hung.
 
-    The supervisor adds up its own short ticks instead of comparing times, so that a process that was
-    suspended as a whole does not wake up to find every thread overdue.
+    The supervisor adds up its own capped ticks instead of comparing times, so that suspending the whole
+    process does not make every thread overdue.
     """
 
     doing: str = "starting"
-    patience_s: float = math.inf
+    deadline_s: float = math.inf
     silent_s: float = 0.0
 
-    def beat(self, doing: str, patience_s: float) -> None:
+    def beat(self, doing: str, deadline_s: float) -> None:
         self.silent_s = 0.0
         self.doing = doing
-        self.patience_s = patience_s
+        self.deadline_s = deadline_s
 
     def overdue_after(self, tick_s: float) -> bool:
         self.silent_s += tick_s
-        return self.silent_s > self.patience_s
+        return self.silent_s > self.deadline_s

@@ -61,12 +61,10 @@ class Pipeline:
         config = self._fitted_to_radio(stream)
         _log.info(
             "sensing %s at %g S/s in slots of %g ms, with a lead of %s slots",
-            *(
-                stream.info.description,
-                stream.info.sample_rate_hz,
-                1e3 * stream.slot_s,
-                config.access.lead_slots,
-            ),
+            stream.info.description,
+            stream.info.sample_rate_hz,
+            1e3 * stream.slot_s,
+            config.access.lead_slots,
         )
         snapshot = self._resume(state) if state else None
         self.log_writer = LogWriter(log_folder, config.log) if log_folder else None
@@ -108,7 +106,7 @@ class Pipeline:
         # With no lead, a burst would start as its slot ends, before anything could be decided.
         access = msgspec.structs.replace(access, lead_slots=max(1, lead_slots), guard_slots=guard_slots)
         power = self._config.power
-        if self._config.transmitter.kind != "none":  # ours tells of every burst, so none need be assumed
+        if self._config.transmitter.kind != "none":  # it reports what each burst aired, so demand that proof
             power = msgspec.structs.replace(power, require_aired=True)
         return msgspec.structs.replace(self._config, access=access, power=power)
 

@@ -9,7 +9,7 @@ from sdrshare.daemon._orders import Orders
 from sdrshare.radio import Source, StreamInfo, TimedBurst, make_source, make_transmitter
 from sdrshare.settings import Config
 
-# From a chunk in our hands to its burst handed over, on a machine that has other work too.
+# Time allowed from receiving a chunk to queueing its burst, on a machine under load.
 _DECISION_S = 0.001
 
 
@@ -29,7 +29,7 @@ class Radio:
             self.source = make_source(config)
         self._transmitter = make_transmitter(config, self.source)
         self._gate = threading.Lock()
-        # Rises at each close, so that samples of one opening never start a burst in the next.
+        # Counts the closes. A burst decided on samples from before a close is refused after it.
         self.opening = 0
 
     @property
@@ -62,7 +62,7 @@ class Radio:
             self._transmitter.check()
 
     def lead_slots(self, info: StreamInfo, slot_s: float) -> int:
-        """The least lead at which a burst decided on any slot of a punctual chunk starts on time."""
+        """The least lead that is on time: ceil((source latency + notice + decision time) / slot_s)."""
         return _whole_slots(info.latency_s + self.notice_s + _DECISION_S, slot_s)
 
     def guard_slots(self, slot_s: float) -> int:
@@ -83,13 +83,13 @@ class Radio:
             self.source.close()
 
     def close_transmitter(self) -> None:
-        """Any thread may, for the capture thread may be stuck in the source."""
+        """Safe from any thread, because the capture thread may be stuck in the source."""
         if self._transmitter:
             self.silence()
             self._transmitter.close()
 
     def send(self, timed: TimedBurst, opening: int) -> bool:
-        """Pass a burst on, unless the source has closed since ``opening``, or it is forbidden or futile."""
+        """Queue a burst. False if the source has closed since ``opening``, or sending is barred or broken."""
         with self._gate:
             if opening != self.opening or self._orders.forbid_sending:
                 return False
@@ -102,7 +102,7 @@ class Radio:
             return True
 
     def silence(self) -> None:
-        """Turn the gain down, and drop every burst that has not started, even one passing the gate."""
+        """Turn the gain down and drop every burst that has not started, including one inside ``send``."""
         with self._gate:
             if self._transmitter:
                 self._transmitter.silence()

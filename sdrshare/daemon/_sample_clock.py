@@ -1,15 +1,16 @@
-"""When a stream's samples were taken, worked out from when they arrive.
+"""Estimates when samples were taken from when they arrive.
 
-A chunk can arrive late but never early, so the earliest arrivals trace the source's own clock. ``origin_s``
-is the monotonic time of sample 0 on that envelope; whatever lies behind it is backlog, or loss.
+After n samples at rate f (Hz), an arrival at time t (s) implies that sample 0 was taken at t - n / f. A chunk
+can be late but never early, so ``origin_s`` tracks the minimum of that, on the monotonic clock. Any delay
+beyond the minimum is either backlog or lost samples.
 """
 
 import math
 
 # Arrivals must keep a real-time pace for this long before they count as live.
 _SETTLE_S = 0.1
-# A stream that gains on the clock faster than this is emptying a queue.
-_RUSH_GAIN = 0.25
+# A stream that runs faster than real time by more than this fraction is draining a backlog.
+_CATCH_UP_RATE = 0.25
 _LEAST_JITTER_S = 0.005
 _WINDOW_S = 0.3
 
@@ -22,6 +23,8 @@ class SampleClock:
         self._latency_s = latency_s
         self._jitter_s = max(latency_s, _LEAST_JITTER_S)
         self._slip = slip
+        self._window_s = max(_WINDOW_S, 3 * latency_s)
+        self._most_gained_s = self._jitter_s + _CATCH_UP_RATE * _SETTLE_S
         self.samples = 0
         self.origin_s = math.inf
         self._gained_s = 0.0
@@ -32,7 +35,7 @@ class SampleClock:
 
     @property
     def is_rushing(self) -> bool:
-        """Whether newer samples may be queued behind the last chunk."""
+        """Whether a backlog may be draining, so that the last chunk is not the newest."""
         return self._gained_s > self._jitter_s
 
     def samples_behind(self, now_s: float) -> int:
@@ -45,29 +48,30 @@ class SampleClock:
         self.samples += lost_samples
 
     def start(self, samples: int, now_s: float) -> None:
-        """Count the first chunk after opening, which says nothing yet about how old it is."""
+        """Count the first chunk after opening. Its age is unknown, so it is treated as backlog."""
         self.samples += samples
         self.origin_s = now_s - self.samples / self._rate_hz
         self._last_arrival_s = now_s
-        self._distrust(now_s)
+        self._assume_backlog(now_s)
 
     def arrive(self, samples: int, now_s: float, waited_s: float) -> None:
         """Count a chunk for which the reader waited ``waited_s``."""
         self.samples += samples
         implied_origin_s = now_s - self.samples / self._rate_hz
-        # Only waiting shows that nothing was queued, and one long wait is a stall, not a slow clock.
+        # The origin may move later only while we wait (nothing was queued), and by a chunk's worth of slip at
+        # most: one long wait is a stall, not a slow clock.
         slipped_s = self._slip * min(waited_s, max(samples / self._rate_hz, self._latency_s))
         gain_s = max(0.0, self.origin_s - implied_origin_s)
-        forgiven_s = _RUSH_GAIN * min(now_s - self._last_arrival_s, max(samples / self._rate_hz, _SETTLE_S))
-        self._gained_s = min(max(0.0, self._gained_s - forgiven_s) + gain_s, self._most_gained_s)
+        leak_s = _CATCH_UP_RATE * min(now_s - self._last_arrival_s, max(samples / self._rate_hz, _SETTLE_S))
+        self._gained_s = min(max(0.0, self._gained_s - leak_s) + gain_s, self._most_gained_s)
         self.origin_s = min(implied_origin_s, self.origin_s + slipped_s)
         self._last_arrival_s = now_s
         self._window_origin_s = min(self._window_origin_s, implied_origin_s)
 
     def take_unmarked_loss(self, now_s: float) -> int:
-        """Count, and return, samples that the source lost without saying so.
+        """Count and return the samples that the source dropped without reporting it.
 
-        A backlog drains and a slow link falls ever further behind. A delay that stays put is loss.
+        A backlog's delay shrinks and a slow link's grows. A delay that is constant over two windows is loss.
         """
         if now_s < self._window_end_s:
             return 0
@@ -80,18 +84,10 @@ class SampleClock:
             return 0
         lost_samples = int(delay_s * self._rate_hz)
         self.samples += lost_samples
-        self._distrust(now_s)
+        self._assume_backlog(now_s)
         return lost_samples
 
-    @property
-    def _window_s(self) -> float:
-        return max(_WINDOW_S, 3 * self._latency_s)
-
-    @property
-    def _most_gained_s(self) -> float:
-        return self._jitter_s + _RUSH_GAIN * _SETTLE_S
-
-    def _distrust(self, now_s: float) -> None:
+    def _assume_backlog(self, now_s: float) -> None:
         self._gained_s = self._most_gained_s
         self._window_origin_s = self._previous_window_origin_s = math.inf
         self._window_end_s = now_s + self._window_s

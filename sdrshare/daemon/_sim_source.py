@@ -1,7 +1,6 @@
 """The simulated primary as a source for the daemon. `sdrshare world` plays its receivers."""
 
 import logging
-from collections.abc import Mapping
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -28,6 +27,7 @@ class SimSource:
         _warn_of_unused_sections(path, scenario_config, config)
         seed = source.seed or 0
         self._broadcast = Broadcast(Truth(_at_the_rate_asked(scenario, config)), config.sensing, seed)
+        self.counters = self._broadcast.counters
         self._info = StreamInfo(
             sample_rate_hz=self._broadcast.sample_rate_hz,
             frequency_hz=source.frequency,
@@ -35,10 +35,6 @@ class SimSource:
             latency_s=_LATENCY_S if source.latency is None else source.latency,
             description=f"simulated primary ({path or 'default scenario'}, seed {seed})",
         )
-
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._broadcast.counters
 
     def open(self) -> StreamInfo:
         self._broadcast.start()

@@ -21,19 +21,19 @@ from sdrshare.runlog import LoggedEngine
 from sdrshare.settings import Config
 
 _WAIT_MS = 20
-_CHORES_INTERVAL_S = 0.1
+_PUBLISH_INTERVAL_S = 0.1
 _MOST_UNFLUSHED_SLOTS = 2000
-_MOST_SLOTS_AT_ONCE = 8
-_PATIENCE_S = 30.0
+_MOST_INLINE_SLOTS = 8
+_STUCK_S = 30.0
 # Allowed for the step itself when judging whether its burst could still start on time.
 _STEP_S = 0.0002
-# Beyond the source's latency, this long without a slot withdraws the bursts that are queued.
+# If no slot comes for this long beyond the source's latency, queued bursts are withdrawn.
 _GAP_S = 0.02
 
 
 @dataclass(frozen=True)
 class LoopView:
-    """The engine as of the last chores, for other threads: they never touch the engine itself."""
+    """A periodic copy of the engine's state for other threads, which never touch the engine."""
 
     status: Status
     model: Model | None
@@ -69,16 +69,16 @@ class SlotLoop:
         self._validator = FeedbackValidator(config, stream.slot_s, self._wall_clock)
         self._inbox = Inbox(config.zmq, self._validator, queue.wake_fd)
         # Held by whichever thread is driving the engine.
-        self._turn = threading.Lock()
+        self._engine_lock = threading.Lock()
         self._followed = Orders()
         self._silence_at_s = math.inf
-        self._next_chores_s = 0.0
+        self._next_publish_s = 0.0
         self._counters = dict.fromkeys(("bursts_sent", "bursts_withheld", "invalid_slots", "late_slots"), 0)
         self.slot = 0
         # How many valid slots have come too late since the last that was on time.
         self.late_run_slots = 0
         self.heartbeat = Heartbeat()
-        self.view = self._look(time.monotonic())
+        self.view = self._make_view(time.monotonic())
 
     @property
     def counters(self) -> dict[str, int]:
@@ -90,27 +90,27 @@ class SlotLoop:
         }
 
     def run(self) -> None:
-        self._queue.shortcut = self._step_at_once
+        self._queue.shortcut = self._step_inline
         while not self._orders.stop:
             was_woken = self._inbox.wait(0 if len(self._queue) else _WAIT_MS)
-            with self._turn:
+            with self._engine_lock:
                 self._follow_orders()
-                # Slots come first: theirs is the deadline.
+                # Slots before feedback, because only slots have a deadline.
                 for _ in range(len(self._queue)):
                     self._step_batch(self._queue.take())
                 self._wall_clock.refresh()
                 self._inbox.read()
                 self._deliver_feedback()
-                self._keep_house(time.monotonic())
+                self._run_timers(time.monotonic())
             if was_woken:
                 self._queue.clear_wake()
-        with self._turn:
+        with self._engine_lock:
             self._finish()
 
-    def _step_at_once(self, batch: Batch) -> bool:
-        """In the capture thread, if the loop is idle: waking it would take longer than the step does."""
-        is_brief = batch.start_slot == self.slot and len(batch.energies) <= _MOST_SLOTS_AT_ONCE
-        if not (is_brief and self._turn.acquire(blocking=False)):
+    def _step_inline(self, batch: Batch) -> bool:
+        """Step a short batch in the capture thread if the loop is idle, which is quicker than waking it."""
+        is_brief = batch.start_slot == self.slot and len(batch.energies) <= _MOST_INLINE_SLOTS
+        if not (is_brief and self._engine_lock.acquire(blocking=False)):
             return False
         try:
             if not self._orders.stop:
@@ -118,7 +118,7 @@ class SlotLoop:
                 self._step_batch(batch)
                 self._deliver_feedback()
         finally:
-            self._turn.release()
+            self._engine_lock.release()
         return True
 
     def _follow_orders(self) -> None:
@@ -134,7 +134,8 @@ class SlotLoop:
         self._validator.origin_s = batch.origin_s
         while self.slot < batch.start_slot and not self._orders.stop:  # dropped from a full queue
             self._step(math.nan, False)
-        # A burst decided on slot t starts at t + 1 + lead. Past this deadline, t is history and not news.
+        # A burst decided on slot t starts at slot t + 1 + lead. After this deadline, slot t is still learned
+        # from, but cannot start a burst.
         deadline_of_slot_0_s = (
             batch.origin_s + (1 + self.lead_slots) * slot_s - self._radio.notice_s - _STEP_S
         )
@@ -145,11 +146,11 @@ class SlotLoop:
             if burst := self._step(energy, fresh):
                 self._send(burst, batch)
         if batch.is_live:
-            self._silence_at_s = batch.in_hand_s + slot_s + self._stream.info.latency_s + _GAP_S
+            self._silence_at_s = batch.received_s + slot_s + self._stream.info.latency_s + _GAP_S
 
     def _step(self, energy: float, fresh: bool) -> Burst | None:
         if self._engine.unflushed_slots >= _MOST_UNFLUSHED_SLOTS:
-            self._do_chores(time.monotonic())
+            self._publish(time.monotonic())
         self._deliver_feedback()
         if not math.isfinite(energy):
             energy = math.nan
@@ -174,7 +175,7 @@ class SlotLoop:
         )
         if sent:
             self._events.publish(frames)
-            self._latency.add(time.monotonic() - batch.in_hand_s)
+            self._latency.add(time.monotonic() - batch.received_s)
             self._validator.expect_ack(burst)
         self._counters["bursts_sent" if sent else "bursts_withheld"] += 1
         self._engine.settle(burst, start_unix_s, sent)
@@ -185,28 +186,29 @@ class SlotLoop:
         for feedback in self._validator.due(self.slot):
             self._engine.feedback(feedback)
 
-    def _keep_house(self, now_s: float) -> None:
+    def _run_timers(self, now_s: float) -> None:
         if now_s > self._silence_at_s and not len(self._queue):
             self._silence_at_s = math.inf
             self._radio.silence()
-        if now_s >= self._next_chores_s:
-            self._inbox.tend(now_s)
-            self._do_chores(now_s)
+        if now_s >= self._next_publish_s:
+            self._inbox.check_connections(now_s)
+            self._publish(now_s)
 
-    def _do_chores(self, now_s: float) -> None:
-        self._next_chores_s = now_s + _CHORES_INTERVAL_S
-        self.heartbeat.beat("running the slot loop", _PATIENCE_S)
+    def _publish(self, now_s: float) -> None:
+        """Flush the run log, publish the slots since the last call, and refresh ``view``."""
+        self._next_publish_s = now_s + _PUBLISH_INTERVAL_S
+        self.heartbeat.beat("running the slot loop", _STUCK_S)
         slots = self._engine.flush(self._wall_clock.to_unix(self._validator.origin_s or now_s))
         if slots.energies:
             self._events.publish(encode(slots))
-        self.view = self._look(now_s)
+        self.view = self._make_view(now_s)
 
-    def _look(self, now_s: float) -> LoopView:
+    def _make_view(self, now_s: float) -> LoopView:
         engine = self._engine.engine
         warnings = self._inbox.warnings(now_s)
         return LoopView(engine.status(), engine.model, engine.model_serial, engine.snapshot(), warnings)
 
     def _finish(self) -> None:
         self._engine.command("stop")
-        self._do_chores(time.monotonic())
+        self._publish(time.monotonic())
         self._inbox.close()

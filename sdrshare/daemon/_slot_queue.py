@@ -17,12 +17,12 @@ class Batch(msgspec.Struct, frozen=True):
 
     start_slot: int
     energies: Floats
-    in_hand_s: float
+    received_s: float
     # When slot 0 began, by the arrivals so far.
     origin_s: float
     # False for a backlog, and for slots that only stand in for lost time.
     is_live: bool
-    # The radio's opening, and the place of its first sample in our own count.
+    # ``Radio.opening`` at the time, and the index in the whole run of that opening's first sample.
     opening: int
     opening_sample: int
 
@@ -37,7 +37,7 @@ class SlotQueue:
         self._batches: deque[Batch] = deque()
         self._most_batches = most_batches
         self.dropped_slots = 0
-        # Offered each batch that would be first in line; True means that it has been dealt with.
+        # Called with a batch when the queue is empty. If it returns True, the batch is not queued.
         self.shortcut: Callable[[Batch], bool] | None = None
         self.wake_fd, self._write_fd = os.pipe()
         os.set_blocking(self.wake_fd, False)
@@ -60,6 +60,6 @@ class SlotQueue:
         return self._batches.popleft()
 
     def clear_wake(self) -> None:
-        """After this, look at the length once more before waiting."""
+        """Empty the pipe. Check the length again before waiting, or a wake-up could be missed."""
         with suppress(BlockingIOError):
             os.read(self.wake_fd, 4096)

@@ -2,7 +2,6 @@
 
 import socket
 import time
-from collections.abc import Mapping
 from typing import Any
 
 from sdrshare._messages import State
@@ -39,7 +38,7 @@ class StatusReporter:
         self.model_frames: list[bytes] | None = None
 
     def refresh_model(self) -> bool:
-        """Whether the engine has a new model."""
+        """Pick up the engine's model. Returns whether it is new."""
         loop, pipeline = self._workers.loop, self._workers.pipeline
         if loop is None or pipeline is None:
             return False
@@ -57,7 +56,7 @@ class StatusReporter:
 
     def state(self) -> tuple[State, str]:
         loop, pipeline = self._workers.loop, self._workers.pipeline
-        # First, as a step that hangs may take the capture thread with it.
+        # Checked first: a step that hangs may block the capture thread too, which would look like a stall.
         if loop and loop.heartbeat.silent_s > _LOOP_STUCK_S:
             return "holding", "the slot loop is stuck"
         if pipeline and (why := pipeline.capture.why_no_samples(time.monotonic())):
@@ -108,29 +107,20 @@ class StatusReporter:
         }
 
     def _counters(self) -> dict[str, int]:
-        workers = self._workers
-        parts: list[Mapping[str, int]] = [workers.learner.counters]
-        if workers.loop:
-            parts += [
-                workers.loop.counters,
-                {f"engine_{k}": n for k, n in workers.loop.view.status.counters.items()},
-            ]
-        if workers.pipeline:
-            parts += [workers.pipeline.capture.counters, workers.pipeline.radio.counters]
-            parts += [workers.pipeline.log_writer.counters] if workers.pipeline.log_writer else []
-        parts += [workers.state.counters] if workers.state else []
-        parts.append({"stderr_dropped_lines": self._stderr.dropped_lines})
-        return dict(sorted((name, int(count)) for part in parts for name, count in part.items()))
+        workers, loop, pipeline = self._workers, self._workers.loop, self._workers.pipeline
+        of_pipeline = (pipeline.capture, pipeline.radio, pipeline.log_writer) if pipeline else ()
+        counters = {f"engine_{name}": n for name, n in loop.view.status.counters.items()} if loop else {}
+        for part in (workers.learner, loop, *of_pipeline, workers.state):
+            counters.update(part.counters if part else {})
+        counters["stderr_dropped_lines"] = self._stderr.dropped_lines
+        return {name: int(count) for name, count in sorted(counters.items())}
 
     def _warnings(self) -> list[str]:
         workers = self._workers
         warnings: list[str | None] = [*self._model_warnings]
-        if workers.pipeline:
-            warnings += [
-                *workers.pipeline.capture.quality_warnings,
-                workers.pipeline.radio.transmitter_trouble,
-            ]
-            warnings += [workers.pipeline.log_writer.warning] if workers.pipeline.log_writer else []
+        if pipeline := workers.pipeline:
+            warnings += [*pipeline.capture.quality_warnings, pipeline.radio.transmitter_trouble]
+            warnings += [pipeline.log_writer.warning] if pipeline.log_writer else []
         warnings += [*workers.loop.view.status.warnings, *workers.loop.view.warnings] if workers.loop else []
         warnings += [workers.state.warning] if workers.state else []
         return [warning for warning in warnings if warning]

@@ -33,11 +33,11 @@ _log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
 _STATUS_INTERVAL_S = 1.0
-# The pace for a change of state, and for the first second, when subscribers are still connecting.
+# The status interval after a change of state, and in the first second while subscribers connect.
 _LEAST_STATUS_GAP_S = 0.2
 _LEAST_LOG_GAP_S = 5.0
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT)
-# These would kill us with the gain up, unless they are ignored, as under nohup.
+# By default these kill the process with the gain up. One that is ignored, as under nohup, stays so.
 _FATAL_SIGNALS = (signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
 _GAIN_DOWN_S = 0.3
 _FROZEN_S = 30.0
@@ -88,9 +88,9 @@ class _Supervisor:
         self._metrics: Metrics | None = None
         self._started_s = time.monotonic()
         self._ready_s: float | None = None
-        self._told_state: str | None = None
+        self._published_state: str | None = None
         self._logged_state: str | None = None
-        self._told_s = self._logged_s = self._saved_s = -math.inf
+        self._published_s = self._logged_s = self._saved_s = -math.inf
 
     def run(self, duration_s: float | None) -> None:
         try:
@@ -161,16 +161,18 @@ class _Supervisor:
             self._publish_model()
         if now_s - self._saved_s >= self._config.state.save_interval_s and self._save():
             self._saved_s = now_s
-        is_news = (
-            self._reporter.state()[0] != self._told_state or now_s - self._started_s < _STATUS_INTERVAL_S
+        is_urgent = (
+            self._reporter.state()[0] != self._published_state or now_s - self._started_s < _STATUS_INTERVAL_S
         )
-        if now_s - self._told_s >= (_LEAST_STATUS_GAP_S if is_news else _STATUS_INTERVAL_S - _TICK_S / 2):
-            self._tell_status(now_s)
+        if now_s - self._published_s >= (
+            _LEAST_STATUS_GAP_S if is_urgent else _STATUS_INTERVAL_S - _TICK_S / 2
+        ):
+            self._publish_status(now_s)
 
-    def _tell_status(self, now_s: float) -> None:
+    def _publish_status(self, now_s: float) -> None:
         _exit_if_frozen()
         status = self._reporter.status()
-        self._told_state, self._told_s = status.state, now_s
+        self._published_state, self._published_s = status.state, now_s
         self._events.publish(encode(status))
         self._publish_model()
         if self._metrics:
@@ -181,9 +183,9 @@ class _Supervisor:
             and now_s - self._logged_s > _LEAST_LOG_GAP_S
         ):
             self._logged_state, self._logged_s = status.state, now_s
-            _log.info("%s", _in_a_line(status))
+            _log.info("%s", _status_line(status))
         if self._ready_s is not None:
-            self._notifier.send(f"STATUS={_in_a_line(status)}")
+            self._notifier.send(f"STATUS={_status_line(status)}")
 
     def _publish_model(self) -> None:
         if self._reporter.model_frames:
@@ -218,11 +220,14 @@ class _Supervisor:
 
 
 def _exit_if_frozen() -> None:
-    """Exit with 1 unless called again soon. A driver that hangs with the GIL stops all but this C thread."""
+    """Exit with 1 unless called again soon.
+
+    The timer is a C thread, so it fires even if a driver holds the GIL.
+    """
     faulthandler.dump_traceback_later(_FROZEN_S, exit=True, file=2)
 
 
-def _in_a_line(status: StatusEvent) -> str:
+def _status_line(status: StatusEvent) -> str:
     return f"{status.state}: {' '.join(status.reason.split())}" if status.reason else status.state
 
 

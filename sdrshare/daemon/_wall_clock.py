@@ -21,7 +21,7 @@ class WallClock:
 
     def refresh(self) -> None:
         before_s, unix_s, after_s = self._monotonic(), self._unix(), self._monotonic()
-        if after_s - before_s > _CLEAN_READING_S:  # we lost the processor between the readings
+        if after_s - before_s > _CLEAN_READING_S:  # pre-empted between the readings
             return
         offset_s = unix_s - after_s
         if abs(offset_s - self._offset_s) > _LEAST_STEP_S:
@@ -33,6 +33,6 @@ class WallClock:
         return monotonic_s + self._offset_s
 
     def readings_of(self, unix_s: float) -> list[float]:
-        """The monotonic times that a peer's stamp may mean: its clock may not have stepped with ours."""
+        """A peer's timestamp on the monotonic clock, with and without our last wall-clock step."""
         offsets_s = (self._offset_s, self._offset_before_step_s)
         return [unix_s - offset_s for offset_s in offsets_s if offset_s is not None]

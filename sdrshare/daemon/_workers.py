@@ -1,4 +1,4 @@
-"""The threads and the process that do the work, from their start to their end."""
+"""Starts, watches and stops the capture thread, the slot loop and the learner process."""
 
 import logging
 import os
@@ -30,7 +30,7 @@ _DISK_END_S = 1.5
 
 
 class Workers:
-    """Starts in the background, so that the supervisor is free from the first moment."""
+    """Start-up runs in a thread, so that the supervisor can serve signals and status meanwhile."""
 
     def __init__(self, config: Config, orders: Orders, events: Events, folder: Path | None, run: str) -> None:
         self._config = config

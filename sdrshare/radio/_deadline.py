@@ -17,7 +17,7 @@ POLL_S = 0.05
 
 
 class _AwakeClock:
-    """Stands still while the process is suspended, which is no fault of a driver. Read it every POLL_S."""
+    """Seconds that exclude time spent suspended (Ctrl-Z). It must be read about every POLL_S."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -44,7 +44,7 @@ class Watch:
 
     @contextmanager
     def calling(self, name: str, allowed_s: float = 0.0) -> Iterator[None]:
-        """``allowed_s`` is how long this call may rightly block."""
+        """Time a call. ``allowed_s`` is how long it is expected to block."""
         thread = threading.get_ident()
         self._calls[thread] = name, _awake_s() + allowed_s
         try:
@@ -53,7 +53,7 @@ class Watch:
             del self._calls[thread]
 
     def overdue(self, by_s: float) -> str | None:
-        """The name of a call that should have been back that long ago."""
+        """The name of a call that is overdue by more than ``by_s``, if any."""
         now_s = _awake_s()
         return next((name for name, due_s in self._calls.copy().values() if now_s - due_s > by_s), None)
 
@@ -62,10 +62,13 @@ class Watch:
             raise _stuck(f"has not returned from {name} while {doing}")
 
     def result(self, outcome: Future[_T], doing: str) -> _T:
-        """Wait for another thread's work for as long as each of its calls returns."""
+        """Wait for another thread's result. Raises SourceStuckError if one of its driver calls hangs."""
         while not wait([outcome], POLL_S).done:
             self.check(doing)
         return outcome.result()
+
+    def run(self, function: Callable[[], _T], doing: str) -> _T:
+        return self.result(in_background(function, doing), doing)
 
     def wait_until_idle(self) -> None:
         while self._calls:
@@ -76,25 +79,28 @@ def _stuck(how: str) -> SourceStuckError:
     return SourceStuckError(f"the driver {how} and is stuck; start again, and replug the device if it recurs")
 
 
+def run_into(outcome: Future[_T], function: Callable[[], _T]) -> None:
+    try:
+        outcome.set_result(function())
+    except BaseException as error:
+        outcome.set_exception(error)
+
+
 def in_background(function: Callable[[], _T], doing: str) -> Future[_T]:
     outcome: Future[_T] = Future()
-
-    def call() -> None:
-        try:
-            outcome.set_result(function())
-        except BaseException as error:
-            outcome.set_exception(error)
-
     # Not an executor: its threads are joined at exit, which a hung driver would block for ever.
-    threading.Thread(target=call, name=doing, daemon=True).start()
+    threading.Thread(target=run_into, args=(outcome, function), name=doing, daemon=True).start()
     return outcome
 
 
 def call_with_deadline(function: Callable[[], _T], deadline_s: float, doing: str) -> _T:
     """Return or raise as ``function`` does. A call that hangs is left behind on its own thread."""
+    return result_with_deadline(in_background(function, doing), deadline_s, doing)
+
+
+def result_with_deadline(outcome: Future[_T], deadline_s: float, doing: str) -> _T:
     give_up_s = _awake_s() + deadline_s
-    outcome = in_background(function, doing)
     while not wait([outcome], POLL_S).done:
         if _awake_s() > give_up_s:
-            raise _stuck(f"has been {doing} for {deadline_s:g} s")
+            raise _stuck(f"has been {doing} for {deadline_s:.0f} s")
     return outcome.result()

@@ -1,4 +1,8 @@
-"""From settings to a source and a transmitter. Settings are checked here; no device is opened."""
+"""Builds the source and the transmitter that the settings name, without opening a device.
+
+A new kind of source gets a case in ``make_source``; ``Source`` in ``_protocols.py`` lists the steps. The
+daemon builds the "sim" source itself, in ``daemon/_sim_source.py``.
+"""
 
 from sdrshare._errors import InputError
 from sdrshare.radio._protocols import Source, Transmitter

@@ -1,6 +1,6 @@
-"""The two interfaces behind which every radio stands."""
+"""The two interfaces that every radio implements: Source and Transmitter."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -30,29 +30,39 @@ class StreamInfo:
     sample_rate_hz: float
     frequency_hz: float | None
     gain_db: float | None
-    # The longest time from a sample at the antenna to its chunk in our hands.
+    # The longest time from a sample at the antenna to the return of its chunk from ``read``.
     latency_s: float
     description: str
 
 
 class Source(Protocol):
-    """A live stream of IQ. One thread calls it; after ``close`` it may be opened again."""
+    """A live stream of IQ. One thread calls it; after ``close`` it may be opened again.
 
-    @property
-    def counters(self) -> Mapping[str, int]:
-        """Running totals of each kind of fault, all present from the start."""
+    To add a source:
 
-    def open(self) -> StreamInfo: ...
+    1. Write a class with these members in ``radio/sources/``; ``_stdin.py`` is the shortest example.
+       Its constructor checks the settings (InputError) and opens nothing.
+    2. List it in ``radio/sources/__init__.py``.
+    3. Add its name to ``SourceSettings.kind``, and a case to ``make_source`` in ``radio/_factory.py``.
+
+    A radio that has a SoapySDR driver needs no code, only a profile in ``hw_profiles/``.
+    """
+
+    # Running totals of each kind of fault. Every key is present from the start.
+    counters: dict[str, int]
+
+    def open(self) -> StreamInfo:
+        """Start streaming, or raise SourceError."""
 
     def read(self, timeout_s: float) -> Chunk | None:
-        """The next chunk, or None if none came in time."""
+        """The next chunk, or None on time-out. Raises SourceError or EndOfStream."""
 
     def close(self) -> None:
         """Return within a deadline, or raise SourceStuckError."""
 
 
 class TimedBurst(msgspec.Struct, frozen=True):
-    """A burst placed on both clocks that a transmitter may have."""
+    """A burst with its start on both the sample clock and the host's monotonic clock."""
 
     burst: Burst
     # Counted in the source's samples, delivered and lost, since it was last opened.
@@ -64,21 +74,14 @@ class TimedBurst(msgspec.Struct, frozen=True):
 class Transmitter(Protocol):
     """Puts bursts on the air. It is opened after its source and closed before it."""
 
-    @property
-    def counters(self) -> Mapping[str, int]:
-        """Running totals of each kind of fault, all present from the start."""
-
-    @property
-    def latency_s(self) -> float:
-        """How long before its start a burst must reach ``send``. Known once open."""
-
-    @property
-    def guard_s(self) -> float:
-        """How far outside its slots a burst may show in the source's samples. Known once open."""
-
-    @property
-    def identity(self) -> str:
-        """The driver, model and serial of the device. Known once open."""
+    # Running totals of each kind of fault. Every key is present from the start.
+    counters: dict[str, int]
+    # How long before its start a burst must reach ``send``. This and the next two are known once open.
+    latency_s: float
+    # How far outside its slots a burst may show in the source's samples.
+    guard_s: float
+    # The driver, model and serial of the device.
+    identity: str
 
     @property
     def trouble(self) -> str | None:
@@ -90,7 +93,10 @@ class Transmitter(Protocol):
         """Queue a burst without blocking. One that cannot start on time is dropped and counted."""
 
     def aired(self) -> Iterator[Aired]:
-        """What has become of bursts since the last call, without blocking. Each burst is told of."""
+        """What aired of each burst that has finished since the last call.
+
+        Every burst is reported. No waiting.
+        """
 
     def silence(self) -> None:
         """Drop whatever has not started, and have the gain turned down. Any thread; it does not block."""
@@ -99,4 +105,7 @@ class Transmitter(Protocol):
         """Raise SourceStuckError if a call into the driver has hung. Any thread; it does not block."""
 
     def close(self) -> None:
-        """Turn the gain down and let go, or raise SourceStuckError. Any thread, and more than once."""
+        """Turn the gain down and release the device, or raise SourceStuckError.
+
+        Any thread; may be repeated.
+        """

@@ -6,6 +6,7 @@ HOST_LATENCY_S = 0.002
 # Shorter chunks cost more in wake-ups than they save in latency; longer ones would hide a stall.
 _SHORTEST_CHUNK_S = 0.001
 _LONGEST_CHUNK_S = 0.02
+_USB_PACKET_BYTES = 512
 
 
 def chunk_samples(sample_rate_hz: float, slot_s: float) -> int:
@@ -13,6 +14,6 @@ def chunk_samples(sample_rate_hz: float, slot_s: float) -> int:
     return max(1, round(sample_rate_hz * min(max(slot_s, _SHORTEST_CHUNK_S), _LONGEST_CHUNK_S)))
 
 
-def stated_or(stated: float | None, default: float) -> float:
-    """``stated or default`` for settings where 0 is a value."""
-    return default if stated is None else stated
+def rtl_transfer_bytes(samples: int) -> int:
+    """Whole USB packets of cu8. librtlsdr replaces any other length with one of 64 ms or more."""
+    return -(-2 * samples // _USB_PACKET_BYTES) * _USB_PACKET_BYTES

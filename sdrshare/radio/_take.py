@@ -9,7 +9,7 @@ from sdrshare.radio._protocols import EndOfStream, Source, SourceError, StreamIn
 from sdrshare.sensing import Chunk
 
 _POLL_S = 0.1
-_PATIENCE_S = 5.0
+_TIMEOUT_S = 5.0
 
 
 @contextmanager
@@ -36,10 +36,8 @@ def take(
         except EndOfStream:
             return
         if chunk is None:
-            if time.monotonic() - heard_s > _PATIENCE_S:
-                raise SourceError(
-                    f"{info.description} sent nothing for {_PATIENCE_S:g} s; check that it runs"
-                )
+            if time.monotonic() - heard_s > _TIMEOUT_S:
+                raise SourceError(f"{info.description} sent nothing for {_TIMEOUT_S:g} s; check that it runs")
             continue
         if chunk.lost_samples + chunk.sample_count > wanted:
             chunk = _cut(chunk, int(wanted))

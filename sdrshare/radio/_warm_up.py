@@ -1,4 +1,4 @@
-"""Discarding the start of a stream, and learning its rhythm meanwhile."""
+"""Discards the start of a stream, and measures the interval between its deliveries meanwhile."""
 
 import time
 from collections.abc import Callable
@@ -9,11 +9,11 @@ _POLL_S = 0.05
 _FEWEST_ARRIVALS = 3
 
 
-def discard_warm_up(read: Callable[[float], object], duration_s: float, patience_s: float) -> float | None:
+def discard_warm_up(read: Callable[[float], object], duration_s: float, timeout_s: float) -> float | None:
     """Read and drop for ``duration_s`` after the first arrival.
 
     Returns how long a typical sample waited for its delivery, or None if the stream paused for
-    ``patience_s`` before that could be told.
+    ``timeout_s`` before that could be told.
     """
     arrivals_s: list[float] = []
     last_s = time.monotonic()
@@ -21,7 +21,7 @@ def discard_warm_up(read: Callable[[float], object], duration_s: float, patience
         if read(_POLL_S) is not None:
             last_s = time.monotonic()
             arrivals_s.append(last_s)
-        elif time.monotonic() - last_s > patience_s:
+        elif time.monotonic() - last_s > timeout_s:
             return None
     return typical_pause_s(arrivals_s)
 

@@ -1,11 +1,12 @@
-"""A deadline on every call into a source, for the commands that have no daemon to watch them."""
+"""Wraps a source with a deadline on every call, for the commands that run without the daemon."""
 
 import queue
 import threading
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future, wait
+from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from sdrshare.radio._deadline import result_with_deadline, run_into
 from sdrshare.radio._protocols import Source, SourceStuckError, StreamInfo
 from sdrshare.sensing import Chunk
 
@@ -15,7 +16,6 @@ _T = TypeVar("_T")
 _OPEN_DEADLINE_S = 150.0
 _READ_DEADLINE_S = 10.0
 _CLOSE_DEADLINE_S = 10.0
-_STEPS = 10
 
 
 class WatchedSource:
@@ -23,14 +23,10 @@ class WatchedSource:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._calls: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
+        self._calls: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = queue.SimpleQueue()
         self._is_stuck = False
-        # Not an executor: its threads are joined at exit, which a hung driver would block for ever.
+        self.counters = source.counters
         threading.Thread(target=self._serve, name="source", daemon=True).start()
-
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._source.counters
 
     def open(self) -> StreamInfo:
         return self._call(self._source.open, _OPEN_DEADLINE_S, "opening")
@@ -44,21 +40,13 @@ class WatchedSource:
 
     def _call(self, function: Callable[[], _T], deadline_s: float, doing: str) -> _T:
         outcome: Future[_T] = Future()
-        self._calls.put((function, outcome))
-        # In steps, so that a process that was suspended does not blame the driver.
-        for _ in range(_STEPS):
-            if wait([outcome], deadline_s / _STEPS).done:
-                return outcome.result()
-        self._is_stuck = True
-        raise SourceStuckError(
-            f"the driver has been {doing} the source for {deadline_s:.0f} s and is stuck; "
-            "start again, and replug the device if it recurs"
-        )
+        self._calls.put((outcome, function))
+        try:
+            return result_with_deadline(outcome, deadline_s, f"{doing} the source")
+        except SourceStuckError:
+            self._is_stuck = not outcome.done()
+            raise
 
     def _serve(self) -> None:
         while True:
-            function, outcome = self._calls.get()
-            try:
-                outcome.set_result(function())
-            except BaseException as error:
-                outcome.set_exception(error)
+            run_into(*self._calls.get())

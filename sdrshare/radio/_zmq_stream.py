@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 _LARGEST_FRAME_BYTES = 16 << 20
 _REQUEST_SAMPLES = 8192
-# REQ is never tried unasked: it would take samples away from the sink's real reader.
+# "auto" leaves out REQ, which would take samples away from the sink's real reader.
 _SOCKET_TYPES = {"auto": (zmq.SUB, zmq.PULL), "sub": (zmq.SUB,), "pull": (zmq.PULL,), "req": (zmq.REQ,)}
 
 
@@ -32,17 +32,13 @@ def check_endpoint(address: str | None, key: str) -> str:
 
 
 class ZmqStream:
+    """``item`` is the sink's item type. Up to ``max_queued`` frames wait unread."""
+
     def __init__(
-        self,
-        endpoint: str,
-        kind: SocketKind,
-        sample_format: SampleFormat,
-        *,
-        queued_frames: int,
-        counters: dict[str, int],
+        self, endpoint: str, kind: SocketKind, item: SampleFormat, max_queued: int, counters: dict[str, int]
     ) -> None:
         self._endpoint = endpoint
-        self._format = sample_format
+        self._format = item
         self._counters = counters
         self._context = zmq.Context()
         self._poller = zmq.Poller()
@@ -50,7 +46,7 @@ class ZmqStream:
         self._asks = kind == "req"
         try:
             for socket in self._sockets:
-                self._connect(socket, queued_frames)
+                self._connect(socket, max_queued)
         except zmq.ZMQError as error:
             self.close()
             raise InputError(
@@ -60,7 +56,7 @@ class ZmqStream:
             self._ask()
 
     def receive(self, timeout_s: float) -> tuple[int | None, Iq] | None:
-        """The next frame's samples, after the index of its first if the sink passes tags."""
+        """The index of the first sample (None without tags) and the samples of the next frame."""
         ready = self._poller.poll(math.ceil(timeout_s * 1000))
         if not ready:
             return None
@@ -81,8 +77,8 @@ class ZmqStream:
     def close(self) -> None:
         self._context.destroy(linger=0)
 
-    def _connect(self, socket: zmq.Socket[bytes], queued_frames: int) -> None:
-        socket.rcvhwm = queued_frames
+    def _connect(self, socket: zmq.Socket[bytes], max_queued: int) -> None:
+        socket.rcvhwm = max_queued
         socket.maxmsgsize = _LARGEST_FRAME_BYTES
         socket.ipv6 = "[" in self._endpoint
         if socket.type == zmq.SUB:

@@ -17,7 +17,7 @@ REFERENCE_NAMES: tuple[ReferenceName, ...] = ("listen_before_talk", "fixed_power
 _ROUNDING_DB = 1e-6
 
 
-class Player(Protocol):
+class SecondaryUser(Protocol):
     """What the simulator needs of an engine."""
 
     def step(self, energy: float) -> Burst | None: ...
@@ -25,13 +25,13 @@ class Player(Protocol):
     def feedback(self, message: Feedback, /) -> object: ...
 
 
-def make_reference(name: ReferenceName, world: World, config: Config) -> Player:
+def make_reference(name: ReferenceName, world: World, config: Config) -> SecondaryUser:
     kinds = {"listen_before_talk": _ListenBeforeTalk, "fixed_power": _FixedPower, "all_knowing": _AllKnowing}
     return kinds[name](world, config)
 
 
 class _Reference:
-    """Keeps the engine's block length, lead and guard."""
+    """A reference scheme with the engine's block length, lead and guard slots."""
 
     def __init__(self, world: World, config: Config) -> None:
         self._world = world
@@ -72,9 +72,9 @@ class _AllKnowing(_Reference):
     """Sends every whole block that fits within a dwell, at the ideal power."""
 
     def _choose(self, energy: float, start_slot: int) -> tuple[float, float] | None:
-        tape = self._world.tape
-        span = tape.span(start_slot, self._block_slots)
-        levels, tolerated_mw = tape.levels[span], min(tape.tolerated_mw[span])
+        table = self._world.tape
+        span = table.span(start_slot, self._block_slots)
+        levels, tolerated_mw = table.levels[span], min(table.tolerated_mw[span])
         if tolerated_mw == 0 or levels.count(levels[0]) < len(levels):
             return None
         return levels[0], self._capped_dbm(tolerated_mw)
@@ -109,8 +109,8 @@ class _ListenBeforeTalk(_Reference):
 
     def _choose(self, energy: float, start_slot: int) -> tuple[float, float] | None:
         truth = self._world.truth
-        is_deafened = self._sent and self._slot < self._free_from_slot + self._guard_slots
-        if is_deafened or any(truth.stage_at(slot).levels[0] for slot in (self._slot, start_slot)):
+        is_blanked = self._sent and self._slot < self._free_from_slot + self._guard_slots
+        if is_blanked or any(truth.stage_at(slot).levels[0] for slot in (self._slot, start_slot)):
             return None
         self._heard.append(energy)
         idle, weakest, *_ = *truth.mean_energies(self._slot), math.inf

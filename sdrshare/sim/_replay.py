@@ -37,7 +37,7 @@ class LoggedFeedback:
         return self._by_slot.pop(self._slot, ())
 
     def hear(self, burst: Burst) -> None:
-        """The past does not listen."""
+        """Logged feedback does not depend on the bursts sent now."""
 
 
 def recorded_world(

@@ -10,7 +10,7 @@ from sdrshare._messages import Burst, Sinr
 from sdrshare._trace import Trace
 from sdrshare.model import Model
 from sdrshare.settings import Config
-from sdrshare.sim._references import Player, ReferenceName, make_reference
+from sdrshare.sim._references import ReferenceName, SecondaryUser, make_reference
 from sdrshare.sim._scenario import Scenario
 from sdrshare.sim._world import World
 from sdrshare.sim.links import Leakage
@@ -29,7 +29,7 @@ def simulate(
     reference: ReferenceName | None = None,
     model: Model | None = None,
     keep_trace: bool = False,
-    make_engine: Callable[[Config, Model | None], Player] | None = None,
+    make_engine: Callable[[Config, Model | None], SecondaryUser] | None = None,
     steady_from_slot: int | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> Outcome:
@@ -41,28 +41,26 @@ def simulate(
         steady_from_slot = config.learning.slots if model is None else 0
     truth = Truth(scenario)
     world = World(truth, config, Timeline(scenario, seed), seed, steady_from_slot)
-    player = (
-        make_reference(reference, world, config) if reference else (make_engine or _hosted)(config, model)
-    )
+    user = make_reference(reference, world, config) if reference else (make_engine or _hosted)(config, model)
     recorder = _Recorder(world) if keep_trace else None
-    loop = _Loop(world, make_sensor(truth, config.sensing, seed), player, recorder)
+    sensor, leakage = make_sensor(truth, config.sensing, seed), Leakage(scenario.sensor)
     while world.slot < slots:
-        loop.run_until(min(world.slot + _PROGRESS_SLOTS, slots))
+        _run_until(min(world.slot + _PROGRESS_SLOTS, slots), world, sensor, leakage, user, recorder)
         if progress:
             progress(world.slot, slots)
     outcome = replace(
         world.outcome(),
-        model=getattr(player, "model", None),
-        state=getattr(player, "state", None),
-        reason=getattr(player, "reason", None),
-        counters=dict(player.status().counters) if hasattr(player, "status") else {},
+        model=getattr(user, "model", None),
+        state=getattr(user, "state", None),
+        reason=getattr(user, "reason", None),
+        counters=dict(user.status().counters) if hasattr(user, "status") else {},
     )
     if recorder is None:
         return outcome
     return replace(outcome, trace=recorder.trace(config, outcome), history=recorder.history(seed))
 
 
-def _hosted(config: Config, model: Model | None) -> Player:
+def _hosted(config: Config, model: Model | None) -> SecondaryUser:
     from sdrshare.engine import HostedEngine  # the references need no numba
 
     return HostedEngine(config, model)
@@ -111,30 +109,26 @@ class _Recorder:
             self._matched_bursts.append(burst)
 
 
-class _Loop:
-    """The player gets energies and feedback, and nothing else."""
-
-    def __init__(self, world: World, sensor: Sensor, player: Player, recorder: _Recorder | None) -> None:
-        self._world = world
-        self._sensor = sensor
-        self._player = player
-        self._recorder = recorder
-        self._leakage = Leakage(world.truth.scenario.sensor)
-
-    def run_until(self, end_slot: int) -> None:
-        world, sensor, player = self._world, self._sensor, self._player
-        leakage, recorder = self._leakage, self._recorder
-        for slot in range(world.slot, end_slot):
-            for message in world.begin_slot():
-                player.feedback(message)
-                if recorder and isinstance(message, Sinr):
-                    recorder.reports.append(message)
-            energy = sensor.next_energy(leakage.at(slot))
-            burst = player.step(energy)
+def _run_until(
+    end_slot: int,
+    world: World,
+    sensor: Sensor,
+    leakage: Leakage,
+    user: SecondaryUser,
+    recorder: _Recorder | None,
+) -> None:
+    """The secondary user gets energies and feedback, and never the truth."""
+    for slot in range(world.slot, end_slot):
+        for message in world.begin_slot():
+            user.feedback(message)
+            if recorder and isinstance(message, Sinr):
+                recorder.reports.append(message)
+        energy = sensor.next_energy(leakage.at(slot))
+        burst = user.step(energy)
+        if recorder:
+            recorder.energies.append(energy)
+        if burst is not None:
+            world.hear(burst)
+            leakage.add(burst.start_slot, burst.slots, burst.power_dbm)
             if recorder:
-                recorder.energies.append(energy)
-            if burst is not None:
-                world.hear(burst)
-                leakage.add(burst.start_slot, burst.slots, burst.power_dbm)
-                if recorder:
-                    recorder.bursts.append(burst)
+                recorder.bursts.append(burst)

@@ -1,4 +1,4 @@
-"""Everything outside our radio: the primary, its receivers and the SR, which answer our bursts."""
+"""Everything outside our radio: the primary, its receivers and our own receiver, with their feedback."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from sdrshare._messages import Ack, Burst
 from sdrshare.settings import Config
 from sdrshare.sim._streams import Stream, scalar_generator
-from sdrshare.sim.links import PAGE_SLOTS, Feedback, FeedbackChannel, Links, Mailbox, Monitor, Tape
+from sdrshare.sim.links import PAGE_SLOTS, Feedback, FeedbackChannel, Links, Mailbox, Monitor, SlotTable
 from sdrshare.sim.primary import LevelStream, Truth, from_db
 from sdrshare.sim.scoring import Outcome, Scorer, Verdict
 
@@ -24,7 +24,7 @@ class World:
         self._seed = seed
         self.truth = truth
         self.links = Links(truth, config.power.target_sinr_db)
-        self.tape = Tape(truth, self.links, levels)
+        self.tape = SlotTable(truth, self.links, levels)
         self.on_verdict: Callable[[Burst, Verdict], None] | None = None
         # The next slot to begin.
         self.slot = 0

@@ -1,7 +1,8 @@
 """The learners that the paper compares itself with, from scikit-learn and scipy.
 
-Each is given every fair chance. Its default setting is the best on the grid of the ``tuning`` experiment,
-which uses seeds of its own; crumbs are not counted as levels; and it is told the true dwell time.
+To be fair to each: its default setting is the best on the grid of the ``tuning`` experiment, which uses
+separate seeds; clusters with under 2% of the slots are not counted as levels; and it is told the true dwell
+time.
 """
 
 from typing import Any
@@ -93,8 +94,8 @@ def _as_model(name: str, clusters: _Clusters, dwell_slots: float, slots: int) ->
         for index, (center_db, spread_db, share) in enumerate(ascending)
     )
     # The paper's C: the next level is any other, in proportion to its share.
-    odds = (
+    weights = (
         (1 - np.eye(len(levels))) * [level.share for level in levels] if len(levels) > 1 else np.ones((1, 1))
     )
-    transitions = as_matrix(odds / odds.sum(axis=1, keepdims=True))
+    transitions = as_matrix(weights / weights.sum(axis=1, keepdims=True))
     return Model(name, levels, transitions, confusion_matrix(levels), slots=slots, next_id=len(levels))

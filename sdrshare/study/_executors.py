@@ -38,7 +38,7 @@ def _on_cores(jobs: Sequence[Job], processes: int) -> Results:
     others = set(multiprocessing.active_children())
     pool = futures.ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _exit_with_parent)
     try:
-        # Workers inherit the block, so Ctrl-C reaches us alone, even while they are still importing.
+        # Workers inherit the blocked SIGINT, so Ctrl-C reaches only this process, even while they import.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             pending = [pool.submit(run_job, job) for job in jobs[:processes]]

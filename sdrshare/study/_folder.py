@@ -9,17 +9,8 @@ from sdrshare.study._journal import JOURNAL_NAME
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 _NEVER_RECORDINGS = (
-    ".toml",
-    ".md",
-    ".json",
-    ".jsonl",
-    ".html",
-    ".png",
-    ".jpg",
-    ".pdf",
-    ".py",
-    ".grc",
-    ".log",
+    *(".toml", ".md", ".json", ".jsonl", ".py", ".grc", ".log"),
+    *(".html", ".png", ".jpg", ".pdf"),
 )
 
 

@@ -1,4 +1,4 @@
-"""One run of a sweep, and what it measured. Both cross process and machine borders."""
+"""One run of a sweep, and its result. Both are sent between processes and machines."""
 
 import hashlib
 from typing import Any

@@ -118,7 +118,7 @@ def _simulate(settings: PointSettings, seed: int) -> Iterator[Value]:
 
 
 class _SilentThroughStageOne:
-    """An engine handed a model, which still pays for the slots that the model was learned from."""
+    """An engine given a model, kept silent for the slots that the model was learned from."""
 
     def __init__(self, config: Config, model: Model | None) -> None:
         from sdrshare.engine import HostedEngine

@@ -29,10 +29,7 @@ def write_overview(path: Path) -> None:
         (run.draw_primary, "The primary hops between power levels that nobody told us"),
         (run.draw_sensed, "We learn them from received energy, then listen only near a change"),
         (run.draw_bursts, "Our bursts follow, each at the power that its level tolerates"),
-        (
-            run.draw_sinr,
-            "The primary's receiver stays above its target, but for a few slots",
-        ),
+        (run.draw_sinr, "The primary's receiver stays above its target, but for a few slots"),
     ]
     with house_style():
         figure = Figure(figsize=(9.6, 6.6))
@@ -113,7 +110,8 @@ class _Run:
             axes.step(
                 slots * self.slot_s, limit_dbm, where="post", color=INK, linewidth=0.9, label="most allowed"
             )
-            _key(axes)
+            legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), borderpad=0, borderaxespad=0.3)
+            legend.set_in_layout(False)
         axes.set(ylim=(floor_dbm, self._max_dbm + 2), ylabel="our power (dBm)")
 
     def draw_sinr(self, axes: Axes, stretch: range) -> None:
@@ -126,9 +124,3 @@ class _Run:
         if stretch.stop < _SLOTS:
             axes.annotate("target", (0.02, target_db), (0, 4), ("axes fraction", "data"), "offset points")
         axes.set_ylabel("SINR (dB)")
-
-
-def _key(axes: Axes) -> None:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), borderpad=0, borderaxespad=0.3).set_in_layout(
-        False
-    )

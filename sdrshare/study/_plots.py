@@ -70,16 +70,9 @@ def draw_plot(table: Table, plot: Plot, across: int = _PANELS_ACROSS) -> Figure 
     panels = _gather(table, plot)
     if not panels:
         return None
-    names = list(
-        dict.fromkeys(name for panel in panels.values() for lines in panel.values() for name in lines)
-    )
-    xs = [
-        dot.x
-        for panel in panels.values()
-        for lines in panel.values()
-        for dots in lines.values()
-        for dot in dots
-    ]
+    lines = [line for panel in panels.values() for of_metric in panel.values() for line in of_metric.items()]
+    names = list(dict.fromkeys(name for name, _ in lines))
+    xs = [dot.x for _, dots in lines for dot in dots]
     is_numeric = all(isinstance(x, int | float | Estimate) and not isinstance(x, bool) for x in xs)
     categories = [] if is_numeric else list(dict.fromkeys(map(show, xs)))
 
@@ -192,15 +185,9 @@ def _means_and_errors(estimates: list[Estimate]) -> tuple[Any, Any]:
 
 
 def _style(index: int) -> dict[str, Any]:
-    linestyle = ("-", "--", "-.")[index // len(COLORS) % 3]
+    dashes = ("-", "--", "-.")[index // len(COLORS) % 3]
     marker = _MARKERS[index % len(_MARKERS)]
-    return {
-        "color": color(index),
-        "marker": marker,
-        "markersize": 4,
-        "linewidth": 1.5,
-        "linestyle": linestyle,
-    }
+    return {"color": color(index), "marker": marker, "markersize": 4, "linewidth": 1.5, "linestyle": dashes}
 
 
 def _legend_entries(names: list[str], plot: Plot) -> list[Line2D]:
@@ -216,7 +203,7 @@ def _legend_entries(names: list[str], plot: Plot) -> list[Line2D]:
 
 
 def _describe(labels: Labels, names: list[str]) -> str:
-    """Words stand alone; a number needs its key."""
+    """A legend label: a text value alone, any other value after its key."""
     parts = [
         show(labels[name])
         if isinstance(labels[name], str)

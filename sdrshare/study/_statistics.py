@@ -20,7 +20,11 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Sequence[bool | float]) -> Estimate:
-    """Student's interval; for yes or no, Wilson's, which does not shrink to nothing when all runs agree."""
+    """The mean m of n values and its 95% interval.
+
+    Numbers get Student's, m ± t s / √n. Booleans get Wilson's, which keeps a width when all runs agree: (m +
+    w/2 ± √(w m (1 - m) + w²/4)) / (1 + w), with w = z² / n.
+    """
     runs, mean = len(values), statistics.fmean(values)
     if runs == 1:
         return Estimate(mean, math.nan, math.nan, runs)

@@ -1,4 +1,4 @@
-"""Figures that set a model's laws beside what was seen."""
+"""Figures that compare a model's distributions with the data."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -28,11 +28,8 @@ def draw_histogram(series: Labelled) -> Figure:
     level_shares = _level_shares(series, levels)
     for index, level in enumerate(levels):
         # Integrated over each bin, so that a level narrower than a bin is drawn at its true height.
-        percent = (
-            100
-            * level_shares[index]
-            * np.diff(stdtr(level.tail_dof, (edges_db - level.center_db) / level.spread_db))
-        )
+        cdf = stdtr(level.tail_dof, (edges_db - level.center_db) / level.spread_db)
+        percent = 100 * level_shares[index] * np.diff(cdf)
         shown = np.where(percent > percent.max() * 1e-3, percent, np.nan)
         axes.plot((edges_db[:-1] + edges_db[1:]) / 2, shown, color=color(index), marker=".", markersize=2)
         peaks.append(percent.max())
@@ -60,10 +57,10 @@ def _bin_edges(seen_db: Floats, levels: tuple[Level, ...]) -> Floats:
 
 
 def draw_dwells(series: Labelled, model: Model) -> Figure:
-    """The share of stays that last beyond each age: seen (steps) and by the model (lines)."""
-    stay_levels, stay_slots = series.whole_stays()
+    """The share of dwells that last beyond each age: seen (steps) and by the model (lines)."""
+    seen_levels, seen_slots = series.whole_dwells()
     means = [level.dwell_slots for level in model.levels]
-    oldest = max(2.5 * max(means), float(np.quantile(stay_slots, 0.99)) if stay_slots.size else 0, 4)
+    oldest = max(2.5 * max(means), float(np.quantile(seen_slots, 0.99)) if seen_slots.size else 0, 4)
     ages = np.unique(np.geomspace(1, oldest, _MOST_STEPS).round())
     scale = 1e3 * series.slot_s if series.slot_s else 1
     figure = Figure(figsize=_SIZE_IN)
@@ -71,7 +68,7 @@ def draw_dwells(series: Labelled, model: Model) -> Figure:
     for index, level in enumerate(model.levels):
         is_pooled = sum(other.dwell == level.dwell for other in model.levels) > 1
         axes.plot(ages * scale, 100 * level.dwell.survival(ages), color=INK if is_pooled else color(index))
-        lengths = np.sort(stay_slots[stay_levels == index])
+        lengths = np.sort(seen_slots[seen_levels == index])
         if lengths.size:
             longer = 1 - np.searchsorted(lengths, ages, side="right") / lengths.size
             axes.step(ages * scale, 100 * longer, where="post", color=color(index), linewidth=0.9)

@@ -1,4 +1,4 @@
-"""Build HTML in which every string is text unless it was made here."""
+"""Builds HTML. Every string is escaped unless it is an ``Html``."""
 
 from collections.abc import Iterable, Sequence
 from html import escape

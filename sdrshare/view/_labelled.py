@@ -9,7 +9,7 @@ from sdrshare._trace import Trace
 from sdrshare.model import Model, as_energies, to_db
 
 UNLABELLED = -1
-_CLOSE_UP_STAYS = 14
+_CLOSE_UP_DWELLS = 14
 
 
 @dataclass(frozen=True)
@@ -33,24 +33,24 @@ class Labelled:
         ids = [level.id for level in self.model.levels] if self.model else []
         return ids.index(level_id) if level_id in ids else UNLABELLED
 
-    def whole_stays(self) -> tuple[Ints, Ints]:
-        """The level and length of each stay that began and ended before our first burst.
+    def whole_dwells(self) -> tuple[Ints, Ints]:
+        """The level and length of each dwell that began and ended before our first burst.
 
-        Later we listen mostly near changes, so the stays that we hear whole are no fair sample.
+        Later we listen mostly near changes, so the dwells that we hear whole are no fair sample.
         """
         end = int(self.sending.argmax()) if self.sending.any() else self.slots
         starts = np.flatnonzero(np.diff(self.labels[:end])) + 1
         return self.labels[starts[:-1]], np.diff(starts)
 
     def close_up(self) -> range | None:
-        """A stretch in which single stays can be seen; None if the whole is already that short."""
+        """A stretch in which single dwells can be seen; None if the whole is already that short."""
         changes = np.flatnonzero(np.diff(self.labels)) + 1
         if self.sending.any():
             # The end of a run shows the settled powers.
             last_sent = self.slots - int(self.sending[::-1].argmax())
-            changes = changes[changes <= last_sent][-_CLOSE_UP_STAYS:]
+            changes = changes[changes <= last_sent][-_CLOSE_UP_DWELLS:]
         else:
-            changes = changes[len(changes) // 2 :][:_CLOSE_UP_STAYS]
+            changes = changes[len(changes) // 2 :][:_CLOSE_UP_DWELLS]
         if len(changes) < 2:
             return None
         margin = max(int(changes[-1] - changes[0]) // 20, 5)

@@ -63,7 +63,7 @@ class Node:
             self._heard_at_s = now_s
 
     def row(self, now_s: float) -> dict[str, Any]:
-        """The node's line in the list. Silence overrides whatever state it last gave."""
+        """The node's row in the list. A node that has stopped publishing shows as "quiet"."""
         with self._lock:
             status, levels, heard_at_s = self._status, self._levels, self._heard_at_s
         row: dict[str, Any] = {"name": self._name or self.endpoint, "endpoint": self.endpoint}
@@ -91,7 +91,9 @@ class Node:
         target_db = -math.inf if status.target_sinr_db is None else status.target_sinr_db
         sinr = [(slot, sinr_db, int(sinr_db < target_db)) for slot, sinr_db in reports]
         return {
-            "energy": _strokes(_heard(slots[-len(shown) :], bursts, status.guard_slots or 0), shown, slot_s),
+            "energy": _strokes(
+                _without_blanked(slots[-len(shown) :], bursts, status.guard_slots or 0), shown, slot_s
+            ),
             "bursts": _burst_spans(bursts, now, slot_s),
             "sinr": _strokes(sinr, shown, slot_s),
         }
@@ -127,14 +129,14 @@ class Node:
         self._sure_from_slot = 0.0
 
 
-def _heard(slots: list[_Sample], bursts: list[BurstEvent], guard_slots: int) -> list[_Sample]:
-    """Round our own bursts the receiver hears us, and not the primary."""
+def _without_blanked(slots: list[_Sample], bursts: list[BurstEvent], guard_slots: int) -> list[_Sample]:
+    """Drop the slots under our own bursts and their guard slots, where the receiver hears only us."""
     first, last = slots[0][0], slots[-1][0]
-    deaf: set[int] = set()
+    blanked: set[int] = set()
     for burst in bursts:
         start, end = burst.start_slot - guard_slots, burst.start_slot + burst.slots + guard_slots
-        deaf.update(range(max(start, first), min(end, last + 1)))
-    return [sample for sample in slots if sample[0] not in deaf]
+        blanked.update(range(max(start, first), min(end, last + 1)))
+    return [sample for sample in slots if sample[0] not in blanked]
 
 
 def _strokes(samples: list[_Sample], shown: range, slot_s: float) -> list[tuple[float, float, float, int]]:

@@ -35,12 +35,12 @@ def write_report(
     series = label(energies, model, slot_s, trace)
     all_warnings = list(dict.fromkeys([*(model.warnings if model else ()), *warnings]))
     with house_style():
-        content = [_answer(title, series, all_warnings), *_numbers(series), *_timelines(series)]
-        content.append(tag("div", *_laws(series), class_="pair"))
+        content = [_header(title, series, all_warnings), *_numbers(series), *_timelines(series)]
+        content.append(tag("div", *_distributions(series), class_="pair"))
     write_page(Path(path), title, *content)
 
 
-def _answer(title: str, series: Labelled, warnings: list[str]) -> Html:
+def _header(title: str, series: Labelled, warnings: list[str]) -> Html:
     verdict = _summary.verdict(series.model, len(warnings))
     listed = [tag("ul", *(tag("li", warning) for warning in warnings))] if warnings else []
     return tag(
@@ -86,7 +86,7 @@ def _timeline_card(heading: str, note: str, series: Labelled, stretch: range) ->
     return card(heading, note, picture(desktop, f"{heading}: slot energy against time", phone))
 
 
-def _laws(series: Labelled) -> Iterator[Html]:
+def _distributions(series: Labelled) -> Iterator[Html]:
     model, heard = series.model, bool(np.isfinite(series.heard_db).any())
     if model or heard:
         notes = ["Bars are the slots heard."] if heard else []

@@ -22,12 +22,6 @@ class Verdict(NamedTuple):
     text: str
 
 
-class Score(NamedTuple):
-    name: str
-    value: str
-    meaning: str
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -84,18 +78,18 @@ def extent(series: Labelled) -> str:
     return " · ".join(parts)
 
 
-def scores(series: Labelled, trace: Trace) -> list[Score]:
-    """What the run did. The simulator's scores join in where the truth was known."""
+def scores(series: Labelled, trace: Trace) -> list[tuple[str, str, str]]:
+    """The name, value and meaning of each tile. The simulator's scores join in where the truth was known."""
     airtime = series.sending.mean() if series.slots else 0
-    found = [Score("On the air", f"{airtime:.1%}", f"of all slots, in {counted(len(trace.bursts), 'burst')}")]
+    found = [("On the air", f"{airtime:.1%}", f"of all slots, in {counted(len(trace.bursts), 'burst')}")]
     for key, (name, meaning) in _SCORE_MEANINGS.items():
         value = trace.scores.get(key)
         if value is not None and math.isfinite(value):
-            found.append(Score(name, f"{value:.1%}", meaning))
+            found.append((name, f"{value:.1%}", meaning))
     if (throughput := trace.scores.get("throughput_bps_per_hz")) is not None:
-        found.append(Score("Throughput", f"{throughput:.2f}", "bit/s/Hz reached our own receiver"))
+        found.append(("Throughput", f"{throughput:.2f}", "bit/s/Hz reached our own receiver"))
     measured_db = np.array([report.sinr_db for report in trace.reports if report.sinr_db is not None])
     if measured_db.size:
         meaning = f"of {counted(measured_db.size, 'SINR report')} reached {trace.target_sinr_db:g} dB"
-        found.append(Score("On target", f"{(measured_db >= trace.target_sinr_db).mean():.1%}", meaning))
+        found.append(("On target", f"{(measured_db >= trace.target_sinr_db).mean():.1%}", meaning))
     return found

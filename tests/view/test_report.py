@@ -77,7 +77,7 @@ def test_our_own_bursts_and_their_guard_slots_are_not_drawn_as_heard(model):
     series = label(trace.energies, model, 0.002, trace)
     assert np.flatnonzero(np.isnan(series.heard_db)).tolist() == list(range(99, 105))
     assert series.invalid_slots == 0
-    assert [part.tolist() for part in series.whole_stays()] == [[1, 0], [30, 30]]
+    assert [part.tolist() for part in series.whole_dwells()] == [[1, 0], [30, 30]]
 
 
 def test_it_leads_with_how_far_to_trust_the_model(tmp_path, model):

@@ -1,4 +1,4 @@
-"""Reads the feedback sockets into the screen, and keeps count of what was turned away."""
+"""Reads the feedback sockets into the validator, and counts what it refuses."""
 
 import logging
 import math
@@ -14,11 +14,11 @@ from sdrshare.settings import ZmqSettings
 
 _log = logging.getLogger(__name__)
 
-# Left unread for longer than this, the sockets are given a moment to empty before untimed reports count.
+# After this long unread, reports without a timestamp are refused until the sockets have drained.
 _HELD_UP_S = 0.25
-_EMPTYING_S = 0.05
-_COMPLAINT_INTERVAL_S = 60.0
-_COMPLAINT_SHOWN_S = 5.0
+_DRAIN_S = 0.05
+_LOG_INTERVAL_S = 60.0
+_WARNING_SHOWN_S = 5.0
 _CONNECTION_FAULTS = {
     "disconnects": "the publisher went away",
     "refused_handshakes": "the handshake failed; check the keys at both ends",
@@ -39,7 +39,7 @@ class Inbox:
         self._watch_sockets()
         self._ready: list[Subscription] = []
         self._last_read_s = time.monotonic()
-        self._complaints: dict[str, tuple[float, str]] = {}
+        self._latest_faults: dict[str, tuple[float, str]] = {}
         self._logged_s: dict[str, float] = {}
         names = (
             "sinr_reports",
@@ -56,10 +56,10 @@ class Inbox:
         return len(ready) > len(self._ready)
 
     def read(self) -> None:
-        """Screen what the last ``wait`` found."""
+        """Validate the messages on the sockets that the last ``wait`` found readable."""
         now_s = time.monotonic()
         if now_s - self._last_read_s > _HELD_UP_S:
-            self._validator.distrust_untimed_until_s = now_s + _EMPTYING_S
+            self._validator.distrust_untimed_until_s = now_s + _DRAIN_S
         self._last_read_s = now_s
         for subscription in self._ready:
             for frames in subscription.receive():
@@ -72,15 +72,15 @@ class Inbox:
                     self.counters["aired_reports"] += topic == "aired"
                     self.counters["sinr_reports"] += topic == "sinr"
 
-    def tend(self, now_s: float) -> None:
+    def check_connections(self, now_s: float) -> None:
         for subscription in self._subscriptions:
-            for fault in subscription.tend():
+            for fault in subscription.check_connection():
                 self._count(fault, subscription.endpoint, _CONNECTION_FAULTS[fault], now_s)
         self._watch_sockets()
 
     def warnings(self, now_s: float) -> list[str]:
-        """The latest example of each kind of fault that is going on."""
-        return [text for at_s, text in self._complaints.values() if now_s - at_s < _COMPLAINT_SHOWN_S]
+        """The latest message for each kind of recent fault."""
+        return [text for at_s, text in self._latest_faults.values() if now_s - at_s < _WARNING_SHOWN_S]
 
     def close(self) -> None:
         for subscription in self._subscriptions:
@@ -95,7 +95,7 @@ class Inbox:
     def _count(self, fault: str, endpoint: str, detail: str, now_s: float) -> None:
         self.counters[f"feedback_{fault}"] += 1
         text = f"feedback from {endpoint} ({fault}): {detail[:200]}"
-        self._complaints[fault] = now_s, text
-        if now_s - self._logged_s.get(fault, -math.inf) > _COMPLAINT_INTERVAL_S:
+        self._latest_faults[fault] = now_s, text
+        if now_s - self._logged_s.get(fault, -math.inf) > _LOG_INTERVAL_S:
             self._logged_s[fault] = now_s
             _log.warning("%s", text)

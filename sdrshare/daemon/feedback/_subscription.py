@@ -1,4 +1,4 @@
-"""One feedback endpoint: a SUB socket that always comes back."""
+"""One feedback endpoint: a SUB socket that reconnects after any failure."""
 
 import struct
 import uuid
@@ -13,7 +13,7 @@ FAULTS = ("disconnects", "refused_handshakes", "oversized")
 _MEND = (
     "set zmq.secret_key and zmq.feedback_keys (`sdrshare keygen`), or zmq.insecure=true to accept the risk"
 )
-# Short queues: what waits in them is growing old.
+# Short queues, because old feedback is useless.
 _QUEUED_MESSAGES = 200
 _KERNEL_BUFFER_BYTES = 65_536
 # A frame this many times the size limit is not even read: libzmq drops the connection.
@@ -39,7 +39,7 @@ def feedback_securities(settings: ZmqSettings) -> list[tuple[str, _sockets.Secur
 
 
 class Subscription:
-    """libzmq redials a publisher that went away, but not one that sent too much or refused our key."""
+    """libzmq reconnects after a disconnect, but not after an oversized frame or a refused key. This does."""
 
     def __init__(self, endpoint: str, security: _sockets.Security, largest_message_bytes: int) -> None:
         self.endpoint = endpoint
@@ -60,7 +60,7 @@ class Subscription:
                 return
             yield socket.recv_multipart()
 
-    def tend(self) -> list[str]:
+    def check_connection(self) -> list[str]:
         """Return the faults since the last call. ``socket`` is a new one if libzmq had given up."""
         faults = []
         was_quiet = True

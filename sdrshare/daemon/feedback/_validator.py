@@ -1,4 +1,4 @@
-"""Decides which feedback is believed, and when the engine gets it. No sockets, and no clock of its own."""
+"""Validates feedback, and holds each message until its slot. It has no sockets and reads no clock."""
 
 import heapq
 import math
@@ -31,9 +31,7 @@ class Refusal(Exception):
 
 
 @dataclass
-class _Allowance:
-    """A token bucket."""
-
+class _TokenBucket:
     per_s: float
     tokens: float = 0.0
     updated_s: float = -math.inf
@@ -58,14 +56,14 @@ class FeedbackValidator:
         self._wall_clock = wall_clock
         self._timeout_slots = config.power.sinr_timeout_slots
         self._early_slots = (config.access.lead_slots or 0) + config.access.block_slots + _EARLY_S / slot_s
-        self._allowances: dict[tuple[str, str], _Allowance] = {}
+        self._buckets: dict[tuple[str, str], _TokenBucket] = {}
         self._seen: OrderedDict[Hashable, None] = OrderedDict()
         self._last_slot_of_burst: OrderedDict[int, int] = OrderedDict()
         self._waiting: list[tuple[int, int, Feedback]] = []
         self._arrival_order = count()
         # The monotonic time at which slot 0 began; the slot loop keeps it up to date.
         self.origin_s: float | None = None
-        # Until then, messages may have sat unread, so one without a time of its own is of unknown age.
+        # Until this time, a report without a timestamp is refused: it may have waited in a socket.
         self.distrust_untimed_until_s = -math.inf
 
     def expect_ack(self, burst: Burst) -> None:
@@ -93,7 +91,7 @@ class FeedbackValidator:
                     "not_the_transmitter", "only the daemon's own transmitter can say what it aired"
                 )
             self._last_slot(message.burst)
-            # Due at once: a burst that will not air leaves its slots for listening.
+            # Due at once: the slots of a burst that will not air can be sensed instead.
             self._queue(Aired(message.burst, message.slots), 0, message, (endpoint, "aired"), now_s)
         else:
             report, due_slot = self._place(message, now_s, self.origin_s)
@@ -110,12 +108,12 @@ class FeedbackValidator:
     def _queue(
         self, feedback: Feedback, due_slot: int, identity: Hashable, sender: tuple[str, str], now_s: float
     ) -> None:
-        """Only what passed every other check spends the allowance, so that junk cannot crowd it out."""
+        """Only messages that pass the other checks spend tokens, so that junk cannot crowd them out."""
         if identity in self._seen:
             raise Refusal("replayed", "the same message came before")
-        if sender not in self._allowances:
-            self._allowances[sender] = _Allowance(self._limits.max_messages_per_s)
-        if not self._allowances[sender].spend(now_s):
+        if sender not in self._buckets:
+            self._buckets[sender] = _TokenBucket(self._limits.max_messages_per_s)
+        if not self._buckets[sender].spend(now_s):
             raise Refusal("rate_limited", "more came than zmq.max_messages_per_s")
         if len(self._waiting) >= _REMEMBERED:
             raise Refusal("stale", "too many are waiting for samples")

@@ -1,4 +1,4 @@
-"""The saved model and powers: one file for each way of listening, written whole or not at all."""
+"""The saved model and powers: one file for each set of receiver settings, written atomically."""
 
 import hashlib
 import logging
@@ -25,6 +25,7 @@ _FORMAT = "sdrshare-state"
 _FORMAT_VERSION = 1
 _LARGEST_FILE_BYTES = 16 << 20
 
+_Levels = list[dict[str, Any]]
 _Snapshot = TypeVar("_Snapshot")
 # Sample rate, frequency and gain, as read back from the source.
 StreamSettings = tuple[float, float | None, float | None]
@@ -41,7 +42,7 @@ class _Saved(_Header):
     identity: dict[str, Any]
     stream: StreamSettings
     # A summary for people, and for the status until the snapshot has been loaded.
-    levels: list[dict[str, Any]]
+    levels: _Levels
     crc32: int
     snapshot: msgspec.Raw
     # The transmitter that aired the powers. 0.1.0 noted none, and may never have aired them.
@@ -49,7 +50,7 @@ class _Saved(_Header):
 
 
 class StateFile:
-    """Reads at once and without numba. Saves in a thread, as a disk can take any time."""
+    """Reads the file on construction, without importing numba. Saves in a thread, as a disk may block."""
 
     def __init__(self, folder: Path, config: Config) -> None:
         self._config = config
@@ -59,7 +60,7 @@ class StateFile:
         self.counters = dict.fromkeys(("state_saves", "state_save_errors", "state_files_set_aside"), 0)
         self.warning: str | None = None
         self._may_write = True
-        self._unsaved: tuple[object, list[dict[str, Any]], StreamSettings, str | None] | None = None
+        self._unsaved: tuple[object, _Levels, StreamSettings, str | None] | None = None
         self._changed = threading.Condition()
         # The file that `resume` takes its model from.
         self.resumed_path = self.path
@@ -68,7 +69,7 @@ class StateFile:
         threading.Thread(target=self._keep_saving, name="state", daemon=True).start()
 
     @property
-    def saved_levels(self) -> list[dict[str, Any]]:
+    def saved_levels(self) -> _Levels:
         return self._saved.levels if self._saved else []
 
     def has_powers_of(self, device: str | None) -> bool:
@@ -89,11 +90,7 @@ class StateFile:
             return None
 
     def save(
-        self,
-        snapshot: object,
-        levels: list[dict[str, Any]],
-        stream: StreamSettings,
-        device: str | None = None,
+        self, snapshot: object, levels: _Levels, stream: StreamSettings, device: str | None = None
     ) -> None:
         """Returns at once. Of several that wait for the disk, only the last is written."""
         with self._changed:
@@ -117,7 +114,7 @@ class StateFile:
         return saved
 
     def _read_sibling(self) -> _Saved | None:
-        """The newest model of the same air, saved with another transmitter or under an earlier profile."""
+        """The newest model with the same receiver settings, whatever its transmitter or buffer sizes."""
         newest, wanted = None, listening_part(self._identity)
         for path in self.path.parent.glob("model-*.json"):
             with suppress(OSError, ValueError, RecursionError):
@@ -152,9 +149,7 @@ class StateFile:
                     self._unsaved = None
                 self._changed.notify_all()
 
-    def _write(
-        self, snapshot: object, levels: list[dict[str, Any]], stream: StreamSettings, device: str | None
-    ) -> None:
+    def _write(self, snapshot: object, levels: _Levels, stream: StreamSettings, device: str | None) -> None:
         body = msgspec.json.encode(snapshot)
         stamp = (_FORMAT, _FORMAT_VERSION, __version__, time.time())
         saved = _Saved(*stamp, self._identity, stream, levels, zlib.crc32(body), msgspec.Raw(body))

@@ -57,7 +57,7 @@ def claim_state_folder(settings: StateSettings) -> Path | None:
 
 
 def was_left_paused(folder: Path) -> bool:
-    """A folder that cannot be written may still hold the mark, and one that fails to read may too."""
+    """Whether the pause marker exists. An I/O error counts as paused, which is the safe state."""
     try:
         (folder / _PAUSE_MARK).lstat()
     except (FileNotFoundError, NotADirectoryError, PermissionError):
@@ -72,7 +72,7 @@ def has_held_a_daemon(folder: Path) -> bool:
 
 
 def mark_paused(folder: Path, paused: bool) -> None:
-    """No restart or power cut may undo the operator's order. Raises RunError if the disk will not note it."""
+    """Record a pause or resume so that it survives a power cut. Raises RunError if the disk refuses."""
     try:
         if paused:
             if not was_left_paused(folder):  # root may own the mark, and then it cannot be touched
@@ -105,7 +105,7 @@ def mark_paused_while_stopped(folder: Path, paused: bool) -> None:
 
 
 def _lock(folder_fd: int) -> bool:
-    """Closes the descriptor if another process keeps the lock."""
+    """Take the folder's lock. If another process keeps it, close the descriptor and return False."""
     deadline_s = time.monotonic() + _LOCK_WAIT_S
     while time.monotonic() < deadline_s:
         with suppress(BlockingIOError):

@@ -38,14 +38,14 @@ def identity_of(config: Config) -> dict[str, Any]:
 
 
 def listening_part(identity: dict[str, Any]) -> dict[str, Any]:
-    """Files whose identities agree in this hold models of the same air."""
+    """The receiver's part of an identity. A model is valid wherever this part is the same."""
     part = {key: value for key, value in identity.items() if not key.startswith("transmitter.")}
     arguments = str(part.get("source.address", "")).replace(" ", "").split(",")
     return part | {"source.address": {each for each in arguments if not _BUFFER_ARGUMENT.fullmatch(each)}}
 
 
 def transmitter_of(config: Config, device: str | None) -> dict[str, Any]:
-    """All that decides what an ordered power puts on the air. ``device`` is its driver, model and serial."""
+    """All that maps a requested power to radiated power. ``device`` is the driver, model and serial."""
     settings = config.to_dict()["transmitter"]
     kept = {key: value for key, value in settings.items() if value is not None and key not in _TIMING_KEYS}
     return kept | {"device": device}

@@ -17,7 +17,7 @@ _MORE = int(zmq.SNDMORE)
 
 
 class Events:
-    """Shared by the slot loop and the supervisor: a lock is the barrier that libzmq asks for."""
+    """Shared by the slot loop and the supervisor. ZeroMQ sockets are not thread-safe, hence the lock."""
 
     def __init__(self, settings: ZmqSettings) -> None:
         security = _sockets.Security(settings.secret_key, settings.subscriber_keys, settings.insecure, _MEND)

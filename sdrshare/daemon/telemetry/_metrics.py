@@ -3,9 +3,9 @@
 import socket
 import threading
 from collections.abc import Iterator
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from itertools import accumulate
-from socketserver import TCPServer
+from socketserver import ThreadingTCPServer
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -109,17 +109,14 @@ def serve_metrics(address: str, metrics: Metrics) -> None:
             self.wfile.write(page)
 
         def log_message(self, format: str, *args: object) -> None:
-            """A scrape is no news, and standard error may be blocked."""
+            """Log nothing: standard error may be blocked."""
 
-    class Server(ThreadingHTTPServer):
+    class Server(ThreadingTCPServer):  # HTTPServer would block on a reverse look-up of the host
         address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-
-        def server_bind(self) -> None:
-            """HTTPServer's own would wait for a reverse look-up of the host."""
-            TCPServer.server_bind(self)
+        allow_reuse_address = daemon_threads = True
 
         def handle_error(self, request: object, client_address: object) -> None:
-            """A scraper that hangs up is its own problem."""
+            """Ignore a scraper that disconnects."""
 
     try:
         server = Server((host.strip("[]"), int(port)), Handler)

@@ -1,4 +1,4 @@
-"""systemd's readiness and watchdog protocol: one datagram for each piece of news."""
+"""systemd's readiness and watchdog protocol (sd_notify)."""
 
 import math
 import os

@@ -43,7 +43,7 @@ class QueuedStderr(logging.Handler):
             if isinstance(line, threading.Event):
                 line.set()
                 continue
-            # Not through sys.stderr: blocked, this thread would hold its lock against all others.
+            # Not sys.stderr: a blocked write would hold its lock and stall every other thread.
             try:
                 os.write(_STDERR, f"{line}\n".encode(errors="backslashreplace"))
             except OSError:

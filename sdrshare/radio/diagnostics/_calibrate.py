@@ -1,4 +1,4 @@
-"""Turning a survey of a known input into a calibration, unless the measurement cannot be trusted."""
+"""Calibration from a known input: offset_db = input_dbm - 10 log10(mean slot energy)."""
 
 from datetime import UTC, datetime
 

@@ -93,5 +93,5 @@ def _check_dvb_driver(root: Path, is_needed: bool) -> Finding:
 
 
 def _concern(is_needed: bool) -> Literal["warning", "note"]:
-    """Never a failure: opening the device settles that."""
+    """Never "failed": only opening the device can show that."""
     return "warning" if is_needed else "note"

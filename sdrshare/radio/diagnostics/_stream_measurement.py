@@ -83,9 +83,11 @@ def measure_stream(source: Source, sensing: SensingSettings, duration_s: float) 
 def measure_delivery(
     times_s: Floats, lost: Floats, delivered: Floats, nominal_hz: float
 ) -> tuple[float | None, float]:
-    """The true rate and the latency, from when each chunk arrived.
+    """The true rate (Hz) and the latency (s), from each chunk's arrival time and sample counts.
 
-    Delays only ever add, so the rate is the slope between the promptest arrival near each end.
+    The arrays have shape (chunks,). Delays only add, so rate = Δsamples / Δtime between the least delayed
+    arrivals in the first and last thirds. The latency is the 99th percentile of a chunk's delay plus its
+    duration.
     """
     ends = np.cumsum(lost + delivered)
     lags_s = times_s - ends / nominal_hz

@@ -1,7 +1,7 @@
 """One direction of one channel of a SoapySDR device, and the settings of its front end.
 
-A driver accepts in silence what it lacks, and some echo what they were told. So each setting is first checked
-against what the device offers, and then read back.
+Drivers silently accept settings that they do not support, and some read back the request instead of the
+result. So each setting is checked against what the device offers, and then read back.
 """
 
 import time
@@ -16,7 +16,7 @@ from sdrshare.settings import SourceSettings, TransmitterSettings
 _RATE_TOLERANCE = 0.01
 _BANDWIDTH_TOLERANCE = 0.1
 _FREQUENCY_TOLERANCE_HZ = 1000.0
-_LOCK_PATIENCE_S = 5.0
+_LOCK_TIMEOUT_S = 5.0
 _LOCK_POLL_S = 0.1
 _BOOLEAN_SETTING = 0
 
@@ -32,7 +32,7 @@ class Channel:
         # The arguments with which most of the device's methods begin.
         self.at = direction, index = (soapy.RX if receives else soapy.TX, settings.channel)
         count = device.getNumChannels(direction)
-        # A driver that counts no channel in either direction just does not count them.
+        # Some drivers report no channels at all, yet channel 0 works.
         if index >= count and (index or device.getNumChannels(soapy.RX) or device.getNumChannels(soapy.TX)):
             raise InputError(
                 f"{self.section}.channel is {index}, but {device.getDriverKey()} has {count} "
@@ -96,7 +96,7 @@ class Channel:
             device.setTimeSource(settings.time_source)
 
     def _wait_for_lock(self, name: str) -> None:
-        for _ in range(round(_LOCK_PATIENCE_S / _LOCK_POLL_S)):
+        for _ in range(round(_LOCK_TIMEOUT_S / _LOCK_POLL_S)):
             if self.device.readSensor("ref_locked") == "true":
                 return
             time.sleep(_LOCK_POLL_S)
@@ -146,7 +146,8 @@ class Channel:
         if spans and device.quirks.name == "rtlsdr":  # direct sampling and the Blog V4 reach below the tuner
             spans = [(0.0, spans[-1][1])]
         self._require_within("frequency", asked_hz, spans)
-        # A crystal that runs fast tunes high. What the driver does not correct, asking for less does.
+        # A fast crystal tunes high. Tune to f / (1 + ppm / 1e6) for the part that the driver does not
+        # correct.
         uncorrected_ppm = ppm - self._correct(ppm)
         tuned_hz = asked_hz / (1 + uncorrected_ppm * 1e-6)
         if self.settings.lo_offset:
@@ -160,7 +161,7 @@ class Channel:
         return asked_hz if uncorrected_ppm else taken_hz
 
     def _correct(self, ppm: float) -> float:
-        """Returns as much of the correction as the driver makes."""
+        """Set the frequency correction. Returns the ppm that the driver applied."""
         if not ppm:
             return 0.0
         self.device.setFrequencyCorrection(*self.at, float(ppm))

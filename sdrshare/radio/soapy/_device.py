@@ -1,4 +1,4 @@
-"""Opening a SoapySDR device, and calling it so that a call that hangs is seen and does no further harm.
+"""Opens a SoapySDR device, and times every call into it so that a hang is detected.
 
 The binding takes only plain ``int``, ``float`` and ``str``, and passes buffers as bare pointers.
 """
@@ -13,6 +13,7 @@ from typing import Any
 from sdrshare._errors import InputError, RunError
 from sdrshare.radio._deadline import STUCK_S, Watch
 from sdrshare.radio._protocols import SourceError, SourceStuckError
+from sdrshare.radio._setting_values import split_pairs
 from sdrshare.radio.soapy._binding import load_soapy
 from sdrshare.radio.soapy._quirks import Quirks, find_quirks
 
@@ -43,10 +44,11 @@ def code_name(code: int) -> str:
 
 
 def parse_arguments(text: str | None, key: str) -> dict[str, str]:
-    pairs = [item.partition("=") for item in (text or "").split(",") if item.strip()]
-    if not all(name.strip() and equals for name, equals, _ in pairs):
-        raise InputError(f"{key} is {text!r}; write name=value pairs with commas, as in driver=uhd,type=b200")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+    try:
+        return dict(split_pairs(text))
+    except ValueError:
+        example = "driver=uhd,type=b200"
+        raise InputError(f"{key} is {text!r}; write name=value pairs with commas, as in {example}") from None
 
 
 def parse_device_arguments(text: str | None, key: str) -> dict[str, str]:
@@ -65,7 +67,7 @@ def naming_arguments(arguments: dict[str, str]) -> dict[str, str]:
 
 @contextmanager
 def driver_errors(doing: str, mend: str = "check the device and its cable") -> Iterator[None]:
-    """The binding raises whatever a driver throws as one of these."""
+    """Turn a driver's exceptions into SourceError. ``mend`` is the advice that ends the message."""
     try:
         yield
     except (InputError, RunError):
@@ -74,8 +76,8 @@ def driver_errors(doing: str, mend: str = "check the device and its cable") -> I
         raise SourceError(f"SoapySDR failed while {doing}: {str(error).strip()}; {mend}") from None
 
 
-class _Made:
-    """A device that the source and the transmitter may share. The last to let go closes it."""
+class _SharedDevice:
+    """A device that the source and the transmitter may share. It closes when its last user releases it."""
 
     def __init__(self, raw: Any) -> None:
         # The binding's destructor would close it at exit, even under a call that hangs.
@@ -86,13 +88,13 @@ class _Made:
         self._users = 1
         self._lock = threading.Lock()
 
-    def hold(self) -> None:
+    def acquire(self) -> None:
         with self._lock:
             if not self._users:
                 raise SourceError("the SoapySDR device is closed")
             self._users += 1
 
-    def let_go(self) -> None:
+    def release(self) -> None:
         with self._lock:
             self._users -= 1
             if self._users:
@@ -102,10 +104,10 @@ class _Made:
 
 
 class Device:
-    """One user's hold on a device. It has the binding's methods, and ``watch`` sees every call."""
+    """One user's handle on a device. It forwards the binding's methods, each timed by ``watch``."""
 
-    def __init__(self, made: _Made, watch: Watch) -> None:
-        self._made = made
+    def __init__(self, shared: _SharedDevice, watch: Watch) -> None:
+        self._shared = shared
         self._watch = watch
         self._is_closed = False
 
@@ -114,64 +116,64 @@ class Device:
             with self._watch.calling(name, allowed_s):
                 if self._is_closed:
                     raise SourceError("the SoapySDR device is closed")
-                return getattr(self._made.raw, name)(*arguments)
+                return getattr(self._shared.raw, name)(*arguments)
 
         return call
 
     @property
     def quirks(self) -> Quirks:
-        return self._made.quirks
+        return self._shared.quirks
 
     @property
     def identity(self) -> str:
-        return self._made.identity
+        return self._shared.identity
 
     def is_same(self, other: "Device") -> bool:
         """SoapySDR hands out one device for all the addresses that lead to it."""
-        return bool(self._made.raw.this == other._made.raw.this)
+        return bool(self._shared.raw.this == other._shared.raw.this)
 
     def share(self, watch: Watch) -> "Device":
-        self._made.hold()
-        return Device(self._made, watch)
+        self._shared.acquire()
+        return Device(self._shared, watch)
 
     def close(self) -> None:
         """Waits for this user's calls on other threads, which would otherwise run on in freed memory."""
         self._is_closed = True
         self._watch.wait_until_idle()
         with suppress(SourceError), driver_errors("closing"), self._watch.calling("close"):
-            self._made.let_go()
+            self._shared.release()
 
 
 class Opener:
-    """Opens the radio at an address, and from then on no other that comes to answer to it."""
+    """Opens the radio at an address. On reopening, it refuses a different radio at that address."""
 
     def __init__(self, arguments: dict[str, str]) -> None:
         self._arguments = arguments
         self._identity: str | None = None
 
     def open(self, watch: Watch) -> Device:
-        made, listed_serial = self._make(watch)
-        device = Device(made, watch)
+        shared, listed_serial = self._make(watch)
+        device = Device(shared, watch)
         try:
             with driver_errors("identifying the device"):
-                made.quirks = find_quirks(self._arguments, device.getDriverKey())
+                shared.quirks = find_quirks(self._arguments, device.getDriverKey())
                 info = dict(device.getHardwareInfo())
                 serial = next((info[key] for key in _SERIAL_KEYS if info.get(key)), listed_serial)
                 names = (self._arguments["driver"], device.getHardwareKey(), serial)
-            made.identity = " ".join(filter(None, names))
-            if self._identity not in (None, made.identity):
+            shared.identity = " ".join(filter(None, names))
+            if self._identity not in (None, shared.identity):
                 raise SourceError(
-                    f"found {made.identity} in place of {self._identity}; plug that one back in"
+                    f"found {shared.identity} in place of {self._identity}; plug that one back in"
                 )
         except BaseException:
             device.close()
             raise
-        self._identity = made.identity
+        self._identity = shared.identity
         if serial:
             self._arguments = self._arguments | {"serial": listed_serial or serial}
         return device
 
-    def _make(self, watch: Watch) -> tuple[_Made, str]:
+    def _make(self, watch: Watch) -> tuple[_SharedDevice, str]:
         """Also returns the serial by which the driver lists the device, if any."""
         arguments, quirks, binding = self._arguments, find_quirks(self._arguments), load_soapy()
         mend = "check that the device is plugged in and free, and that its soapysdr-module-* is installed"
@@ -182,7 +184,7 @@ class Opener:
             ):
                 found = binding.Device.enumerate(arguments)
                 listed = dict(found[0]) if found else arguments
-                return _Made(binding.Device(arguments)), listed.get("serial", "")
+                return _SharedDevice(binding.Device(arguments)), listed.get("serial", "")
         except SourceError as error:
             is_on_network = "hostname" in arguments or arguments.get("uri", "").startswith("ip:")
             if self._identity and arguments["driver"] == "plutosdr" and not is_on_network:

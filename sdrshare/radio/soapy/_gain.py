@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from sdrshare._errors import InputError
-from sdrshare.radio._sizes import stated_or
+from sdrshare.radio._setting_values import stated_or
 from sdrshare.radio.soapy import _device as soapy
 from sdrshare.radio.soapy._channel import Channel
 
@@ -36,7 +36,8 @@ class Gains:
             self.elements[name] = _Element(part.minimum(), part.maximum() - part.minimum(), step_db)
         asked = soapy.parse_arguments(channel.settings.gains, f"{channel.section}.gains")
         self.held = {name: self._checked(channel, name, text) for name, text in asked.items()}
-        # The gain with every element at its lowest. Where the ranges disagree, the higher errs quiet.
+        # The gain with every element at its lowest. If the ranges disagree, the higher figure gives less
+        # power.
         spans_db = sum(element.span_db for element in self.elements.values())
         self._base_db = max(self.lowest_db, self.highest_db - spans_db)
 
@@ -97,23 +98,23 @@ def set_receive_gain(channel: Channel, stated_db: float | None) -> float:
             f"source.gain_db is {asked_db:g}; the device's runs from {lowest_db:g} to {highest_db:g} dB"
         )
 
-    def drivers_sense(gain_db: float) -> float:
-        """An SDRplay's elements are reductions, so that more is quieter."""
+    def driver_polarity(gain_db: float) -> float:
+        """An SDRplay's gain elements are attenuations, so its scale is reversed."""
         return lowest_db + highest_db - gain_db if "IFGR" in gains.elements else gain_db
 
     gains.make_manual()
     if quirks.receive_steps_db and gains.elements:
         values = gains.spread(asked_db, {}) | gains.held
         gains.set_elements(values)
-        gain_db = gains.total(values)  # what it reads back is an echo
+        gain_db = gains.total(values)  # the driver reads back the request, not the result
     else:
-        whole_db = min(max(drivers_sense(asked_db), lowest_db), highest_db) if gains.elements else asked_db
+        whole_db = min(max(driver_polarity(asked_db), lowest_db), highest_db) if gains.elements else asked_db
         # SoapyRTLSDR drops the fraction, yet reads it back.
         cut = math.trunc if quirks.name == "rtlsdr" else float
         gain_db = gains.set_whole(cut(whole_db))
         if gains.held:
             gain_db = gains.set_elements({name: cut(value) for name, value in gains.held.items()})
-        gain_db = drivers_sense(gain_db)
+        gain_db = driver_polarity(gain_db)
     if abs(gain_db - asked_db) > slack_db and not gains.held:
         _log.warning("source.gain_db is %g, but the device took %g dB", asked_db, gain_db)
     return gain_db

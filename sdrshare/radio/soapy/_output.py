@@ -30,7 +30,7 @@ def transmit_frequency_hz(config: Config) -> float:
 
 
 class SoapyOutput:
-    """It takes over ``device``. ``host`` is the open source on the same device, if there is one."""
+    """Owns ``device`` and closes it. ``host`` is the open source on the same device, if there is one."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class SoapyOutput:
             raise
 
     def device_time_ns(self) -> int | None:
-        return int(self._device.getHardwareTime()) if self._tells_time else None
+        return int(self._device.getHardwareTime()) if self._has_clock else None
 
     def padded(self, samples: Iq) -> Iq:
         """With the zeros that fill the device's last buffer."""
@@ -64,7 +64,10 @@ class SoapyOutput:
         return np.concatenate([samples, np.zeros(padding, np.complex64)]) if padding else samples
 
     def write(self, rest: Iq, time_ns: int | None, timeout_s: float) -> int:
-        """Offer the rest of a burst. Returns how many samples were taken, or a code that is no break."""
+        """Write the next piece of a burst.
+
+        Returns the samples taken, or a negative code that is not fatal.
+        """
         piece = np.ascontiguousarray(rest[: self._piece_samples], np.complex64)
         flags = soapy.END_BURST * (len(piece) == len(rest)) | soapy.HAS_TIME * (time_ns is not None)
         arguments = (self._stream, [piece], len(piece), flags, time_ns or 0, int(max(timeout_s, 0) * 1e6))
@@ -76,7 +79,7 @@ class SoapyOutput:
         return code
 
     def reports(self) -> Iterator[tuple[int, int | None]]:
-        """The code and the timestamp of each complaint since the last call."""
+        """The error code and timestamp (ns) of each status report since the last call."""
         for _ in range(_MOST_REPORTS_PER_POLL if self._reports_status else 0):
             report = self._device.readStreamStatus(self._stream, 0)
             if report.ret == soapy.Code.STREAM_ERROR:
@@ -111,7 +114,7 @@ class SoapyOutput:
         bandwidth_hz = min(config.sensing.channel_bandwidth or source_rate_hz / 2, self.rate_hz / 2)
         self.payload = open_payload(settings, self.rate_hz, bandwidth_hz, self._counters)
         self._cleanup.callback(self.payload.close)
-        self.gain.log_reach(self.payload.crest_db)
+        self.gain.log_max_power(self.payload.crest_db)
         stream_arguments = soapy.parse_arguments(settings.stream_args, "transmitter.stream_args")
         self._stream = channel.start_stream("CF32", {**self.quirks.transmit_arguments, **stream_arguments})
         self._cleanup.callback(channel.stop_stream, self._stream)
@@ -121,7 +124,7 @@ class SoapyOutput:
         self.buffer_samples = mtu_samples if self.quirks.plays_whole_buffers else 1
         longest_samples = max(mtu_samples, round(_LONGEST_WRITE_S * self.rate_hz))
         self._piece_samples = longest_samples if self.quirks.stamps_every_packet else mtu_samples
-        self._tells_time = bool(device.hasHardwareTime())
+        self._has_clock = bool(device.hasHardwareTime())
 
     def _check_sharing(self, channel: Channel) -> None:
         if not self._device.getFullDuplex(*channel.at):

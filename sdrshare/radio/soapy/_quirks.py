@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-_USB_PACKET_BYTES = 512
+from sdrshare.radio._sizes import rtl_transfer_bytes
+
 _RTLSDR_SLACK_S = 0.5
 
 
@@ -22,11 +23,11 @@ class Quirks:
     stamps_every_packet: bool = False
     # It holds back or pads a part-filled buffer.
     plays_whole_buffers: bool = False
-    # How many buffers are certainly ahead of one that is written now.
+    # How many buffers are always queued ahead of a new write.
     buffers_ahead: int = 0
     # What the device itself holds on top of those.
     held_samples: int = 0
-    # Its underflows tell only that the host's queue was empty, as it is between bursts.
+    # It reports an underflow whenever the host's queue is empty, as it is between bursts.
     reports_idling: bool = False
     # Weaker samples lose over 1 dB in the converter.
     least_amplitude: float = 0.0
@@ -64,6 +65,6 @@ def find_quirks(arguments: Mapping[str, str], driver_key: str = "") -> Quirks:
 
 def small_rtlsdr_buffers(chunk_samples: int, rate_hz: float) -> dict[str, str]:
     """Stream arguments for SoapyRTLSDR, whose default buffer is 64 ms and more."""
-    transfer_bytes = -(-2 * chunk_samples // _USB_PACKET_BYTES) * _USB_PACKET_BYTES
+    transfer_bytes = rtl_transfer_bytes(chunk_samples)
     count = str(max(15, round(_RTLSDR_SLACK_S * rate_hz * 2 / transfer_bytes)))
     return {"bufflen": str(transfer_bytes), "buffers": count, "asyncBuffs": count}

@@ -1,4 +1,4 @@
-"""Putting one burst after another on an open transmit stream, and judging what reached the air."""
+"""Writes bursts to an open transmit stream, and records how much of each aired."""
 
 import logging
 import math
@@ -18,8 +18,8 @@ from sdrshare.settings import Config
 
 _log = logging.getLogger(__name__)
 
-# In units of transmitter.latency: a timed burst goes to the device no sooner than the first, as it cannot
-# be called back, and no later than the second, as it might not get there.
+# The window for writing a device-timed burst, in multiples of transmitter.latency before its start. Once
+# written it cannot be cancelled, so not too early; and it must reach the device, so not too late.
 _EARLIEST_HANDOVER, _LATEST_HANDOVER = 3.0, 0.2
 # Filters delay the two directions differently, so equal timestamps are not quite the same instant.
 _TIMESTAMP_SKEW_S = 0.0002
@@ -51,7 +51,7 @@ class Sender:
         self._clock = output.host if shares_clock and settings.timing != "host" else None
         _log.info("bursts are timed by the %s's clock", "device" if self._clock else "host")
         buffer_s = output.buffer_samples / output.rate_hz
-        # A burst spends this long behind the buffers that are on their way, so it is written that early.
+        # The delay through the driver's queued buffers. A burst is written this much early.
         self.queued_s = output.quirks.buffers_ahead * buffer_s
         unknown_s = buffer_s + output.quirks.held_samples / output.rate_hz + settings.latency + HOST_LATENCY_S
         self.guard_s = _TIMESTAMP_SKEW_S if self._clock else unknown_s
@@ -60,22 +60,22 @@ class Sender:
         self._drained_s = math.inf
         self._refusals = 0
 
-    def attend(self) -> float:
-        """Read the device's reports and tell of the bursts that are over. Returns how soon to come back."""
+    def poll_status(self) -> float:
+        """Read the device's status and report finished bursts. Returns the seconds until the next poll."""
         self._read_reports()
-        heard_s = self._polled_s - self._report_delay_s
-        pause_s = self._ledger.settle(heard_s, self._drained_s) - heard_s
+        reported_until_s = self._polled_s - self._report_delay_s
+        pause_s = self._ledger.settle(reported_until_s, self._drained_s) - reported_until_s
         return min(max(pause_s, _SHORTEST_POLL_S), _LONGEST_POLL_S)
 
     def send(self, timed: TimedBurst, entry: Entry, cancelled: threading.Event) -> str:
-        """Returns the name of the counter that this burst belongs to."""
+        """Send one burst. Returns the outcome as a counter name, such as "sent_bursts"."""
         output, settings = self.output, self._settings
         # A host-timed burst may start up to host_jitter late, and is that much shorter so as to end in time.
         jitter_s = 0.0 if self._clock else min(settings.host_jitter, timed.duration_s / 2)
         due_s = timed.start_monotonic_s - self.queued_s
         earliest_s = due_s - (_EARLIEST_HANDOVER * settings.latency if self._clock else 0.0)
         latest_s = due_s - _LATEST_HANDOVER * settings.latency if self._clock else due_s + jitter_s
-        if not self._rest_until(earliest_s - _GAIN_NOTICE_S, cancelled):
+        if not self._wait_until(earliest_s - _GAIN_NOTICE_S, cancelled):
             return "cancelled_bursts"
         wanted_samples = max(1, int((timed.duration_s - jitter_s) * output.rate_hz) - TRAILING_ZEROS)
         payload = output.payload.peek(wanted_samples)
@@ -85,7 +85,7 @@ class Sender:
         power_dbm = min(timed.burst.power_dbm, self._max_dbm)
         gain_db = output.gain.choose_db(power_dbm, output.payload.crest_db)
         now_s = time.monotonic()
-        # The device first plays out what it holds, and that must keep its gain.
+        # The gain must not change while the previous burst is still on the air.
         is_held_up = now_s < self._on_air_until_s and output.gain.is_up_at_other_than(gain_db)
         if is_held_up or max(now_s, self._busy_until_s) > latest_s:
             return "late_bursts"
@@ -96,7 +96,7 @@ class Sender:
         amplitude = scale.amplitude(power_dbm)
         samples, lacking_db = shape_burst(payload, amplitude, round(settings.ramp * output.rate_hz))
         samples = output.padded(samples)
-        if not self._rest_until(earliest_s, cancelled):
+        if not self._wait_until(earliest_s, cancelled):
             return "cancelled_bursts"
         written_samples = self._hand_over(timed, entry, samples, latest_s, cancelled)
         if not written_samples:
@@ -111,10 +111,10 @@ class Sender:
         self._on_air_until_s = entry.end_s
         return "sent_bursts"
 
-    def _rest_until(self, until_s: float, cancelled: threading.Event) -> bool:
+    def _wait_until(self, until_s: float, cancelled: threading.Event) -> bool:
         """False if the burst is cancelled."""
         while (left_s := until_s - time.monotonic()) > 0 and not cancelled.is_set():
-            pause_s = self.attend() if left_s > _SHORTEST_POLL_S else left_s
+            pause_s = self.poll_status() if left_s > _SHORTEST_POLL_S else left_s
             cancelled.wait(min(pause_s, until_s - time.monotonic()))
         return not cancelled.is_set()
 
@@ -147,7 +147,7 @@ class Sender:
         self, entry: Entry, samples: Iq, start_ns: int | None, latest_s: float, cancelled: threading.Event
     ) -> int:
         output, position = self.output, 0
-        # When the device needs the first sample. Whatever it takes after its time is late or leaves a gap.
+        # When the device needs the first sample. Samples written after their time are late or leave a gap.
         needed_s = entry.start_s if self._clock else latest_s + self._settings.latency
         while position < len(samples):
             now_s = time.monotonic()
@@ -161,7 +161,7 @@ class Sender:
                     self._end_early(entry, position, start_ns)
                 break
             if output.quirks.reports_idling and (not position or position + taken == len(samples)):
-                # Its queue can run dry within a burst only between the first write and the last.
+                # An underflow belongs to this burst only if it falls between the first write and the last.
                 self._read_reports(entry if position else None)
             position += taken
             if time.monotonic() > needed_s + (position - output.buffer_samples) / output.rate_hz:
@@ -178,7 +178,7 @@ class Sender:
         if start_ns is not None and (not position or output.quirks.stamps_every_packet):
             time_ns = start_ns + round(position * 1e9 / output.rate_hz)
         taken = output.write(rest, time_ns, timeout_s)
-        if taken == Code.UNDERFLOW:  # some drivers report the pause since the last write in its place
+        if taken == Code.UNDERFLOW:  # some drivers report the idle gap instead of writing
             if position:
                 self._note_underflow(entry)
             taken = output.write(rest, time_ns, timeout_s)
@@ -205,7 +205,7 @@ class Sender:
             if code == Code.UNDERFLOW and quirks.reports_idling:
                 if being_written:
                     self._note_underflow(being_written)
-                elif quirks.buffers_ahead:  # unplugged, it still takes samples, but never again runs dry
+                elif quirks.buffers_ahead:  # proof of draining: unplugged, it reports no underflows
                     self._drained_s = before_s
                 continue
             is_blamed = self._ledger.blame(time.monotonic(), stamp_ns, is_underflow=code == Code.UNDERFLOW)

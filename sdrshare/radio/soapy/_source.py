@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -11,9 +11,10 @@ import numpy as np
 
 from sdrshare._arrays import Iq
 from sdrshare._errors import InputError
-from sdrshare.radio._deadline import CLOSE_DEADLINE_S, Watch, call_with_deadline, in_background
+from sdrshare.radio._deadline import CLOSE_DEADLINE_S, Watch, call_with_deadline
 from sdrshare.radio._protocols import SourceError, StreamInfo
-from sdrshare.radio._sizes import HOST_LATENCY_S, chunk_samples, stated_or
+from sdrshare.radio._setting_values import required_frequency_hz, stated_or
+from sdrshare.radio._sizes import HOST_LATENCY_S, chunk_samples
 from sdrshare.radio._warm_up import discard_warm_up
 from sdrshare.radio.soapy import _device as soapy
 from sdrshare.radio.soapy._binding import load_soapy
@@ -25,7 +26,7 @@ from sdrshare.recordings import parse_format
 from sdrshare.sensing import Chunk
 from sdrshare.settings import SourceSettings
 
-_PATIENCE_S = 2.0
+_TIMEOUT_S = 2.0
 _LONGEST_CATCH_UP_S = 0.5
 _DTYPES = {"CF32": np.complex64, "CS16": np.int16, "CS8": np.int8}
 
@@ -42,65 +43,57 @@ class SoapySource:
         self._stream_arguments = soapy.parse_arguments(settings.stream_args, "source.stream_args")
         for key in ("gains", "driver_settings"):
             soapy.parse_arguments(getattr(settings, key), f"source.{key}")
-        if settings.frequency is None:
-            raise InputError("source.frequency is not set; give the primary's frequency, such as 433.92M")
-        self._frequency_hz = settings.frequency
+        self._frequency_hz = required_frequency_hz(settings)
         self._format = parse_format(settings.format or "cf32").name.upper()
         if self._format not in _DTYPES:
             raise InputError(f"source.format is {settings.format!r}; for soapy it is cf32, cs16 or cs8")
         load_soapy()
         self._settings = settings
         self._slot_s = slot_s
-        self._counters = dict.fromkeys(("overflows", "lost_samples", "clock_steps", "disconnects"), 0)
+        self.counters = dict.fromkeys(("overflows", "lost_samples", "clock_steps", "disconnects"), 0)
         self._opener = soapy.Opener(self.arguments)
         self._watch = Watch()
         self._cleanup = ExitStack()
         self._stream: Any = None
         self._chunk_samples = self._packet_samples = 1
         self._after_gap: Chunk | None = None
-        self._counted_from_s = self._spoiled_until_s = -math.inf
-        self._spoiled_samples = 0
+        self._counted_from_s = self._blanked_until_s = -math.inf
+        self._blanked_samples = 0
         # These four are for a transmitter on the same device, and hold while the source is open.
         self.device: soapy.Device | None = None
         self.sample_rate_hz = settings.sample_rate or soapy.DEFAULT_RATE_HZ
         self.has_timestamps = False
-        self.timeline = Timeline(self.sample_rate_hz, self._counters)
-
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._counters
+        self.timeline = Timeline(self.sample_rate_hz, self.counters)
 
     @property
     def _has_small_packets(self) -> bool:
         return self._packet_samples < self._chunk_samples
 
     def open(self) -> StreamInfo:
-        doing = "opening the SoapySDR receiver"
-        return self._watch.result(in_background(self._open, doing), doing)
+        return self._watch.run(self._open, "opening the SoapySDR receiver")
 
     @contextmanager
     def disturbed(self) -> Iterator[None]:
-        """Any thread. Samples count as lost meanwhile: setting up a transmitter may borrow the receiver."""
-        self._spoiled_until_s = math.inf
+        """Count samples as lost meanwhile: a transmitter's calibration may use the receiver. Any thread."""
+        self._blanked_until_s = math.inf
         try:
             yield
         finally:
-            self._spoiled_until_s = time.monotonic() + self._settings.warm_up
+            self._blanked_until_s = time.monotonic() + self._settings.warm_up
 
-    def start_afresh(self) -> None:
-        """Drop what has piled up and warm up again, so that the next sample read is sample 0."""
+    def restart_sample_count(self) -> None:
+        """Drop the backlog and warm up again, so that the next sample read is sample 0."""
 
         def restart() -> None:
             began_s = time.monotonic()
-            piled_samples = (began_s - self._counted_from_s) * self.sample_rate_hz
-            while piled_samples > 0 and time.monotonic() < began_s + _PATIENCE_S:
+            backlog_samples = (began_s - self._counted_from_s) * self.sample_rate_hz
+            while backlog_samples > 0 and time.monotonic() < began_s + _TIMEOUT_S:
                 read = self._read(_LONGEST_CATCH_UP_S, self._chunk_samples)
-                piled_samples -= read.sample_count if isinstance(read, _Read) else 0
+                backlog_samples -= read.sample_count if isinstance(read, _Read) else 0
             self._warm_up()
             self._start_counting()
 
-        doing = "warming up the SoapySDR receiver"
-        self._watch.result(in_background(restart, doing), doing)
+        self._watch.run(restart, "warming up the SoapySDR receiver")
 
     def read(self, timeout_s: float) -> Chunk | None:
         """A driver's small packets are joined, since every chunk costs the slot loop a wake-up."""
@@ -169,9 +162,9 @@ class SoapySource:
         )
 
     def _start_counting(self) -> None:
-        self.timeline = Timeline(self.sample_rate_hz, self._counters)
+        self.timeline = Timeline(self.sample_rate_hz, self.counters)
         self._counted_from_s = time.monotonic()
-        self._after_gap, self._spoiled_until_s, self._spoiled_samples = None, -math.inf, 0
+        self._after_gap, self._blanked_until_s, self._blanked_samples = None, -math.inf, 0
 
     def _warm_up(self) -> bool:
         """Discard the first samples. Returns whether their timestamps kept step with their count."""
@@ -184,7 +177,7 @@ class SoapySource:
             stamps.append((read.sample_count, read.stamp_ns))
             return read
 
-        if discard_warm_up(read_and_note, self._settings.warm_up, _PATIENCE_S) is None:
+        if discard_warm_up(read_and_note, self._settings.warm_up, _TIMEOUT_S) is None:
             raise SourceError("the SoapySDR device opened but sends no samples; replug it")
         in_step = [
             earlier_ns is not None
@@ -203,12 +196,12 @@ class SoapySource:
         if not isinstance(read, _Read):
             return None
         stamp_ns = read.stamp_ns if self.has_timestamps else None
-        lost = self._spoiled_samples + self.timeline.advance(read.sample_count, stamp_ns, time.monotonic())
-        if self.timeline.end_s - read.sample_count / self.sample_rate_hz < self._spoiled_until_s:
-            self._counters["lost_samples"] += read.sample_count
-            self._spoiled_samples = lost + read.sample_count
+        lost = self._blanked_samples + self.timeline.advance(read.sample_count, stamp_ns, time.monotonic())
+        if self.timeline.end_s - read.sample_count / self.sample_rate_hz < self._blanked_until_s:
+            self.counters["lost_samples"] += read.sample_count
+            self._blanked_samples = lost + read.sample_count
             return None
-        self._spoiled_samples = 0
+        self._blanked_samples = 0
         return Chunk(read.samples, lost)
 
     def _read(self, timeout_s: float, most_samples: int) -> _Read | soapy.Code:
@@ -231,19 +224,17 @@ class SoapySource:
         raise self._broken(soapy.code_name(count))
 
     def _broken(self, cause: str) -> SourceError:
-        self._counters["disconnects"] += 1
+        self.counters["disconnects"] += 1
         return SourceError(f"the SoapySDR stream broke ({cause}); check the device's cable and power")
 
     def _catch_up(self, timeout_s: float) -> None:
-        """Drop what the driver still holds. The host's clock can date only a sample that we waited for."""
+        """Drop the driver's backlog: the host's clock gives a sample's time only if the read had to wait."""
+        half_read_samples = min(self._packet_samples, self._chunk_samples) / 2
         give_up_s = time.monotonic() + _LONGEST_CATCH_UP_S
         while (began_s := time.monotonic()) < give_up_s:
             read = self._read(timeout_s, self._chunk_samples)
             if read is soapy.Code.TIMEOUT:
                 return
             waited_samples = (time.monotonic() - began_s) * self.sample_rate_hz
-            if (
-                isinstance(read, _Read)
-                and waited_samples > min(self._packet_samples, self._chunk_samples) / 2
-            ):
+            if isinstance(read, _Read) and waited_samples > half_read_samples:
                 return

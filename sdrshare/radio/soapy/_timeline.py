@@ -4,14 +4,14 @@ import math
 
 # Timestamps are whole nanoseconds or ticks, so they wobble by a sample.
 _STAMP_TOLERANCE_SAMPLES = 2
-# A stamp this far ahead of the host's clock was set, not reached.
+# A timestamp this far ahead of the host's clock means that the device's clock was stepped.
 _LARGEST_LEAD_S = 1.0
 # The most that a radio's crystal runs slow against the host's.
 _CLOCK_DRIFT = 2e-4
 
 
 def stamp_gap_samples(earlier_ns: int, later_ns: int, samples_between: int, rate_hz: float) -> int:
-    """How many more samples two timestamps span than were delivered."""
+    """Samples missing between two timestamps: (later_ns - earlier_ns) rate_hz / 1e9 - samples_between."""
     gap = round((later_ns - earlier_ns) * rate_hz / 1e9) - samples_between
     return gap if abs(gap) > _STAMP_TOLERANCE_SAMPLES else 0
 

@@ -1,4 +1,4 @@
-"""The transmit gain, which is up only around bursts: even zeros leave a carrier that rises with it."""
+"""The transmit gain. It is raised only around bursts, because LO leakage rises with it."""
 
 import logging
 import math
@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from sdrshare.radio._protocols import SourceError
-from sdrshare.radio._sizes import stated_or
+from sdrshare.radio._setting_values import stated_or
 from sdrshare.radio.soapy._channel import Channel
 from sdrshare.radio.soapy._gain import GAIN_TOLERANCE_DB, Gains
 from sdrshare.radio.tx import PowerScale
@@ -15,17 +15,17 @@ from sdrshare.settings import Config
 
 _log = logging.getLogger(__name__)
 
-# What a USRP B210 extrapolates to. Few bare radios give more, so an unknown one errs on the quiet side.
+# Extrapolated from a USRP B210. Few bare radios give more, so an unknown one sends too little, not too much.
 ASSUMED_FULL_SCALE_DBM = 26.0
 
 _HOLD_S = 0.5
-_LOCK_PATIENCE_S = 0.2
+_LOCK_TIMEOUT_S = 0.2
 # Where the gain follows the bursts' power, it leaves this much room for the power to rise.
 _HEADROOM_DB = 6.0
 
 
 class TransmitGain:
-    """The writer raises it and any thread lowers it. ``on_lowering`` is called just before that."""
+    """Only the writer thread raises it; any thread may lower it. ``on_lowering`` runs just before that."""
 
     def __init__(self, channel: Channel, config: Config, on_lowering: Callable[[], None]) -> None:
         settings = config.transmitter
@@ -42,7 +42,7 @@ class TransmitGain:
         self._raised_db: tuple[float, float] | None = None
         # The event that cancels the latest burst, and until when the gain is needed. None once it is down.
         self._need: tuple[threading.Event, float] | None = threading.Event(), math.inf
-        # The complaint, if the last attempt to lower the gain was refused.
+        # The error message, if the last attempt to lower the gain failed.
         self.left_up: str | None = None
         self._gains.make_manual()
 
@@ -51,7 +51,7 @@ class TransmitGain:
         need = self._need
         return need is not None and (need[0].is_set() or time.monotonic() > need[1])
 
-    def log_reach(self, crest_db: float) -> None:
+    def log_max_power(self, crest_db: float) -> None:
         scale = self._reference.at_gain(self._least_gain_db(self._max_dbm, crest_db))
         reach_dbm = scale.full_scale_dbm - crest_db
         if reach_dbm < self._max_dbm:
@@ -74,7 +74,10 @@ class TransmitGain:
         return (raised_db := self._raised_db) is not None and raised_db[0] != gain_db
 
     def raise_to(self, gain_db: float, until_s: float, cancelled: threading.Event) -> tuple[PowerScale, bool]:
-        """Returns the scale that holds, and whether the device took the gain."""
+        """Set the gain for a burst.
+
+        Returns the power scale in effect, and whether the device took the gain.
+        """
         with self._lock:
             self._need = cancelled, until_s + _HOLD_S
             raised_db = self._raised_db
@@ -82,14 +85,14 @@ class TransmitGain:
                 try:
                     self._raised_db = raised_db = gain_db, self._set(gain_db)
                 finally:
-                    # Anew, as another thread may have given up on this call and lowered the gain.
+                    # Set again: if the call hung, another thread may have lowered the gain and cleared this.
                     self._need = cancelled, until_s + _HOLD_S
-            # If the device reads back another gain, believing the higher one errs on the quiet side.
+            # If the gain read back differs, assume the higher of the two, which gives less power.
             return self._reference.at_gain(max(raised_db)), _agree(*raised_db)
 
     def lower(self, *, only_if_due: bool = False) -> None:
-        # The lock's holder may hang in the driver, and then this is the only try that is left.
-        is_locked = self._lock.acquire(timeout=_LOCK_PATIENCE_S)
+        # Go on without the lock if its holder hangs in the driver: the gain must still come down.
+        is_locked = self._lock.acquire(timeout=_LOCK_TIMEOUT_S)
         try:
             if (need := self._need) is None or (only_if_due and not self.is_due_down):
                 return

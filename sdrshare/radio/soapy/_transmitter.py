@@ -4,7 +4,7 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import nullcontext, suppress
 
@@ -25,14 +25,8 @@ _log = logging.getLogger(__name__)
 
 _COUNTERS = (
     *("sent_bursts", "late_bursts", "cancelled_bursts", "cut_bursts", "capped_bursts", "failed_bursts"),
-    *(
-        "doubtful_bursts",
-        "gain_errors",
-        "underflows",
-        "stream_errors",
-        "payload_underruns",
-        "malformed_frames",
-    ),
+    *("doubtful_bursts", "gain_errors", "underflows", "stream_errors"),
+    *("payload_underruns", "malformed_frames"),
 )
 _TROUBLE_S = 0.75
 _REOPEN_PAUSE_S = 2.0
@@ -41,7 +35,7 @@ _CLOSED = "the transmitter is not open"
 
 
 class SoapyTransmitter:
-    """One thread writes, so that a slow driver never holds up the slot loop. Another lowers the gain."""
+    """A writer thread sends, so that a slow driver never blocks the slot loop. A watchdog lowers the gain."""
 
     def __init__(self, config: Config, source: Source) -> None:
         self._config = config
@@ -58,15 +52,15 @@ class SoapyTransmitter:
                 "transmitter.full_scale_dbm is not set, so %g dBm is assumed; name a profile or measure it",
                 ASSUMED_FULL_SCALE_DBM,
             )
-        self._counters = dict.fromkeys(_COUNTERS, 0)
-        self._ledger = BurstLedger(self._counters)
+        self.counters = dict.fromkeys(_COUNTERS, 0)
+        self._ledger = BurstLedger(self.counters)
         self._watch = Watch()
         # Each burst with the event that calls it off. None only wakes the writer.
-        self._orders: queue.SimpleQueue[tuple[TimedBurst, threading.Event] | None] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[tuple[TimedBurst, threading.Event] | None] = queue.SimpleQueue()
         self._cancelled = threading.Event()
         self._cancelling = threading.Lock()
         self._closing = threading.Event()
-        self._wake_guard = threading.Event()
+        self._wake_watchdog = threading.Event()
         self._threads: list[Future[None]] = []
         self._sender: Sender | None = None
         self._trouble: str | None = _CLOSED
@@ -74,10 +68,6 @@ class SoapyTransmitter:
         self.identity = ""
         self.latency_s = settings.latency
         self.guard_s = 0.0
-
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._counters
 
     @property
     def trouble(self) -> str | None:
@@ -90,22 +80,22 @@ class SoapyTransmitter:
         self._closing.clear()
         opening = in_background(self._open_sender, "opening the transmitter")
         writer = in_background(lambda: self._write(opening), "transmitter")
-        writer.add_done_callback(lambda _: self._wake_guard.set())
-        self._threads = [writer, in_background(lambda: self._guard(writer), "transmit gain")]
+        writer.add_done_callback(lambda _: self._wake_watchdog.set())
+        self._threads = [writer, in_background(lambda: self._watchdog(writer), "transmit gain")]
         if host := self._watch.result(opening, "opening the transmitter").output.host:
-            host.start_afresh()
+            host.restart_sample_count()
 
     def send(self, timed: TimedBurst) -> None:
-        self._orders.put((timed, self._cancelled))
-        if self.trouble or self._orders.qsize() > _MOST_QUEUED_BURSTS:
-            self._refuse_orders()
+        self._queue.put((timed, self._cancelled))
+        if self.trouble or self._queue.qsize() > _MOST_QUEUED_BURSTS:
+            self._reject_queued()
 
     def aired(self) -> Iterator[Aired]:
-        return self._ledger.news()
+        return self._ledger.outcomes()
 
     def silence(self) -> None:
         self._cancel()
-        self._wake_guard.set()
+        self._wake_watchdog.set()
 
     def check(self) -> None:
         self._watch.check("transmitting")
@@ -116,13 +106,13 @@ class SoapyTransmitter:
     def close(self) -> None:
         self._closing.set()
         self.silence()
-        self._orders.put(None)
+        self._queue.put(None)
         threads = self._threads
         try:
             call_with_deadline(lambda: wait(threads), CLOSE_DEADLINE_S, "closing the transmitter")
         finally:
             self._ledger.give_up()
-            self._refuse_orders()
+            self._reject_queued()
         if self._gain_left_up:
             raise SourceStuckError(f"{self._gain_left_up}; switch the radio off")
 
@@ -137,9 +127,9 @@ class SoapyTransmitter:
             raise SourceError("the transmitter's device is the source's, which is not open")
         host = source if held and device.is_same(held) else None
         with host.disturbed() if host else nullcontext():
-            output = SoapyOutput(self._config, device, host, self._counters, self._doubt_unfinished)
+            output = SoapyOutput(self._config, device, host, self.counters, self._doubt_unfinished)
         try:
-            sender = Sender(self._config, output, self._ledger, self._counters)
+            sender = Sender(self._config, output, self._ledger, self.counters)
         except BaseException:
             output.close()
             raise
@@ -158,7 +148,7 @@ class SoapyTransmitter:
                     with soapy.driver_errors("transmitting"):
                         self._serve(self._sender or self._open_sender())
                 except (SourceError, InputError) as error:
-                    self._note_break(error)
+                    self._note_stream_error(error)
                     self._close_sender()
                     self._closing.wait(_REOPEN_PAUSE_S)
         finally:
@@ -170,29 +160,29 @@ class SoapyTransmitter:
             if self._trouble:
                 raise SourceError("the transmit gain could not be turned down")
             try:
-                order = self._orders.get(timeout=sender.attend())
+                queued = self._queue.get(timeout=sender.poll_status())
             except queue.Empty:
                 continue
-            if order is not None:
-                timed, cancelled = order
+            if queued is not None:
+                timed, cancelled = queued
                 entry, outcome = self._ledger.begin(timed.burst.id), "failed_bursts"
                 try:
                     outcome = sender.send(timed, entry, cancelled)
                     if outcome != "sent_bursts":
                         self._ledger.drop(entry)
                 finally:
-                    self._counters[outcome] += 1
-        sender.attend()
+                    self.counters[outcome] += 1
+        sender.poll_status()
 
-    def _guard(self, writer: Future[None]) -> None:
-        """Does what cannot wait for a writer that is busy or hangs."""
+    def _watchdog(self, writer: Future[None]) -> None:
+        """Lower the gain and cancel bursts when due, even while the writer is busy or hangs."""
         while not writer.done():
-            self._wake_guard.wait(POLL_S)
-            self._wake_guard.clear()
+            self._wake_watchdog.wait(POLL_S)
+            self._wake_watchdog.clear()
             if self.trouble not in (None, _CLOSED):
                 self._cancel()
                 self._ledger.give_up()
-                self._refuse_orders()
+                self._reject_queued()
             if (sender := self._sender) and sender.output.gain.is_due_down:
                 try:
                     with soapy.driver_errors("turning the transmit gain down"):
@@ -206,8 +196,8 @@ class SoapyTransmitter:
             self._cancelled.set()
             self._cancelled = threading.Event()
 
-    def _note_break(self, error: Exception) -> None:
-        self._counters["stream_errors"] += 1
+    def _note_stream_error(self, error: Exception) -> None:
+        self.counters["stream_errors"] += 1
         trouble = f"{error}; opening the transmitter again"
         if trouble != self._trouble:
             _log.warning("%s", trouble)
@@ -223,13 +213,13 @@ class SoapyTransmitter:
     def _doubt_unfinished(self) -> None:
         self._ledger.doubt_unfinished(time.monotonic())
 
-    def _refuse_orders(self) -> None:
+    def _reject_queued(self) -> None:
         with suppress(queue.Empty):
             while True:
-                if order := self._orders.get_nowait():
-                    is_cancelled = order[1].is_set() and self._closing.is_set()
-                    self._counters["cancelled_bursts" if is_cancelled else "failed_bursts"] += 1
-                    self._ledger.refuse(order[0].burst.id)
+                if queued := self._queue.get_nowait():
+                    is_cancelled = queued[1].is_set() and self._closing.is_set()
+                    self.counters["cancelled_bursts" if is_cancelled else "failed_bursts"] += 1
+                    self._ledger.refuse(queued[0].burst.id)
 
 
 def _find_opener(address: str | None, source: SoapySource | None) -> soapy.Opener | None:

@@ -1,11 +1,13 @@
-"""Bare IQ bytes from a pipe or a socket, which may break anywhere, even inside a sample."""
+"""Raw IQ bytes from a pipe or a socket. A read may end in the middle of a sample."""
 
 import os
 import select
+import time
 
 import numpy as np
 
 from sdrshare.radio._protocols import EndOfStream
+from sdrshare.radio.sources._rate_watch import RateWatch
 from sdrshare.recordings import SampleFormat
 from sdrshare.sensing import Chunk
 
@@ -13,7 +15,8 @@ _READ_BYTES = 1 << 18
 
 
 class ByteStream:
-    def __init__(self, descriptor: int, sample_format: SampleFormat) -> None:
+    def __init__(self, descriptor: int, sample_format: SampleFormat, rate_watch: RateWatch) -> None:
+        self._rate_watch = rate_watch
         self._descriptor = descriptor
         self._format = sample_format
         self._poller = select.poll()
@@ -30,4 +33,7 @@ class ByteStream:
         data = self._cut_sample + arrived
         whole_bytes = len(data) - len(data) % self._format.sample_bytes
         self._cut_sample = data[whole_bytes:]
-        return Chunk(self._format.decode(np.frombuffer(data, np.uint8, whole_bytes))) if whole_bytes else None
+        if not whole_bytes:
+            return None
+        self._rate_watch.note(whole_bytes // self._format.sample_bytes, time.monotonic())
+        return Chunk(self._format.decode(np.frombuffer(data, np.uint8, whole_bytes)))

@@ -2,12 +2,13 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 from sdrshare._errors import InputError
 from sdrshare.radio._protocols import EndOfStream, StreamInfo
-from sdrshare.radio._sizes import chunk_samples, stated_or
+from sdrshare.radio._setting_values import stated_or
+from sdrshare.radio._sizes import chunk_samples
 from sdrshare.radio.sources._unused_keys import RADIO_KEYS, warn_of_unused
 from sdrshare.recordings import open_recording
 from sdrshare.sensing import Chunk
@@ -20,7 +21,7 @@ _DISK_READ_BYTES = 2**18
 
 
 class FileSource:
-    """Hands over each chunk when its last sample would have reached a radio. Closing keeps the place."""
+    """Returns each chunk when its last sample would have arrived. Reopening resumes at the same position."""
 
     def __init__(self, settings: SourceSettings, slot_s: float) -> None:
         if not settings.path:
@@ -46,15 +47,11 @@ class FileSource:
             latency_s=stated_or(settings.latency, 0.0),
             description=f"file {path}",
         )
-        self._counters = {"lost_samples": 0}
+        self.counters = {"lost_samples": 0}
         self._chunks = self._play(chunk_samples(rate_hz, slot_s), settings.loop)
         self._waiting: Chunk | None = None
         self._opened_s = 0.0
         self._played_samples = 0
-
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._counters
 
     def open(self) -> StreamInfo:
         self._opened_s = time.monotonic()
@@ -73,7 +70,7 @@ class FileSource:
             return None
         self._waiting = None
         self._played_samples = end_sample
-        self._counters["lost_samples"] += chunk.lost_samples
+        self.counters["lost_samples"] += chunk.lost_samples
         return chunk
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""An open dongle: setting it up as asked, and letting go of it."""
+"""Configures and closes an open RTL-SDR dongle."""
 
 import logging
 from contextlib import suppress
@@ -11,7 +11,7 @@ from sdrshare.radio.sources._rtl_request import DongleRequest, overall_gain_db
 
 _log = logging.getLogger(__name__)
 
-# By these USB strings librtlsdr knows to use the upconverter.
+# librtlsdr uses the Blog V4's upconverter when it sees these USB strings.
 _BLOG_V4_STRINGS = ("RTLSDRBlog", "Blog V4")
 _UPCONVERTER_HZ = 28_800_000
 # Above this, librtlsdr may retry a failure to lock on the fifth harmonic, and report success.
@@ -41,7 +41,7 @@ class Dongle:
         self.driver.set_agc_mode(False)  # the demodulator's AGC; a numeric gain turns off the tuner's
         if request.whole_ppm:  # setting the value that it already has is an error
             self.driver.set_freq_correction(request.whole_ppm)
-        self.driver.set_sample_rate(request.rate_hz)  # only now is the IF placed by the corrected crystal
+        self.driver.set_sample_rate(request.rate_hz)  # this also applies the ppm correction to the IF
         if bandwidth_hz := self._choose_bandwidth_hz(request):
             self._set_bandwidth(bandwidth_hz)
         if request.is_offset:
@@ -57,7 +57,7 @@ class Dongle:
         return gain_db
 
     def answers(self) -> bool:
-        """False once it has left the bus, even if it is back."""
+        """Whether the handle still works. After an unplug it does not, even if the dongle is back."""
         with suppress(OSError):
             self.driver.set_agc_mode(False)
             return True
@@ -103,7 +103,7 @@ class Dongle:
             _log.info("%s; using the tuner's nearest filter, %g", key, taken_hz)
 
     def _tune(self, request: DongleRequest) -> None:
-        """The frequency that librtlsdr reads back is an echo, so the range and the lock must decide."""
+        """librtlsdr reads back the request, so check the tuner's range and PLL lock instead."""
         frequency_hz, tuning_hz = request.settings.frequency, request.tuning_hz
         assert frequency_hz is not None and tuning_hz is not None
         if why := limits.why_out_of_reach(frequency_hz, self.tuner, request.is_direct):
@@ -116,7 +116,7 @@ class Dongle:
             # Only here, since the call also makes librtlsdr skip the user's LIBRTLSDR_OPT.
             self._call("set_opt_string", b"harm=1", 0)
         if self.tuner is limits.BLOG_V4 and tuning_hz == _UPCONVERTER_HZ:
-            tuning_hz -= 1  # just here, librtlsdr selects the upconverter but does not allow for its shift
+            tuning_hz -= 1  # at exactly 28.8 MHz, librtlsdr selects the upconverter but omits its shift
         try:
             self.driver.set_center_freq(tuning_hz)
         except OSError:

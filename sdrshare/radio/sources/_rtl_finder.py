@@ -26,7 +26,7 @@ class DongleFinder:
     def __init__(self, pyrtlsdr: Any, address: str | None) -> None:
         self._pyrtlsdr = pyrtlsdr
         self._address = (address or "0").strip()
-        # Ours, once it has been open.
+        # The tuner and USB strings of our dongle, once it has been opened.
         self._tuner: Tuner | None = None
         self._strings: _Strings = ()
         # How things stood at the last opening. The index is forgotten as soon as it may have shifted.
@@ -44,7 +44,11 @@ class DongleFinder:
         if is_other or self._count() != len(listing):
             self._index = None
             dongle.close()
-            raise self._absence() if is_other else SourceError("a dongle came or went just now; try again")
+            raise (
+                self._missing_error()
+                if is_other
+                else SourceError("a dongle came or went just now; try again")
+            )
         self._alike_count = listing.count(listing[index])
         if self._tuner is None and self._alike_count > 1:
             _log.warning(
@@ -55,7 +59,7 @@ class DongleFinder:
         return dongle
 
     def close(self, dongle: Dongle) -> None:
-        # A look-alike in another port so soon is a second dongle, plugged in while ours streamed.
+        # The same strings in a new port mean a second dongle, plugged in while ours streamed.
         self._alike_count = max(self._alike_count, len(self._ports | _ports_with(self._strings)))
         if self._alike_count > 1 and not dongle.answers():
             self._index = None
@@ -96,23 +100,23 @@ class DongleFinder:
             return self._index  # nothing has left the bus
         alike = [index for index, strings in enumerate(listing) if strings == self._strings]
         self._alike_count = max(self._alike_count, len(alike))
-        # Only with all of them here can the tuner single ours out.
+        # The tuner type can identify ours only while every look-alike is plugged in.
         if len(alike) == self._alike_count > 1:
             alike = [index for index in alike if self._may_have_our_tuner(index)]
         elif alike and self._alike_count > 1:
-            raise self._doubt()
+            raise self._ambiguous_error()
         if len(alike) != 1:
-            raise self._doubt() if alike else self._absence()
+            raise self._ambiguous_error() if alike else self._missing_error()
         return alike[0]
 
     def _describe(self) -> str:
         assert self._tuner is not None
         return f"the RTL-SDR first opened ({', '.join([*filter(None, self._strings), self._tuner.name])})"
 
-    def _absence(self) -> SourceError:
+    def _missing_error(self) -> SourceError:
         return SourceError(f"{self._describe()} is gone, and no other will do; check that it is plugged in")
 
-    def _doubt(self) -> SourceError:
+    def _ambiguous_error(self) -> SourceError:
         return SourceError(
             f"{self._describe()} cannot be told from another dongle like it; "
             f"start again to choose anew, and {_OWN_SERIALS}"
@@ -128,7 +132,7 @@ class DongleFinder:
 
 
 def _ports_with(strings: _Strings) -> dict[str, str]:
-    """Where Linux sees these USB strings, each port with a number that changes at every replug."""
+    """The USB ports that have these strings, each with its device number, which changes at a replug."""
     ports = {}
     for device in _USB_DEVICES.glob("*"):
         try:

@@ -30,7 +30,7 @@ class Tuner:
     bands_hz: tuple[tuple[float, float], ...]
     # rtl_tcp names its tuner but does not list the gains.
     gains_db: tuple[float, ...] = ()
-    # The steps of each gain element, and where those that source.gain_db does not set rest.
+    # The steps of each gain element, and the defaults of those that source.gain_db does not set.
     elements_db: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     resting_db: Mapping[str, float] = field(default_factory=dict)
     bandwidths_hz: tuple[float, float] | None = None

@@ -12,7 +12,7 @@ import numpy as np
 from sdrshare.radio._protocols import SourceError
 from sdrshare.sensing import Chunk
 
-# How long the kernel can fill transfers while we are kept from the processor, and our queue while unread.
+# How much stream the USB transfers can buffer while we are not scheduled, and how much our queue can.
 _USB_SLACK_S = 0.5
 _QUEUE_SLACK_S = 1.0
 
@@ -65,7 +65,7 @@ class Reader:
         """Copy and return: the buffer is reused, and is not refilled until we do."""
         now_s = time.monotonic()
         if now_s - self._last_transfer_s > _USB_SLACK_S:
-            # Nothing says how many samples the dongle dropped, so only a fresh start keeps time true.
+            # The number of dropped samples is unknown, so only reopening keeps the sample count right.
             self._counters["overflows"] += 1
             self._queue.put(
                 SourceError("the RTL-SDR's buffers overran; check its cable and this machine's load")

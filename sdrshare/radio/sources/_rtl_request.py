@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from sdrshare._errors import InputError
+from sdrshare.radio._setting_values import split_pairs
 from sdrshare.radio.sources import _rtl_limits as limits
 from sdrshare.radio.sources._unused_keys import changed_keys, warn_of_unused
 from sdrshare.settings import SourceSettings
@@ -33,11 +34,11 @@ class DongleRequest:
         self.settings = settings
         self.rate_hz = settings.sample_rate or limits.DEFAULT_RATE_HZ
         self.whole_ppm = max(-_LARGEST_WHOLE_PPM, min(round(settings.ppm), _LARGEST_WHOLE_PPM))
-        # The library corrects whole parts per million; tuning aside takes up the rest.
-        aside = (1e6 + self.whole_ppm) / (1e6 + settings.ppm)
-        self.tuning_hz = None if settings.frequency is None else round(settings.frequency * aside)
+        # librtlsdr corrects only whole ppm. Offsetting the tuned frequency corrects the remainder.
+        residual_ratio = (1e6 + self.whole_ppm) / (1e6 + settings.ppm)
+        self.tuning_hz = None if settings.frequency is None else round(settings.frequency * residual_ratio)
         for key, value in (("frequency", self.tuning_hz), ("sample_rate", self.rate_hz)):
-            if value is not None and value > _LARGEST_SETTING:  # it would wrap round without a word
+            if value is not None and value > _LARGEST_SETTING:  # it would silently wrap at 32 bits
                 raise InputError(
                     f"source.{key} is {value:g}; an RTL-SDR takes at most 4.29G, so check the unit"
                 )
@@ -81,20 +82,15 @@ class DongleRequest:
 
 
 def overall_gain_db(gain_db: float, elements_db: Mapping[str, float], tuner: limits.Tuner) -> float:
-    """With what the IF elements add, so that a model or a calibration is not reused after they change."""
+    """The tuner's gain plus the IF elements' change from their defaults, so that a change is noticed."""
     added_db = sum(elements_db.get(name, rest_db) - rest_db for name, rest_db in tuner.resting_db.items())
     return round(gain_db + added_db, 1) if added_db else gain_db
 
 
-def _pairs(text: str | None) -> list[tuple[str, str]]:
-    items = [item.partition("=") for item in (text or "").split(",") if item.strip()]
-    return [(name.strip(), value.strip()) for name, _, value in items]
-
-
 def _parse_switches(text: str | None) -> dict[str, int]:
     try:
-        return {name: _DRIVER_SETTINGS[name][value.lower()] for name, value in _pairs(text)}
-    except KeyError:
+        return {name: _DRIVER_SETTINGS[name][value.lower()] for name, value in split_pairs(text)}
+    except (KeyError, ValueError):
         raise InputError(
             f"source.driver_settings is {text!r}; an RTL-SDR takes biastee=true or false, "
             "offset_tune=true or false, and direct_samp=0, 1 (input I) or 2 (input Q), with commas between"
@@ -103,7 +99,7 @@ def _parse_switches(text: str | None) -> dict[str, int]:
 
 def _parse_gains(text: str | None) -> dict[str, float]:
     try:
-        return {name.upper(): float(value) for name, value in _pairs(text)}
+        return {name.upper(): float(value) for name, value in split_pairs(text)}
     except ValueError:
         raise InputError(
             f"source.gains is {text!r}; write name=dB pairs with commas, as in VGA=19.5"

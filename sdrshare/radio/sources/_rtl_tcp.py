@@ -11,7 +11,8 @@ from urllib.parse import urlsplit
 
 from sdrshare._errors import InputError
 from sdrshare.radio._protocols import EndOfStream, SourceError, StreamInfo
-from sdrshare.radio._sizes import HOST_LATENCY_S, stated_or
+from sdrshare.radio._setting_values import stated_or
+from sdrshare.radio._sizes import HOST_LATENCY_S
 from sdrshare.radio._warm_up import discard_warm_up
 from sdrshare.radio.sources import _rtl_limits as limits
 from sdrshare.radio.sources._byte_stream import ByteStream
@@ -26,11 +27,11 @@ _log = logging.getLogger(__name__)
 _DEFAULT_PORT = 1234
 _GREETING = struct.Struct(">4sII")
 _COMMAND = struct.Struct(">BI")
-_PATIENCE_S = 2.0
+_TIMEOUT_S = 2.0
 # The stock server sends this many samples at a time, whatever the rate.
 _STOCK_DELIVERY_SAMPLES = 131_072
-# The server drops the commands that it has not yet obeyed when it finds the client gone.
-_PARTING_S = 0.25
+# The server drops its pending commands when the client disconnects, so wait before closing.
+_LINGER_S = 0.25
 
 
 class _Command(IntEnum):
@@ -71,15 +72,10 @@ class RtlTcpSource:
         self._rate_hz = self._request.rate_hz
         if not limits.is_rtl_rate(self._rate_hz):  # servers for other radios speak this protocol too
             _log.warning("%s, so the server may ignore a rate of %g", limits.RATE_RULE, self._rate_hz)
-        self._counters = {"disconnects": 0, "wrong_rate_windows": 0}
-        self._rate_watch = RateWatch(self._rate_hz, self._counters)
+        self.counters = {"disconnects": 0, "wrong_rate_windows": 0}
         self._socket: socket.socket | None = None
         self._stream: ByteStream | None = None
         self._first_tuner: limits.Tuner | None = None
-
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._counters
 
     def open(self) -> StreamInfo:
         try:
@@ -96,13 +92,10 @@ class RtlTcpSource:
     def read(self, timeout_s: float) -> Chunk | None:
         assert self._stream is not None
         try:
-            chunk = self._stream.read(timeout_s)
+            return self._stream.read(timeout_s)
         except (EndOfStream, OSError):
-            self._counters["disconnects"] += 1
+            self.counters["disconnects"] += 1
             raise SourceError(f"{self._name} closed the connection; check it and its dongle") from None
-        if chunk is not None:
-            self._rate_watch.note(chunk.sample_count, time.monotonic())
-        return chunk
 
     def close(self) -> None:
         # The server would keep these for its next client, and go on powering the antenna.
@@ -110,21 +103,21 @@ class RtlTcpSource:
         if self._socket is not None and self._stream is not None and undoing:
             with suppress(OSError):
                 self._socket.sendall(_pack(undoing))
-                time.sleep(_PARTING_S)
+                time.sleep(_LINGER_S)
         if self._socket is not None:
             self._socket.close()
         self._socket = self._stream = None
 
     def _start(self) -> StreamInfo:
-        self._socket = socket.create_connection((self._host, self._port), _PATIENCE_S)
+        self._socket = socket.create_connection((self._host, self._port), _TIMEOUT_S)
         tuner = self._read_greeting(self._socket)
         self._check_tuner(tuner)
         gain_db = limits.choose_gain_db(self._settings.gain_db, tuner.gains_db)
         # Only the E4000's elements have a command.
         elements_db = self._request.elements_db(tuner.elements_db if tuner is limits.E4000 else {})
         self._socket.sendall(_pack(self._commands(tuner, gain_db, elements_db)))
-        self._stream = ByteStream(self._socket.fileno(), parse_format("cu8"))
-        self._rate_watch = RateWatch(self._rate_hz, self._counters)
+        rate_watch = RateWatch(self._rate_hz, self.counters)
+        self._stream = ByteStream(self._socket.fileno(), parse_format("cu8"), rate_watch)
         return StreamInfo(
             sample_rate_hz=self._rate_hz,
             frequency_hz=self._settings.frequency,
@@ -161,7 +154,7 @@ class RtlTcpSource:
             )
 
     def _warn_if_out_of_reach(self, tuner: limits.Tuner) -> None:
-        """No refusal: servers for other radios pose as an R820T, and a Blog V4 greets as any R828D."""
+        """Only a warning: servers for other radios claim an R820T, and a Blog V4 reports a plain R828D."""
         frequency_hz = self._settings.frequency
         if frequency_hz is None or tuner is limits.NO_TUNER:
             return
@@ -198,8 +191,8 @@ class RtlTcpSource:
     def _warm_up(self) -> float:
         """Drop the deliveries that began under the old settings; return the time between deliveries."""
         stock_pause_s = _STOCK_DELIVERY_SAMPLES / self._rate_hz
-        duration_s = self._settings.warm_up + min(2 * stock_pause_s, _PATIENCE_S)
-        pause_s = discard_warm_up(self.read, duration_s, _PATIENCE_S)
+        duration_s = self._settings.warm_up + min(2 * stock_pause_s, _TIMEOUT_S)
+        pause_s = discard_warm_up(self.read, duration_s, _TIMEOUT_S)
         if pause_s is None:
             raise SourceError(f"{self._name} sends no samples; check its dongle")
         return stock_pause_s if pause_s > stock_pause_s / 2 else pause_s

@@ -1,13 +1,12 @@
 """An RTL-SDR dongle on USB, through pyrtlsdr."""
 
 import logging
-import math
-from collections.abc import Mapping
 
 from sdrshare._errors import InputError
 from sdrshare.radio._deadline import CLOSE_DEADLINE_S, call_with_deadline
 from sdrshare.radio._protocols import SourceError, StreamInfo
-from sdrshare.radio._sizes import HOST_LATENCY_S, chunk_samples, stated_or
+from sdrshare.radio._setting_values import required_frequency_hz, stated_or
+from sdrshare.radio._sizes import HOST_LATENCY_S, chunk_samples, rtl_transfer_bytes
 from sdrshare.radio._warm_up import discard_warm_up
 from sdrshare.radio.sources import _rtl_limits as limits
 from sdrshare.radio.sources._rtl_dongle import Dongle
@@ -21,10 +20,7 @@ from sdrshare.settings import SourceSettings
 _log = logging.getLogger(__name__)
 
 _OPEN_DEADLINE_S = 15.0
-_PATIENCE_S = 2.0
-# librtlsdr swaps any length that is not a multiple of this for one of 64 ms and more.
-_USB_PACKET_BYTES = 512
-
+_TIMEOUT_S = 2.0
 _MENDS = {
     -3: "add this user to the group plugdev and replug the dongle",
     -6: "stop the program that holds it, or unload the kernel's dvb_usb_rtl28xxu driver",
@@ -40,18 +36,12 @@ class RtlSdrSource:
             raise InputError(f"source.sample_rate is {rate_hz:g}; {limits.RATE_RULE}")
         if rate_hz > limits.HIGHEST_LOSSLESS_RATE_HZ:
             _log.warning("above 2.4 MS/s an RTL-SDR loses samples without telling; lower source.sample_rate")
-        if settings.frequency is None:
-            raise InputError("source.frequency is not set; give the primary's frequency, such as 433.92M")
+        self._frequency_hz = required_frequency_hz(settings)
         self._settings = settings
         self._finder = DongleFinder(load_pyrtlsdr(), settings.address)
-        packets = math.ceil(2 * chunk_samples(rate_hz, slot_s) / _USB_PACKET_BYTES)
-        self._transfer_bytes = packets * _USB_PACKET_BYTES
-        self._counters = {"disconnects": 0, "overflows": 0, "lost_samples": 0}
+        self._transfer_bytes = rtl_transfer_bytes(chunk_samples(rate_hz, slot_s))
+        self.counters = {"disconnects": 0, "overflows": 0, "lost_samples": 0}
         self._open: tuple[Dongle, Reader] | None = None
-
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._counters
 
     def open(self) -> StreamInfo:
         try:
@@ -59,9 +49,9 @@ class RtlSdrSource:
         except OSError as error:
             mend = _MENDS.get(error.errno or 0, _USUAL_MEND)
             raise SourceError(f"cannot open the RTL-SDR: {error}; {mend}") from None
-        self._open = dongle, Reader(dongle.driver, self._transfer_bytes, info.sample_rate_hz, self._counters)
+        self._open = dongle, Reader(dongle.driver, self._transfer_bytes, info.sample_rate_hz, self.counters)
         try:
-            if discard_warm_up(self.read, self._settings.warm_up, _PATIENCE_S) is None:
+            if discard_warm_up(self.read, self._settings.warm_up, _TIMEOUT_S) is None:
                 raise SourceError("the RTL-SDR opened but sends no samples; replug it")
         except BaseException:
             self.close()
@@ -94,7 +84,7 @@ class RtlSdrSource:
             raise
         return dongle, StreamInfo(
             sample_rate_hz=rate_hz,
-            frequency_hz=self._settings.frequency,
+            frequency_hz=self._frequency_hz,
             gain_db=gain_db,
             latency_s=stated_or(self._settings.latency, self._transfer_bytes / 2 / rate_hz + HOST_LATENCY_S),
             description=f"RTL-SDR {self._settings.address or 0} ({dongle.tuner.name} tuner)",

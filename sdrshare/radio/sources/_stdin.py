@@ -2,12 +2,11 @@
 
 import os
 import stat
-import time
-from collections.abc import Mapping
 
 from sdrshare._errors import InputError
 from sdrshare.radio._protocols import StreamInfo
-from sdrshare.radio._sizes import HOST_LATENCY_S, stated_or
+from sdrshare.radio._setting_values import stated_or
+from sdrshare.radio._sizes import HOST_LATENCY_S
 from sdrshare.radio.sources._byte_stream import ByteStream
 from sdrshare.radio.sources._rate_watch import RateWatch
 from sdrshare.radio.sources._unused_keys import RADIO_KEYS, warn_of_unused
@@ -34,9 +33,8 @@ class StdinSource:
         warn_of_unused(settings, (*RADIO_KEYS, "channel"))
         sample_format = parse_format(settings.format or "cu8")
         block_s = _WRITER_BLOCK_BYTES / sample_format.sample_bytes / settings.sample_rate
-        self._stream = ByteStream(_STDIN, sample_format)
-        self._counters = {"wrong_rate_windows": 0}
-        self._rate_watch = RateWatch(settings.sample_rate, self._counters)
+        self.counters = {"wrong_rate_windows": 0}
+        self._stream = ByteStream(_STDIN, sample_format, RateWatch(settings.sample_rate, self.counters))
         self._info = StreamInfo(
             sample_rate_hz=settings.sample_rate,
             frequency_hz=settings.frequency,
@@ -45,18 +43,11 @@ class StdinSource:
             description="standard input",
         )
 
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._counters
-
     def open(self) -> StreamInfo:
         return self._info
 
     def read(self, timeout_s: float) -> Chunk | None:
-        chunk = self._stream.read(timeout_s)
-        if chunk is not None:
-            self._rate_watch.note(chunk.sample_count, time.monotonic())
-        return chunk
+        return self._stream.read(timeout_s)
 
     def close(self) -> None:
         """A pipe cannot be opened again, so it stays open."""

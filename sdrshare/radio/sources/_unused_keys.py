@@ -7,7 +7,7 @@ from sdrshare.settings import RadioSettings, SourceSettings
 
 _log = logging.getLogger(__name__)
 
-# For a source that is no radio. A radio's profile may lie under it, so these are no mistake.
+# Keys that only a real radio uses. A profile may have set them, so other sources warn and do not refuse.
 RADIO_KEYS = (*RadioSettings.__struct_fields__, "antenna", "stream_args")
 
 

@@ -2,11 +2,11 @@
 
 import logging
 import time
-from collections.abc import Mapping
 
 from sdrshare._errors import InputError
 from sdrshare.radio._protocols import SourceError, StreamInfo
-from sdrshare.radio._sizes import HOST_LATENCY_S, stated_or
+from sdrshare.radio._setting_values import stated_or
+from sdrshare.radio._sizes import HOST_LATENCY_S
 from sdrshare.radio._warm_up import discard_warm_up
 from sdrshare.radio._zmq_stream import ZmqStream, check_endpoint
 from sdrshare.radio.sources._rate_watch import RateWatch
@@ -17,11 +17,11 @@ from sdrshare.settings import SourceSettings
 
 _log = logging.getLogger(__name__)
 
-_PATIENCE_S = 1.0
+_TIMEOUT_S = 1.0
 # Half of GNU Radio's default buffer.
 _USUAL_FRAME_SAMPLES = 4096
 _QUEUED_FRAMES = 500
-# A leap in the item index beyond this is another stream, not a loss.
+# A jump in the item index beyond this means a restarted stream, not a loss.
 _LONGEST_GAP_S = 60.0
 
 
@@ -36,29 +36,19 @@ class ZmqSource:
         self._settings = settings
         self._rate_hz = settings.sample_rate
         self._format = parse_format(settings.format or "cf32")
-        self._counters = dict.fromkeys(
+        self.counters = dict.fromkeys(
             ("overflows", "lost_samples", "malformed_frames", "stream_restarts", "wrong_rate_windows"), 0
         )
-        self._rate_watch = RateWatch(self._rate_hz, self._counters)
+        self._rate_watch = RateWatch(self._rate_hz, self.counters)
         self._stream: ZmqStream | None = None
         self._next_index: int | None = None
 
-    @property
-    def counters(self) -> Mapping[str, int]:
-        return self._counters
-
     def open(self) -> StreamInfo:
         settings = self._settings
-        self._stream = ZmqStream(
-            self._endpoint,
-            settings.socket,
-            self._format,
-            queued_frames=_QUEUED_FRAMES,
-            counters=self._counters,
-        )
+        self._stream = ZmqStream(self._endpoint, settings.socket, self._format, _QUEUED_FRAMES, self.counters)
         self._next_index = None
-        self._rate_watch = RateWatch(self._rate_hz, self._counters)
-        pause_s = discard_warm_up(self._stream.receive, settings.warm_up, _PATIENCE_S)
+        self._rate_watch = RateWatch(self._rate_hz, self.counters)
+        pause_s = discard_warm_up(self._stream.receive, settings.warm_up, _TIMEOUT_S)
         if pause_s is None:
             # No failure: either end of a ZeroMQ link may start first.
             _log.warning(
@@ -94,8 +84,8 @@ class ZmqSource:
             return 0
         lost_samples = first_index - self._next_index
         if not 0 <= lost_samples <= _LONGEST_GAP_S * self._rate_hz:
-            self._counters["stream_restarts"] += 1
+            self.counters["stream_restarts"] += 1
             raise SourceError(f"the stream from {self._endpoint} has started afresh")
-        self._counters["overflows"] += lost_samples > 0
-        self._counters["lost_samples"] += lost_samples
+        self.counters["overflows"] += lost_samples > 0
+        self.counters["lost_samples"] += lost_samples
         return lost_samples

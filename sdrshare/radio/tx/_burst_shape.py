@@ -25,19 +25,21 @@ class PowerScale:
         return PowerScale(self.full_scale_dbm + gain_db - self.gain_db, gain_db)
 
     def gain_for(self, max_dbm: float, crest_db: float, range_db: tuple[float, float]) -> float:
-        """The least gain that reaches ``max_dbm``: the carrier that leaks between bursts rises with it.
+        """The least gain (dB) that reaches ``max_dbm``, since LO leakage rises with the gain.
 
-        It is whole, because several drivers drop the fraction.
+        gain = ceil(gain_db + max_dbm + crest_db + back-off - full_scale_dbm), clipped to ``range_db``. It is
+        a whole number, because several drivers drop the fraction.
         """
         needed_db = math.ceil(self.gain_db + max_dbm + crest_db + _BACK_OFF_DB - self.full_scale_dbm)
         return float(min(max(needed_db, range_db[0]), range_db[1]))
 
     def amplitude(self, power_dbm: float) -> float:
+        """RMS amplitude relative to full scale: 10^((power_dbm - full_scale_dbm) / 20)."""
         return float(10 ** ((power_dbm - self.full_scale_dbm) / 20))
 
 
 def shape_burst(payload: Iq, amplitude: float, ramp_samples: int) -> tuple[Iq, float]:
-    """Scale, ramp both ends and append zeros. Also says by how many dB it was turned down not to clip."""
+    """Scale, apply a sin² ramp to both ends and append zeros. Also returns the dB lost to avoid clipping."""
     peak = float(np.abs(payload).max())
     is_capped = amplitude * peak > _LARGEST_PEAK
     samples = np.zeros(len(payload) + TRAILING_ZEROS, np.complex64)

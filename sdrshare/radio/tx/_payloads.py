@@ -1,4 +1,4 @@
-"""What a burst carries. A payload's loudest millisecond has a power of 1, so none exceeds its order."""
+"""What a burst carries. A payload's loudest millisecond is scaled to a power of 1, the requested power."""
 
 import math
 import time
@@ -22,9 +22,9 @@ _MODEM_QUEUED_FRAMES = 16
 _MODEM_RECONNECT_S = 5.0
 # A modem is idle below -50 dBFS, and 30 dB below its loudest so far.
 _IDLE_POWER, _IDLE_RATIO = 1e-5, 1e-3
-# A slot is filled if its mean is within 6 dB of the order and most samples are within 20 dB.
+# A slot is filled if its mean is within 6 dB of the requested power, and most samples within 20 dB.
 _FILLED_POWER, _GAP_POWER = 0.25, 0.01
-# A whole burst is within 3 dB: what it falls short, a flatter payload would later add untried.
+# A burst counts as whole only within 3 dB. Otherwise a flatter payload could later send an untested power.
 _WHOLE_POWER = 0.5
 
 
@@ -61,7 +61,7 @@ def open_payload(
 
 
 def filled_slots(sent: Iq, wanted_samples: int, slots: int, rate_hz: float) -> int:
-    """How many of a burst's slots had about the ordered power, if ``sent`` is what it carried."""
+    """How many of a burst's slots had about the requested power, if ``sent`` is what it carried."""
     # Over less than the window, the power of an ordinary signal swings too much to be judged.
     parts = max(1, min(slots, wanted_samples, int(wanted_samples / (_POWER_WINDOW_S * rate_hz))))
     part_samples = wanted_samples // parts
@@ -127,7 +127,7 @@ class _LoopedPayload:
         self._position = (self._position + count) % len(self._samples)
 
     def close(self) -> None:
-        """It is only memory."""
+        """Nothing to release."""
 
 
 class _ModemPayload:
@@ -154,7 +154,7 @@ class _ModemPayload:
                 break
         if not len(self._waiting):
             if time.monotonic() - self._heard_s > _MODEM_RECONNECT_S:
-                # After an oversized frame a connecting socket stays deaf for good.
+                # After an oversized frame, libzmq never reconnects by itself.
                 self._stream.close()
                 self._stream, self._heard_s = self._connect(), time.monotonic()
             return self._waiting
@@ -172,10 +172,4 @@ class _ModemPayload:
         self._stream.close()
 
     def _connect(self) -> ZmqStream:
-        return ZmqStream(
-            self._endpoint,
-            "auto",
-            parse_format("cf32"),
-            queued_frames=_MODEM_QUEUED_FRAMES,
-            counters=self._counters,
-        )
+        return ZmqStream(self._endpoint, "auto", parse_format("cf32"), _MODEM_QUEUED_FRAMES, self._counters)

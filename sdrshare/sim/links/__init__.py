@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from sdrshare.sim.links._leakage import Leakage
     from sdrshare.sim.links._links import Links
     from sdrshare.sim.links._monitor import Monitor
-    from sdrshare.sim.links._tape import PAGE_SLOTS, Tape
+    from sdrshare.sim.links._slot_table import PAGE_SLOTS, SlotTable
 else:
     __getattr__, __all__ = lazy_exports(__name__)

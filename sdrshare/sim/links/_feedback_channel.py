@@ -22,20 +22,15 @@ class FeedbackChannel:
 
     def post(self, message: Feedback, slot: int) -> None:
         delivery = self._delivery
-        is_cut_off = not delivery.enabled or self._stop_slot <= slot < self._resume_slot
-        if is_cut_off:
+        if not delivery.enabled or self._stop_slot <= slot < self._resume_slot:
             return
         if not (delivery.loss or delivery.jitter_slots or delivery.repeat):
             self._mailbox[slot + delivery.delay_slots].append(message)
         elif self._draw() >= delivery.loss:
-            self._post_by_chance(message, slot)
-
-    def _post_by_chance(self, message: Feedback, slot: int) -> None:
-        delivery = self._delivery
-        due_slot = slot + delivery.delay_slots + self._jitter()
-        self._mailbox[due_slot].append(message)
-        if self._draw() < delivery.repeat:
-            self._mailbox[due_slot + 1 + self._jitter()].append(message)
+            due_slot = slot + delivery.delay_slots + self._jitter()
+            self._mailbox[due_slot].append(message)
+            if self._draw() < delivery.repeat:
+                self._mailbox[due_slot + 1 + self._jitter()].append(message)
 
     def _jitter(self) -> int:
         return int(self._draw() * (self._delivery.jitter_slots + 1))

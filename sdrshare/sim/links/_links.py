@@ -27,13 +27,18 @@ class Links:
         self.decode_sinr = from_db(scenario.secondary.decode_sinr_db)
 
     def tolerated_mw(self, level: float) -> float:
-        """The most that every receiver tolerates at the first cross gains; 0 if one misses without us."""
+        """The most power (mW) that every receiver tolerates at the initial cross gains.
+
+        P = min over receivers of (snr_per_level * level / target SINR - 1) / inr_per_mw, all linear. It is 0
+        if a receiver misses its target even without us, and infinite while the primary is idle.
+        """
         if level == 0:
             return math.inf
         spare = [(each.snr_per_level * level / self._target - 1) / each.inr_per_mw for each in self.receivers]
         return max(min(spare), 0.0)
 
     def secondary_sinr(self, power_mw: float, level: float) -> float:
+        """Our receiver's linear SINR: snr_per_mw * power_mw / (1 + inr_per_level * level)."""
         return self._secondary_snr_per_mw * power_mw / (1 + self._secondary_inr_per_level * level)
 
 

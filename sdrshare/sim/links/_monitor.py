@@ -6,24 +6,24 @@ from sdrshare._messages import Sinr
 from sdrshare.sim._scenario import ReportSettings
 from sdrshare.sim._streams import Stream, scalar_generator
 from sdrshare.sim.links._links import PrimaryReceiver
-from sdrshare.sim.links._tape import Tape
+from sdrshare.sim.links._slot_table import SlotTable
 
 
 class Monitor:
-    def __init__(self, settings: ReportSettings, tape: Tape, seed: int) -> None:
+    def __init__(self, settings: ReportSettings, table: SlotTable, seed: int) -> None:
         self._settings = settings
-        self._tape = tape
+        self._table = table
         self._random = scalar_generator(seed, Stream.REPORT_NOISE)
 
     def measure(self, receiver: PrimaryReceiver, start_slot: int) -> Sinr:
         """Idle slots are left out; if all are idle, the report says so."""
-        tape, slots = self._tape, self._settings.period_slots
-        span = tape.span(start_slot, slots)
+        table, slots = self._table, self._settings.period_slots
+        span = table.span(start_slot, slots)
         levels, disturbances = [], []
         for index in range(span.start, span.stop):
-            if level := tape.levels[index]:
+            if level := table.levels[index]:
                 levels.append(level)
-                disturbances.append(1 + receiver.inr_per_mw * tape.cross_gains[index] * tape.sent_mw[index])
+                disturbances.append(1 + receiver.inr_per_mw * table.cross_gains[index] * table.sent_mw[index])
         if not levels:
             return Sinr(None, start_slot, slots, receiver.name)
         sinr_db = 10 * math.log10(receiver.snr_per_level * self._average(levels, disturbances))

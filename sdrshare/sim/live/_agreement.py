@@ -1,4 +1,4 @@
-"""Whether a daemon hears the primary that a world takes it to hear."""
+"""Checks that the daemon and the world play the same scenario and seed."""
 
 import numpy as np
 
@@ -20,12 +20,12 @@ class Agreement:
         """True at most once: when enough slots free of our own bursts have come, and they disagree."""
         if len(self._heard) >= _SLOTS_TO_JUDGE or slots.start_slot < world.tape.first_slot:
             return False
-        tape, truth = world.tape, world.truth
-        first = tape.span(slots.start_slot, len(slots.energies)).start
+        table, truth = world.tape, world.truth
+        first = table.span(slots.start_slot, len(slots.energies)).start
         for offset, energy in enumerate(slots.energies):
-            if energy is not None and not tape.sent_mw[first + offset]:
+            if energy is not None and not table.sent_mw[first + offset]:
                 slot = slots.start_slot + offset
-                index = truth.stage_at(slot).levels.index(tape.levels[first + offset])
+                index = truth.stage_at(slot).levels.index(table.levels[first + offset])
                 self._heard.append(energy)
                 self._expected.append(truth.mean_energies(slot)[index])
         if len(self._heard) < _SLOTS_TO_JUDGE:

@@ -1,6 +1,5 @@
 """The real daemon as a child process, with a simulated world to answer it."""
 
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,7 +14,7 @@ from sdrshare.sim.live._live import FollowingWorld
 
 # If this process is killed outright, the daemon still ends by itself this long after the demo would have.
 _ORPHAN_S = 15.0
-_STOP_PATIENCE_S = 10.0
+_STOP_TIMEOUT_S = 10.0
 # An ipc path holds about a hundred bytes.
 _LONGEST_FOLDER_BYTES = 70
 
@@ -30,15 +29,15 @@ class Demo:
     def serve(self) -> None:
         self.live.serve()
         if self._daemon.poll() is not None:
-            last_words = self._log_path.read_text(errors="replace").strip().splitlines()[-5:]
+            last_lines = self._log_path.read_text(errors="replace").strip().splitlines()[-5:]
             raise RunError(
-                "\n".join([f"the daemon ended early, with status {self._daemon.returncode}", *last_words])
+                "\n".join([f"the daemon ended early, with status {self._daemon.returncode}", *last_lines])
             )
 
     def stop_daemon(self) -> None:
         self._daemon.terminate()
         try:
-            self._daemon.wait(_STOP_PATIENCE_S)
+            self._daemon.wait(_STOP_TIMEOUT_S)
         except subprocess.TimeoutExpired:
             self._daemon.kill()
             self._daemon.wait()
@@ -47,7 +46,8 @@ class Demo:
 @contextmanager
 def running_demo(seed: int, duration_s: float) -> Iterator[Demo]:
     """Sockets and state lie in a private folder, which goes when the block ends, as does the daemon."""
-    with _private_folder() as folder:
+    with _private_folder() as name:
+        folder = Path(name)
         events, feedback = f"ipc://{folder}/events", f"ipc://{folder}/feedback"
         with Subscriber(events) as subscriber, Reporter(feedback) as reporter:
             live = FollowingWorld(*load_scenario(), seed, subscriber, reporter)
@@ -60,15 +60,11 @@ def running_demo(seed: int, duration_s: float) -> Iterator[Demo]:
                 demo.stop_daemon()
 
 
-@contextmanager
-def _private_folder() -> Iterator[Path]:
+def _private_folder() -> tempfile.TemporaryDirectory[str]:
     usual = tempfile.gettempdir()
     suits_ipc = len(usual.encode()) <= _LONGEST_FOLDER_BYTES and "," not in usual
-    folder = tempfile.mkdtemp(prefix="sdrshare-demo-", dir=usual if suits_ipc else "/tmp")
-    try:
-        yield Path(folder)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    parent = usual if suits_ipc else "/tmp"
+    return tempfile.TemporaryDirectory(prefix="sdrshare-demo-", dir=parent, ignore_cleanup_errors=True)
 
 
 def _start_daemon(settings: list[str], duration_s: float, folder: Path) -> "subprocess.Popen[bytes]":

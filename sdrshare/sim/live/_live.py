@@ -22,7 +22,7 @@ from sdrshare.sim.primary import Timeline, Truth
 _log = logging.getLogger(__name__)
 
 _IDLE_WAIT_S = 0.05
-# How far the world runs on without word from the daemon, and how old a slot may be and still get feedback.
+# How far the world runs ahead of the daemon's last event, and how old a slot may be and still get feedback.
 _LEEWAY_S = 1.0
 _CLOCK_ERROR_S = 60.0
 
@@ -110,14 +110,10 @@ class LiveWorld:
 class FollowingWorld(LiveWorld):
     """For a daemon that plays the same scenario and seed itself: its slot n is our slot n."""
 
-    def __init__(
-        self, scenario: Scenario, config: Config, seed: int, events: Subscriber, feedback: Reporter
-    ) -> None:
-        super().__init__(scenario, config, seed, events, feedback)
-        self._origin_s = 0.0
-        self._slot_s = 0.0
-        self._confirmed_slots = 0
-        self._agreement = Agreement()
+    # Set from the daemon's ``slots`` events.
+    _origin_s = _slot_s = 0.0
+    _confirmed_slots = 0
+    _agreement: Agreement
 
     @property
     def elapsed_s(self) -> float:

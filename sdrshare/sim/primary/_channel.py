@@ -44,7 +44,7 @@ class Channel:
         return Arrivals(levels, noise, snrs, np.asarray(impulses, dtype=np.float64))
 
     def _fades(self, first: int, count: int) -> Floats:
-        """|h|², of mean 1, constant within a block."""
+        """|h|² = |√K + g|² / (K + 1) with g ~ CN(0, 1), so of mean 1. Shape (count,); constant in a block."""
         fading = self._truth.scenario.fading
         if fading.kind == "none":
             return np.ones(count)

@@ -23,7 +23,7 @@ class Sensor(Protocol):
 
 
 def make_sensor(truth: Truth, sensing: SensingSettings, seed: int) -> Sensor:
-    """Quantising and DC removal act on samples, so they take the slow way."""
+    """Quantising and DC removal act on samples, so they need IQ. Otherwise energies are drawn directly."""
     sensor = truth.scenario.sensor
     if sensor.samples == "iq" or sensor.format != "cf32" or sensing.remove_dc:
         return _MeasuredEnergies(truth, sensing, seed)
@@ -73,6 +73,7 @@ class _DrawnEnergies:
         self._drawn = list(zip(energies[::-1].tolist(), arrivals.noise[::-1].tolist(), strict=True))
 
     def _over_noise(self, snrs: Floats) -> Floats:
+        """Draw a slot's energy over the noise power for each linear SNR γ in ``snrs``, of any shape."""
         count = self._scenario.sensor.slot_samples
         if self._scenario.primary.waveform == "psk":
             # 2N X / σ² is non-central χ² with 2N degrees of freedom and non-centrality 2Nγ.

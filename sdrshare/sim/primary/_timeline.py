@@ -25,14 +25,14 @@ class Timeline:
         self._level_random = scalar_generator(seed, Stream.LEVELS)
         self._dwell_random = generator(seed, Stream.DWELLS)
         self._slot = 0
-        self._begin_stay(self._pick(self._levels))
+        self._begin_dwell(self._pick(self._levels))
 
     def take(self, slots: int) -> Floats:
         end = self._slot + slots
         levels, lengths = [], []
         while self._slot < end:
             self._move_on_if_due()
-            until = min(end, self._stay_end, self._changes[0].slot if self._changes else end)
+            until = min(end, self._dwell_end, self._changes[0].slot if self._changes else end)
             levels.append(self._level)
             lengths.append(until - self._slot)
             self._slot = until
@@ -43,9 +43,9 @@ class Timeline:
             change = self._changes.popleft()
             self._levels = change.levels or self._levels
             if change.jump_to is not None:
-                self._begin_stay(change.jump_to)
-        if self._slot == self._stay_end or self._level not in self._levels:
-            self._begin_stay(self._next_level())
+                self._begin_dwell(change.jump_to)
+        if self._slot == self._dwell_end or self._level not in self._levels:
+            self._begin_dwell(self._next_level())
 
     def _next_level(self) -> float:
         if self._primary.order == "cycle":
@@ -55,9 +55,9 @@ class Timeline:
     def _pick(self, levels: tuple[float, ...]) -> float:
         return levels[int(self._level_random.random() * len(levels))]
 
-    def _begin_stay(self, level: float) -> None:
+    def _begin_dwell(self, level: float) -> None:
         self._level = level
-        self._stay_end = self._slot + self._draw_dwell(self._primary.mean_dwell_slots(level))
+        self._dwell_end = self._slot + self._draw_dwell(self._primary.mean_dwell_slots(level))
 
     def _draw_dwell(self, mean_slots: float) -> int:
         match self._primary.dwell:

@@ -24,7 +24,7 @@ from sdrshare.sim.primary._waveform import occupied_subcarriers
 _GAUSSIAN_DOF = 200.0
 _DB_PER_NEPER = 10 / math.log(10)
 _SAMPLED_SLOTS = 4000
-# A Model holds no transition to be impossible.
+# A Model allows no transition probability of exactly 0.
 _LEAST_TRANSITION = 1e-6
 
 
@@ -53,6 +53,11 @@ def true_model(scenario: Scenario, combine_slots: int = 1) -> Model:
 
 
 def _center_and_spread_db(truth: Truth, level: float, combine_slots: int) -> tuple[float, float]:
+    """The mean and standard deviation of a slot's energy in dB, to first order in its variance.
+
+    At linear SNR γ over N samples, the relative variance is v = (1 + 2γ) / (N (1 + γ)²); OFDM adds γ² /
+    (occupied share) to the numerator. With c = 10 / ln 10, centre = mean in dB - c v / 2 and spread = c √v.
+    """
     scenario = truth.scenario
     if scenario.fading.kind != "none" or scenario.sensor.format != "cf32":
         return _sampled_center_and_spread_db(truth, level, combine_slots)

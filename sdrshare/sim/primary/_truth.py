@@ -75,7 +75,7 @@ class Truth:
         return quantised_energy(0.0, noise + signal)
 
     def mean_energies(self, slot: int) -> list[float]:
-        """Of each level that the primary has at ``slot``, ascending."""
+        """The mean energy (linear) of each level that the primary has at ``slot``, ascending."""
         stage, drift = self.stage_at(slot), self.scenario.drift
         gain_db = 0.0
         if drift.gain_db:

@@ -3,8 +3,6 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import numpy as np
-
 from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare._trace import Trace
 from sdrshare.model import Model
@@ -22,10 +20,6 @@ class History:
     tolerated_dbm: Floats
     matched: Bools
     harmed: Bools
-
-    def cumulative_npla(self) -> Floats:
-        """The paper's U(τ)."""
-        return np.cumsum(self.matched) / np.arange(1, len(self.matched) + 1)
 
 
 @dataclass(frozen=True)

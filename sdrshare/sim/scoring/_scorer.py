@@ -5,7 +5,7 @@ from collections import Counter, defaultdict, deque
 from dataclasses import asdict, dataclass, field
 
 from sdrshare._messages import Burst
-from sdrshare.sim.links import Links, Tape
+from sdrshare.sim.links import Links, SlotTable
 from sdrshare.sim.primary import Truth, rank, to_db
 
 _SETTLED_BURSTS = 100
@@ -69,10 +69,12 @@ class _Tally:
 
 
 class Scorer:
-    def __init__(self, truth: Truth, links: Links, tape: Tape, max_dbm: float, steady_from_slot: int) -> None:
+    def __init__(
+        self, truth: Truth, links: Links, table: SlotTable, max_dbm: float, steady_from_slot: int
+    ) -> None:
         self._truth = truth
         self._links = links
-        self._tape = tape
+        self._table = table
         self._max_dbm = max_dbm
         self._steady_from_slot = steady_from_slot
         self._counted_slots = 0
@@ -80,10 +82,10 @@ class Scorer:
         self._latest_dbm: dict[float, deque[float]] = defaultdict(lambda: deque(maxlen=_SETTLED_BURSTS))
 
     def judge(self, burst: Burst) -> Verdict:
-        span = self._tape.span(burst.start_slot, burst.slots)
-        levels = self._tape.levels[span]
+        span = self._table.span(burst.start_slot, burst.slots)
+        levels = self._table.levels[span]
         meant_for = self._truth.nearest_level(burst.level_power, burst.start_slot)
-        power_mw = self._tape.sent_mw[span.start]
+        power_mw = self._table.sent_mw[span.start]
         matched = levels.count(meant_for) == burst.slots
         # The SR's worst slot sets the rate of the whole burst.
         sinr = self._links.secondary_sinr(power_mw, max(levels))
@@ -99,10 +101,10 @@ class Scorer:
         return verdict
 
     def count_slots_before(self, slot: int) -> None:
-        """Note how long the primary spent at each level, before the tape forgets it."""
+        """Note how long the primary spent at each level, before the table drops those slots."""
         start = max(self._counted_slots, self._steady_from_slot)
         if slot > start:
-            self._tally.slots_at.update(self._tape.levels[self._tape.span(start, slot - start)])
+            self._tally.slots_at.update(self._table.levels[self._table.span(start, slot - start)])
         self._counted_slots = max(slot, self._counted_slots)
 
     def scores(self) -> Scores:
@@ -146,18 +148,18 @@ class Scorer:
         tally.sent += burst.slots
         tally.sent_for[meant_for] += burst.slots
         if not matched:
-            tally.overpowered += sum(rank(meant_for) > rank(level) for level in self._tape.levels[span])
+            tally.overpowered += sum(rank(meant_for) > rank(level) for level in self._table.levels[span])
             return
         tally.matched += burst.slots
-        tolerated_mw = self._tape.tolerated_mw[span.start]
+        tolerated_mw = self._table.tolerated_mw[span.start]
         if 0 < tolerated_mw < math.inf:
             tally.gap_sum_db += (min(to_db(tolerated_mw), self._max_dbm) - burst.power_dbm) * burst.slots
             tally.gap_slots += burst.slots
 
     def _tally_harm(self, power_mw: float, span: slice) -> None:
-        tolerated_mw = self._tape.tolerated_mw[span]
+        tolerated_mw = self._table.tolerated_mw[span]
         if power_mw > min(tolerated_mw):
-            for level, most_mw in zip(self._tape.levels[span], tolerated_mw, strict=True):
+            for level, most_mw in zip(self._table.levels[span], tolerated_mw, strict=True):
                 self._tally.harmed_at[level] += power_mw > most_mw
 
     def _tally_delivery(self, burst: Burst, sinr: float, decoded: bool) -> None:

@@ -207,10 +207,10 @@ def test_a_report_that_comes_late_corrects_the_burst_that_it_is_about(stamp_ns, 
     written(ledger, 1, 10.0)
     written(ledger, 2, 10.02)
     assert ledger.settle(10.02, np.inf) == pytest.approx(10.03)
-    assert list(ledger.news()) == [Aired(1, SLOTS)]
+    assert list(ledger.outcomes()) == [Aired(1, SLOTS)]
     ledger.settle(10.04, np.inf)
     for _ in range(2):
         assert ledger.blame(10.05, stamp_ns, is_underflow=False)
-    assert list(ledger.news()) == [Aired(2, SLOTS), Aired(blamed, None)]
+    assert list(ledger.outcomes()) == [Aired(2, SLOTS), Aired(blamed, None)]
     ledger.settle(20, np.inf)
     assert not ledger.blame(20, stamp_ns, is_underflow=False)

@@ -11,7 +11,10 @@ def test_a_pause_ctrl_z_and_a_write_that_hangs_each_turn_the_gain_down(radio, tm
     settings = {f"source.{key}": value for key, value in radio.settings(latency="12ms").items()}
     settings |= {"access.lead_slots": None, "transmitter.kind": "soapy"}
     # Without the dead-man rule, so that it is the pause and the hang that lower the gain.
-    prelude = "from sdrshare.radio import _deadline as d, _transmit_gain as g; g._HOLD_S, d.STUCK_S = 1000, 4"
+    prelude = (
+        "from sdrshare.radio import _deadline; _deadline.STUCK_S = 4\n"
+        "from sdrshare.radio.soapy import _transmit_gain; _transmit_gain._HOLD_S = 1000"
+    )
     with Daemon(tmp_path, settings, prelude=prelude) as daemon:
         daemon.wait(radio.bursts)
         daemon.cli("ctl", "pause")

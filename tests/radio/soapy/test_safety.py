@@ -224,7 +224,8 @@ def test_a_process_that_was_suspended_does_not_blame_the_driver():
 
 def test_an_ordinary_exit_does_not_close_a_device_that_was_left_open(radio):
     script = (
-        "import sys; from sdrshare.radio import _deadline, _device as soapy\n"
+        "import sys; from sdrshare.radio import _deadline\n"
+        "from sdrshare.radio.soapy import _device as soapy\n"
         "device = soapy.Opener(soapy.parse_arguments(sys.argv[1], '')).open(_deadline.Watch())"
     )
     subprocess.run([sys.executable, "-c", script, radio.address()], check=True)

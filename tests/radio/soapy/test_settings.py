@@ -73,7 +73,7 @@ def test_what_a_device_lacks_is_named_with_what_it_offers(radio, way, section, o
 
 
 def test_a_reference_that_does_not_lock_is_reported(radio, monkeypatch):
-    monkeypatch.setattr(_channel, "_LOCK_PATIENCE_S", 0.1)
+    monkeypatch.setattr(_channel, "_LOCK_TIMEOUT_S", 0.1)
     radio.start("unlocked")
     with (
         pytest.raises(SourceError, match="does not lock"),

@@ -135,7 +135,7 @@ def test_what_the_protocol_cannot_set_is_refused(change, words):
 
 def test_a_server_that_has_a_client_or_dies_is_reported(dongle, monkeypatch):
     with dongle.rtl_tcp() as (server, settings), open_source(settings) as (source, _):
-        monkeypatch.setattr(_rtl_tcp, "_PATIENCE_S", 0.2)
+        monkeypatch.setattr(_rtl_tcp, "_TIMEOUT_S", 0.2)
         with pytest.raises(SourceError, match="one client at a time"), open_source(settings):
             pass
         server.kill()

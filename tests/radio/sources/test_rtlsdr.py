@@ -79,7 +79,7 @@ def test_an_unplugged_dongle_is_noticed_and_opens_again_once_back(dongle):
 )
 def test_a_call_that_hangs_is_given_up(dongle, monkeypatch, fault, doing):
     monkeypatch.setattr(_rtlsdr, "_OPEN_DEADLINE_S" if doing == "opening" else "CLOSE_DEADLINE_S", 0.2)
-    monkeypatch.setattr(_rtlsdr, "_PATIENCE_S", 0.5)
+    monkeypatch.setattr(_rtlsdr, "_TIMEOUT_S", 0.5)
     dongle.start(fault)
     with pytest.raises(SourceStuckError, match=f"{doing} the RTL-SDR"), open_source(dongle.settings()):
         pass
@@ -111,7 +111,7 @@ def test_the_bias_tee_goes_off_though_the_stream_hangs(dongle, monkeypatch):
     ("fault", "mend"), [("denied", "plugdev"), ("busy", "dvb_usb_rtl28xxu"), ("stall", "no samples")]
 )
 def test_a_dongle_that_will_not_start_says_why_and_is_left_closed(dongle, monkeypatch, fault, mend):
-    monkeypatch.setattr(_rtlsdr, "_PATIENCE_S", 0.1)
+    monkeypatch.setattr(_rtlsdr, "_TIMEOUT_S", 0.1)
     dongle.start(fault)
     with pytest.raises(SourceError, match=mend), open_source(dongle.settings()):
         pass

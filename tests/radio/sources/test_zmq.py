@@ -35,7 +35,7 @@ def header(first_index, tag_count=0):
 @contextmanager
 def fed_by(frames, address, monkeypatch, **changes):
     """A source that opened before its sender, and then gets exactly these frames."""
-    monkeypatch.setattr(_zmq, "_PATIENCE_S", 0)
+    monkeypatch.setattr(_zmq, "_TIMEOUT_S", 0)
     with (
         open_source({"kind": "zmq", "address": address, "sample_rate": "1k", **changes}) as (source, _),
         zmq.Context() as context,

@@ -16,7 +16,6 @@ def test_a_block_counts_only_if_it_is_matched_throughout():
     scores = outcome.scores
     assert (scores.npla, scores.overpower, scores.outage, scores.airtime) == (12 / 40, 0, 0, 16 / 40)
     assert np.flatnonzero(outcome.history.matched).tolist() == [2, 3, 4, 5, 12, 13, 14, 15, 31, 32, 33, 34]
-    assert outcome.history.cumulative_npla()[-1] == scores.npla
     assert scores.power_gap_db == pytest.approx((IDEAL_DBM[1] + 24 + IDEAL_DBM[3] + 20) / 2)
 
 

@@ -1,4 +1,4 @@
-"""The recent past and near future of the band, slot by slot, in bounded memory."""
+"""The true level, cross gain, tolerated power and sent power of each slot near the present."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from sdrshare.sim.primary import LevelStream, Truth
 PAGE_SLOTS = 4096
 
 
-class Tape:
+class SlotTable:
     """Parallel lists whose entry 0 is ``first_slot``. Lists beat arrays for a few slots at a time."""
 
     def __init__(self, truth: Truth, links: Links, stream: LevelStream) -> None:
