@@ -74,7 +74,7 @@ def test_throughput_is_the_rate_of_the_worst_slot_of_each_decoded_burst():
     assert scores.throughput_bps_per_hz == pytest.approx((math.log2(1001) + math.log2(1 + 10 / 3)) / 10)
 
 
-def test_scores_hold_across_pages_of_the_tape():
+def test_scores_hold_across_pages_of_the_slot_table():
     bursts = [(start + offset, 0, 0) for start in range(0, 20_000, 40) for offset in (2, 8)]
     scores = play(bursts, slots=20_000)[0].scores
     assert (scores.npla, scores.overpower, scores.outage) == pytest.approx((4 / 40, 2 / 40, 2 / 30))
