@@ -79,7 +79,7 @@ class Chart:
         end_slot = slots.start_slot + len(slots.levels)
         while len(self._believed_ids) >= _SLOTS_PER_COLUMN:
             start_slot = end_slot - len(self._believed_ids)
-            if start_slot >= self._live.world.tape.first_slot:
+            if start_slot >= self._live.world.slot_table.first_slot:
                 self._columns.append(self._column(start_slot, self._believed_ids))
                 self._column_count += 1
             del self._believed_ids[:_SLOTS_PER_COLUMN]
@@ -88,8 +88,8 @@ class Chart:
         """Where the level changes within a column, the longer part is shown; an outage always is."""
         world = self._live.world
         levels = world.truth.stage_at(start_slot).levels
-        span = world.tape.span(start_slot, _SLOTS_PER_COLUMN)
-        true_levels, sent_mw = world.tape.levels[span], world.tape.sent_mw[span]
+        span = world.slot_table.span(start_slot, _SLOTS_PER_COLUMN)
+        true_levels, sent_mw = world.slot_table.levels[span], world.slot_table.sent_mw[span]
         level = mode(true_levels)
         shown = [index for index, each in enumerate(true_levels) if each == level]
         shown_mw = [sent_mw[index] for index in shown if sent_mw[index]]
@@ -99,7 +99,7 @@ class Chart:
             height=level / levels[-1],
             believed_level=None if believed is None else levels.index(believed),
             power_dbm=to_db(median_low(shown_mw)) if shown_mw else None,
-            is_harmed=any(map(operator.gt, sent_mw, world.tape.tolerated_mw[span])),
+            is_harmed=any(map(operator.gt, sent_mw, world.slot_table.tolerated_mw[span])),
         )
 
     def _true_level_of(self, level_id: int | None, slot: int) -> float | None:

@@ -151,7 +151,7 @@ class Capture:
 
     def _accept(self, chunk: Chunk, now_s: float, waited_s: float, is_first: bool) -> None:
         samples = chunk.lost_samples + chunk.sample_count
-        had_backlog = self._clock.is_rushing
+        had_backlog = self._clock.has_backlog
         if is_first:
             self._lose(max(0, self._clock.samples_behind(now_s) - samples), now_s)
             self._clock.start(samples, now_s)
@@ -160,9 +160,9 @@ class Capture:
         else:
             self._clock.arrive(samples, now_s, waited_s)
         self._last_samples_s = now_s
-        self._emit(chunk, now_s, is_live=not self._clock.is_rushing)
+        self._emit(chunk, now_s, is_live=not self._clock.has_backlog)
         self.counters["lost_samples"] += chunk.lost_samples
-        self.counters["backlogs"] += self._clock.is_rushing and not (had_backlog or is_first)
+        self.counters["backlogs"] += self._clock.has_backlog and not (had_backlog or is_first)
         if not self._is_self_paced and (unmarked := self._clock.take_unmarked_loss(now_s)):
             self._opening_sample += unmarked
             self._emit_lost(unmarked, now_s)

@@ -34,7 +34,7 @@ class SampleClock:
         self._previous_window_origin_s = math.inf
 
     @property
-    def is_rushing(self) -> bool:
+    def has_backlog(self) -> bool:
         """Whether a backlog may be draining, so that the last chunk is not the newest."""
         return self._gained_s > self._jitter_s
 

@@ -72,7 +72,7 @@ class _AllKnowing(_Reference):
     """Sends every whole block that fits within a dwell, at the ideal power."""
 
     def _choose(self, energy: float, start_slot: int) -> tuple[float, float] | None:
-        table = self._world.tape
+        table = self._world.slot_table
         span = table.span(start_slot, self._block_slots)
         levels, tolerated_mw = table.levels[span], min(table.tolerated_mw[span])
         if tolerated_mw == 0 or levels.count(levels[0]) < len(levels):

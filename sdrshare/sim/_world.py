@@ -24,13 +24,13 @@ class World:
         self._seed = seed
         self.truth = truth
         self.links = Links(truth, config.power.target_sinr_db)
-        self.tape = SlotTable(truth, self.links, levels)
+        self.slot_table = SlotTable(truth, self.links, levels)
         self.on_verdict: Callable[[Burst, Verdict], None] | None = None
         # The next slot to begin.
         self.slot = 0
         self._max_dbm = config.power.max_dbm
         self.score_from(steady_from_slot)
-        self._monitor = Monitor(scenario.reports, self.tape, seed)
+        self._monitor = Monitor(scenario.reports, self.slot_table, seed)
         self._mailbox: Mailbox = defaultdict(list)
         self._acks = FeedbackChannel(
             scenario.acks, self._mailbox, scalar_generator(seed, Stream.ACK_DELIVERY)
@@ -45,7 +45,7 @@ class World:
     def score_from(self, steady_from_slot: int) -> None:
         """Start the scores afresh. The slot must not be in the past."""
         self.steady_from_slot = steady_from_slot
-        self._scorer = Scorer(self.truth, self.links, self.tape, self._max_dbm, steady_from_slot)
+        self._scorer = Scorer(self.truth, self.links, self.slot_table, self._max_dbm, steady_from_slot)
 
     def begin_slot(self) -> Sequence[Feedback]:
         """The feedback that arrives before this slot's energy does."""
@@ -61,9 +61,9 @@ class World:
         return self._mailbox.pop(slot, ())
 
     def hear(self, burst: Burst) -> None:
-        if burst.start_slot < self.tape.first_slot:
+        if burst.start_slot < self.slot_table.first_slot:
             return
-        self.tape.sent_mw[self.tape.span(burst.start_slot, burst.slots)] = [
+        self.slot_table.sent_mw[self.slot_table.span(burst.start_slot, burst.slots)] = [
             from_db(burst.power_dbm)
         ] * burst.slots
         self._bursts_ending[max(burst.start_slot + burst.slots - 1, self.slot)].append(burst)
@@ -100,4 +100,4 @@ class World:
     def _forget(self, slot: int) -> None:
         self._scorer.count_slots_before(slot)
         unjudged = [burst.start_slot for bursts in self._bursts_ending.values() for burst in bursts]
-        self.tape.forget_before(min([slot - max(_REMEMBERED_SLOTS, self._report_slots), *unjudged]))
+        self.slot_table.forget_before(min([slot - max(_REMEMBERED_SLOTS, self._report_slots), *unjudged]))

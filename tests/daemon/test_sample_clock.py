@@ -14,11 +14,11 @@ def play(arrivals_s, slip=0.02):
     """For each chunk: how far behind the envelope it came, and whether it was in a rush. And the loss."""
     clock = SampleClock(1000, CHUNK_S, slip)
     clock.start(2, arrivals_s[0])
-    lags_s, rushing, lost = [0.0], [clock.is_rushing], 0
+    lags_s, rushing, lost = [0.0], [clock.has_backlog], 0
     for before_s, now_s in pairwise(arrivals_s):
         clock.arrive(2, now_s, now_s - before_s)
         lags_s.append(now_s - clock.origin_s - clock.samples / 1000)
-        rushing.append(clock.is_rushing)
+        rushing.append(clock.has_backlog)
         lost += clock.take_unmarked_loss(now_s)
     return np.array(lags_s), np.array(rushing), lost
 

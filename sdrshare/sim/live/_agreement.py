@@ -18,9 +18,9 @@ class Agreement:
 
     def is_refuted_by(self, slots: SlotsEvent, world: World) -> bool:
         """True at most once: when enough slots free of our own bursts have come, and they disagree."""
-        if len(self._heard) >= _SLOTS_TO_JUDGE or slots.start_slot < world.tape.first_slot:
+        if len(self._heard) >= _SLOTS_TO_JUDGE or slots.start_slot < world.slot_table.first_slot:
             return False
-        table, truth = world.tape, world.truth
+        table, truth = world.slot_table, world.truth
         first = table.span(slots.start_slot, len(slots.energies)).start
         for offset, energy in enumerate(slots.energies):
             if energy is not None and not table.sent_mw[first + offset]:
