@@ -27,7 +27,7 @@ _SURPRISE_DEVIATIONS = 4.0
 _MISSES_IN_A_ROW = 4
 # The first bad report may have caught only part of a change.
 _CUT_BEYOND_DB = 3.5
-# Where our bursts fill little of each report, the margin leaves at least this share of the loss in dB.
+# A part-filled report shows only a small loss. The margin may take at most a quarter of that, in dB.
 _LEAST_SHOWN_SHARE_OF_DB = 0.75
 _HELD_BACK_SHARE = 0.5
 # Reports on doubtful bursts can hide harm, so the power sinks by this much after so many in a row.
@@ -56,6 +56,7 @@ class LevelLink(Checkpointed):
     _misses: int = 0
     _recent_shares: deque[float]
     _too_good_run: int = 0
+    # The power reached while idle, which returns at once after a stray active report.
     _idle_dbm: float = -math.inf
     # Whether the power is far below what the fit allows, only because the reports could hide more.
     is_held_back: bool = False
@@ -210,7 +211,8 @@ class LevelLink(Checkpointed):
 
     def cut(self, by_db: float) -> None:
         """Lower the power, and learn the coupling afresh."""
-        self.power_dbm = max(self.power_dbm - by_db, self._settings.first_dbm - _FLOOR_BELOW_START_DB)
+        floor_dbm = min(self._settings.first_dbm - _FLOOR_BELOW_START_DB, self.power_dbm)
+        self.power_dbm = max(self.power_dbm - by_db, floor_dbm)
         self.coupling.forget()
         self._misses = 0
 

@@ -38,3 +38,9 @@ def test_full_power_returns_at_once_only_after_a_stray_active_report(active_repo
     while not link.idle:
         link.on_idle_report()
     assert link.power_dbm == power_dbm
+
+
+def test_a_cut_never_raises_a_power_that_starts_under_the_floor():
+    link = LevelLink(config().power, SinrReportModel(), -100)
+    link.cut(3)
+    assert link.power_dbm == -100
