@@ -1,4 +1,4 @@
-"""Measure sdrshare's speed beside its peers, and print the table of docs/speed.md.
+"""Measure sdrshare's speed beside its peers, and print the figures of docs/speed.md.
 
     python -m tools.benchmark [--quick] [GROUP ...]
 

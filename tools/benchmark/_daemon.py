@@ -47,7 +47,7 @@ def _cores_kept_awake():
 
 def _measure_once(bench):
     with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
-        run = run_live(Path(folder), 2.4e6, "cu8", bench.size(30, 2))
+        run = run_live(Path(folder), 2.4e6, "cu8", bench.size(30, 1))
     wake_ups_s = _wake_up_delays_s(bench.size(3000, 100))
     ours = [f"{name} ≤ {duration(run.latency_ms[name] / 1e3)}" for name in _QUANTILES]
     bare = [f"{name} {duration(np.quantile(wake_ups_s, share))}" for name, share in _QUANTILES.items()]

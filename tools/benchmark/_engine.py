@@ -53,12 +53,12 @@ def measure(bench):
     slots = bench.size(100_000, 2000)
     scenario, config = load_scenario()
     run = partial(simulate, scenario, config, seed=0, slots=slots)
-    (loop_s,) = median_times_s([run], bench.size(2, 1))
+    (loop_s,) = median_times_s([run], bench.size(2, 0))
     engine = _TimedEngine(config)
     run(make_engine=lambda *_: engine)
     step_s = engine.stepping_s / slots
     command = partial(run_process, *SDRSHARE, "simulate", "--slots", slots, "--json")
-    (process_s,) = median_times_s([command], 1)
+    (process_s,) = median_times_s([command], bench.size(1, 0))
     real_s = slots * config.sensing.slot
     return [
         Row(

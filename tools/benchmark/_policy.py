@@ -17,8 +17,8 @@ def measure(bench):
     levels, dwell_slots = bench.size(16, 5), bench.size(50_000, 500)
     large = {"levels": list(range(levels)), "dwell_slots": dwell_slots, "snr_of": "weakest"}
     return [
-        _row("the paper's setting", {}, _LONGEST_S, bench.size(9, 1)),
-        _row(f"{levels} levels, dwells of {dwell_slots:,} slots", large, _LONGEST_USABLE_S, rounds=1),
+        _row("the paper's setting", {}, _LONGEST_S, bench.size(9, 0)),
+        _row(f"{levels} levels, dwells of {dwell_slots:,} slots", large, _LONGEST_USABLE_S, bench.size(1, 0)),
     ]
 
 

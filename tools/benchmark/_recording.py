@@ -24,7 +24,7 @@ def measure(bench):
     work, target = f"`learn`, {path.stat().st_size / 1e9:.2g} GB of cf32", f"at least {_LEAST_RATIO}×"
     ours = partial(run_process, *SDRSHARE, "learn", path, "--rate", "5M", "--json")
     np.testing.assert_allclose([level["power"] for level in json.loads(ours())["levels"]], powers, rtol=0.01)
-    rounds = bench.size(3, 1)
+    rounds = bench.size(3, 0)
     if not _has_gnuradio():
         return [Row(work, duration(*median_times_s([ours], rounds)), "GNU Radio is not installed", target)]
     theirs = partial(run_process, _SYSTEM_PYTHON, _FLOWGRAPH, path, _SLOT_SAMPLES, output)

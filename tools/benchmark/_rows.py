@@ -49,9 +49,12 @@ def timed(function, *arguments):
 
 
 def median_times_s(rivals, rounds):
-    """Each rival's median time. They take turns, so a busy moment hits all alike; round one only warms up."""
+    """Each rival's median time over ``rounds``, after a warm-up. With 0 rounds, the warm-up's own time.
+
+    They take turns, so that a busy moment hits all alike.
+    """
     times_s = [[timed(rival)[0] for rival in rivals] for _ in range(1 + rounds)]
-    return [statistics.median(column) for column in zip(*times_s[1:], strict=True)]
+    return [statistics.median(column) for column in zip(*(times_s[1:] or times_s), strict=True)]
 
 
 def run_process(*command):

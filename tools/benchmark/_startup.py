@@ -17,12 +17,12 @@ _LONGEST_HELP_S, _LONGEST_START_S = 0.3, 3.0
 
 
 def measure(bench):
-    rounds = bench.size(5, 1)
+    rounds = bench.size(5, 0)
     (help_s,) = median_times_s([partial(run_process, *SDRSHARE, "--help")], rounds)
     source = soak.daemon_settings(bench.folder, bench.size(2.4e6, 250e3), "cu8")
     start = partial(_start_daemon, bench.folder, source)
-    start()
-    sensing_s = statistics.median(start()[0] for _ in range(rounds))
+    times_s = [start()[0] for _ in range(1 + rounds)]
+    sensing_s = statistics.median(times_s[1:] or times_s)
     rows = [
         _row("`--help`", help_s, _LONGEST_HELP_S),
         _row("`run` to the first slots, kernels cached", sensing_s, _LONGEST_START_S),

@@ -5,7 +5,7 @@ from tools.benchmark._rows import Row
 
 
 def measure(bench):
-    rate_hz, duration_s = bench.size(56e6, 1e6), bench.size(60, 2)
+    rate_hz, duration_s = bench.size(56e6, 1e6), bench.size(60, 1)
     run = run_live(bench.folder, rate_hz, "cs16", duration_s)
     counts = run.counts
     lost_slots = counts["invalid_slots"] + counts["dropped_slots"]
