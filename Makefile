@@ -1,17 +1,31 @@
 PYTHON ?= python3
 VENV ?= .venv
 # Some tests run daemons in real time, and more workers than this would starve them.
-TEST_ARGS ?= --numprocesses auto --maxprocesses 2 --dist loadfile
+# Files start in the order that tests/selection.py gives them.
+TEST_ARGS ?= --numprocesses auto --maxprocesses 2 --dist loadfile --no-loadscope-reorder
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test mutants lint docs clean
+.PHONY: demo test test-quick recordings hooks mutants lint docs clean
 
 demo: $(VENV)/.core
 	$(BIN)/sdrshare demo
 
+# Tests start hundreds of processes. Under PYTHONDONTWRITEBYTECODE each would compile the package anew.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q sdrshare
 	$(BIN)/python -m pytest $(TEST_ARGS)
+
+test-quick: $(VENV)/.dev
+	$(BIN)/python -m compileall -q sdrshare
+	$(BIN)/python -m pytest $(TEST_ARGS) -m "not slow" --durations 5
+
+# Needs git and the network. docs/credits.md says whose they are.
+recordings: | $(BIN)/pip
+	$(BIN)/python -m tools.fetch_recordings
+
+hooks: $(VENV)/.dev
+	$(BIN)/pre-commit install
 
 # Breaks each safety rule in a copy of the code. MUTANTS=guard picks rules by a word.
 mutants: $(VENV)/.dev

@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import need
+from tests.selection import is_slow, start_order
+from tests.support import SHARED
+from tools.fetch_recordings import FOLDER, LABELS_NAME
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -12,12 +14,29 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m reads the markers
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if is_slow(item.path, item.originalname):
+            item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: start_order(item.path))
+
+
+def pytest_sessionfinish(session, exitstatus):
+    """With ../shared, CI has all that any test needs, so a skip is a fault."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("CI") and SHARED.is_dir() and reporter and reporter.stats.get("skipped"):
+        reporter.write_line(f"\nFAILED: tests were skipped, which CI forbids where {SHARED} is present")
+        session.exitstatus = exitstatus or pytest.ExitCode.TESTS_FAILED
+
+
 @pytest.fixture(scope="session")
 def recordings_dir():
-    beside_checkout = Path(__file__).resolve().parents[2] / "shared" / "recordings"
-    folder = Path(os.environ.get("SDRSHARE_RECORDINGS", beside_checkout))
-    need(folder.is_dir(), "no real recordings in ../shared/recordings or $SDRSHARE_RECORDINGS")
-    return folder
+    named = os.environ.get("SDRSHARE_RECORDINGS")
+    for folder in [Path(named)] if named else [SHARED / "recordings", FOLDER]:
+        if (folder / LABELS_NAME).is_file():
+            return folder
+    pytest.skip(f"the public recordings are not in {named or FOLDER.name}; `make recordings` fetches them")
 
 
 @pytest.fixture(autouse=True)
