@@ -22,7 +22,9 @@ def identity_of(config: Config) -> dict[str, Any]:
     settings = config.to_dict()
     source = {key: settings["source"][key] for key in _SOURCE_KEYS}
     for key in ("path", "scenario"):
-        source[key] = source[key] and os.path.realpath(os.path.expanduser(source[key]))  # noqa: PTH111
+        path = os.path.realpath(os.path.expanduser(source[key] or ""))  # noqa: PTH111 (never raises)
+        is_shipped_name = key == "scenario" and not os.path.isfile(path)  # noqa: PTH113
+        source[key] = path if source[key] and not is_shipped_name else source[key]
     sections = {
         "source": source,
         "sensing": settings["sensing"],

@@ -85,8 +85,8 @@ def test_feedback_may_be_late_lost_and_repeated():
 
 
 @pytest.mark.parametrize(("block", "lead", "guard"), [*itertools.product((1, 4, 30), (0, 1, 3, 40), (0, 2))])
-def test_the_plan_sends_at_each_level_when_sure(block, lead, interlock):
-    access = config(access={"block_slots": block, "lead_slots": lead, "guard_slots": interlock}).access
+def test_the_plan_sends_at_each_level_when_sure(block, lead, guard):
+    access = config(access={"block_slots": block, "lead_slots": lead, "guard_slots": guard}).access
     plan = build_strategy(paper_model("primary.dwell_slots=150"), Experience(), access).table
     assert np.isfinite(plan.allowance).all()
     assert (plan.allowance[:, 0, 0, 0, 0, 0] > 0).all()

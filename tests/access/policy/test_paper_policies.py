@@ -1,7 +1,9 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
-from sdrshare.access.policy._paper_policies import _SlotClassifier
+from sdrshare.access.policy._paper_policies import _classify
 from sdrshare.access.policy._threshold_table import solve_threshold_table
 from sdrshare.study._threshold_check import simulate_value
 from tests.engine.scenes import ACKS_ALONE, paper_model, run
@@ -58,4 +60,4 @@ def test_a_long_dwell_is_solved():
 def test_the_slot_classifier_is_the_models():
     model = paper_model()
     energies = model.levels[0].power * np.linspace(0.5, 1.5, 500)
-    assert list(map(_SlotClassifier(model), energies)) == list(model.classify(energies))
+    assert list(map(partial(_classify, model), energies)) == list(model.classify(energies))
