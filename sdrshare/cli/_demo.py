@@ -57,21 +57,21 @@ def _write_report(path: Path, running: "Demo", seed: int) -> None:
 
     logged, outcome = replay_log(running.state_folder), running.live.world.outcome()
     trace = logged.trace
-    trace.scores = outcome.scores.to_dict()
+    trace.scores = outcome.report_scores()
     trace.true_levels_dbfs = [level.power_dbfs for level in outcome.levels]
-    write_run_report(path, f"sdrshare demo, seed {seed}", logged.model, trace)
+    write_run_report(path, f"sdrshare demo, seed {seed}", logged.model, trace, outcome.budget_warnings)
 
 
 def _print_ending(result: dict[str, Any], report: Path | None) -> None:
     print()
     output.print_result(result)
     print(
-        f"\nIn real time each decision takes effect {result.get('lead_slots')} slots later, which costs NPLA."
+        f"\nIn real time each decision takes effect {result.get('lead_slots')} slots later, which costs rate."
     )
     counters = result["counters"]
     late_share = (counters.get("late_slots", 0) + counters.get("invalid_slots", 0)) / max(result["slots"], 1)
     if late_share > _BUSY_SHARE:
-        print(f"This machine was busy: {late_share:.0%} of slots came too late to act on, which lowers NPLA.")
+        print(f"This machine was busy: {late_share:.0%} of slots came too late to act on, which costs rate.")
     if report is not None:
         print(f"\nThe report is in {report}")
     print("\nNext: `sdrshare learn FILE` on a recording, or `sdrshare simulate --references`.")

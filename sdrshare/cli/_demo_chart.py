@@ -1,6 +1,5 @@
 """The demo's chart. It sweeps like an oscilloscope, since at 500 slots a second a scrolling one is a blur."""
 
-import operator
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -99,7 +98,7 @@ class Chart:
             height=level / levels[-1],
             believed_level=None if believed is None else levels.index(believed),
             power_dbm=to_db(median_low(shown_mw)) if shown_mw else None,
-            is_harmed=any(map(operator.gt, sent_mw, world.slot_table.tolerated_mw[span])),
+            is_harmed=bool(world.slot_table.outages(span).any()),
         )
 
     def _true_level_of(self, level_id: int | None, slot: int) -> float | None:

@@ -121,5 +121,6 @@ def _row(cells: tuple[str, ...]) -> str:
 
 
 def _scores(live: FollowingWorld) -> str:
-    scores = live.world.outcome().scores
-    return f"NPLA {scores.npla:.3f}   overpower {scores.overpower:.3f}   outage {scores.outage:.3f}"
+    outcome = live.world.outcome()
+    scores = outcome.scores
+    return f"rate {scores.rate:.3f}   outage {scores.outage:.3f} (budget {outcome.outage_budget:g})"

@@ -91,13 +91,16 @@ def replay_series(
         )
     outcome = world.outcome() if world else None
     if outcome:
-        replayed.trace.scores = outcome.scores.to_dict()
+        replayed.trace.scores = outcome.report_scores()
+    warnings += replayed.engine.status().warnings
+    # The text has these under the scores instead.
+    all_warnings = [*warnings, *(outcome.budget_warnings if outcome else ())]
     if report is not None:
-        write_run_report(report, f"Replay of {file.name}", model, replayed.trace, warnings)
+        write_run_report(report, f"Replay of {file.name}", model, replayed.trace, all_warnings)
     if as_json:
-        scores = asdict(outcome.scores) if outcome else None
+        scores = asdict(outcome.scores) | {"outage_budget": outcome.outage_budget} if outcome else None
         print_json(
-            describe_run(model, replayed.trace, warnings) | _describe(plan, replayed) | {"scores": scores}
+            describe_run(model, replayed.trace, all_warnings) | _describe(plan, replayed) | {"scores": scores}
         )
         return
     print(f"The levels in all {len(series.energies):,} slots")

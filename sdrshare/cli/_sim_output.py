@@ -8,6 +8,7 @@ from sdrshare.cli._output import print_table, print_warnings
 Result = Mapping[str, Any]
 
 _SCORE_MEANINGS = {
+    "rate": ("rate", "of what an all-knowing transmitter would carry"),
     "npla": ("NPLA", "of slots sent in a block matched to the primary's level"),
     "overpower": ("overpower", "of slots sent at a power meant for a more tolerant level"),
     "outage": ("outage", "of the primary's active slots pushed below its target SINR"),
@@ -39,11 +40,14 @@ def print_result(result: Result) -> None:
     print()
     print_scores(result)
     print_warnings(result["model"]["warnings"] if result["model"] else ())
+    print_warnings(result["warnings"])
     if result["state"] not in (None, "sharing"):
         print(f"The engine's last state was {result['state']}: {result['reason']}")
 
 
 def print_scores(result: Result) -> None:
+    from sdrshare.sim import budget_warnings
+
     if result["slots"] <= result["steady_from_slot"]:
         print(
             f"No scores: they start at slot {result['steady_from_slot']:,}, after learning. Run for longer."
@@ -51,12 +55,21 @@ def print_scores(result: Result) -> None:
         return
     for key, (name, meaning) in _SCORE_MEANINGS.items():
         print(f"{name:<10} {result[key]:>6.3f}  {meaning}")
+    print(f"budget     {result['outage_budget']:>6.3g}  is the most outage allowed")
     print(f"throughput {result['throughput_bps_per_hz']:>6.2f}  bit/s/Hz delivered to our own receiver")
+    if second := result["second_node"]:
+        print(
+            f"airtime    {result['airtime']:>6.3f}  of slots for the first node; the outage is that of both"
+        )
+        print(
+            f"airtime    {second['airtime']:>6.3f}  for the second node, whose rate is {second['rate']:.3f}"
+        )
+    print_warnings(budget_warnings(result["outage"], result["outage_budget"]))
 
 
 def print_comparison(results: Mapping[str, Result]) -> None:
     print_table(
-        ("on the same seed", "NPLA", "overpower", "outage", "bit/s/Hz"),
+        ("on the same seed", "rate", "NPLA", "overpower", "outage", "bit/s/Hz"),
         (
             (
                 name.replace("_", " "),

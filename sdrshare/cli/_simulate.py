@@ -19,7 +19,12 @@ _MOST_REPORTED_SLOTS = 5_000_000
 
 _SlotsOption = Annotated[
     int | None,
-    typer.Option("--slots", min=1, metavar="N", help="How many slots [default: 20,000 after learning]."),
+    typer.Option(
+        "--slots",
+        min=1,
+        metavar="N",
+        help="How many slots [default: the scenario's, or 20,000 after learning].",
+    ),
 ]
 _DurationOption = Annotated[
     float | None,
@@ -28,7 +33,7 @@ _DurationOption = Annotated[
 _ReferencesOption = Annotated[
     bool,
     typer.Option(
-        "--references", help="Also run listen-before-talk, one fixed power and the all-knowing bound."
+        "--references", help="Also run listen-before-talk, two fixed powers and the all-knowing bound."
     ),
 ]
 
@@ -52,7 +57,7 @@ def simulate(
 
     scenario_path = options.chosen_scenario(scenario_path, scenario_name)
     scenario, config = load_scenario(scenario_path, overrides or ())
-    slots = _slot_count(config, slots, duration_s, keeps_trace=report is not None)
+    slots = _slot_count(scenario, config, slots, duration_s, keeps_trace=report is not None)
     check_outputs([report], inputs=[scenario_path])
     from sdrshare.sim import simulate as run
 
@@ -63,7 +68,8 @@ def simulate(
         result["references"] = _reference_scores(scenario, config, seed, slots)
     if report and outcome.trace:
         name = scenario_path.name if scenario_path else "the default scenario"
-        write_run_report(report, f"Simulation of {name}, seed {seed}", outcome.model, outcome.trace)
+        warnings = [*outcome.budget_warnings, *outcome.warnings]
+        write_run_report(report, f"Simulation of {name}, seed {seed}", outcome.model, outcome.trace, warnings)
     if as_json:
         print_json(result)
         return
@@ -74,12 +80,18 @@ def simulate(
         output.print_comparison({f"sdrshare ({config.access.policy})": result, **result["references"]})
 
 
-def _slot_count(config: "Config", slots: int | None, duration_s: float | None, keeps_trace: bool) -> int:
+def _slot_count(
+    scenario: "Scenario", config: "Config", slots: int | None, duration_s: float | None, keeps_trace: bool
+) -> int:
     if slots is not None and duration_s is not None:
         raise InputError("--slots and --duration both set the length of the run; give only one")
     if duration_s is not None:
         slots = max(round(duration_s / (config.sensing.slot * config.sensing.combine_slots)), 1)
-    slots = slots or config.learning.slots + _STEADY_SLOTS
+    slots = (
+        slots
+        or scenario.scoring.run_slots
+        or scenario.scored_from_slot(config.learning.slots) + _STEADY_SLOTS
+    )
     if keeps_trace and slots > _MOST_REPORTED_SLOTS:
         raise InputError(
             f"--report holds every slot in memory, so at most {_MOST_REPORTED_SLOTS:,}, not {slots:,}; "

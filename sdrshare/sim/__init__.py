@@ -30,6 +30,6 @@ if TYPE_CHECKING:
         write_sigmf,
     )
     from sdrshare.sim.primary import Truth, draw_energies, to_db, true_model
-    from sdrshare.sim.scoring import History, Outcome, is_recovered
+    from sdrshare.sim.scoring import History, Outcome, budget_warnings, is_recovered
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -1,17 +1,24 @@
-"""Three simple ways to share the band, against which the engine is measured. They are told the truth."""
+"""Four simple ways to share the band, against which the engine is measured. They are told the truth."""
 
 import math
 from collections import deque
 from typing import Literal, Protocol
 
+import numpy as np
+
 from sdrshare._messages import Burst
 from sdrshare.settings import Config
 from sdrshare.sim._world import World
-from sdrshare.sim.links import Feedback
-from sdrshare.sim.primary import to_db
+from sdrshare.sim.links import PAGE_SLOTS, Feedback
+from sdrshare.sim.primary import Timeline, to_db
 
-ReferenceName = Literal["listen_before_talk", "fixed_power", "all_knowing"]
-REFERENCE_NAMES: tuple[ReferenceName, ...] = ("listen_before_talk", "fixed_power", "all_knowing")
+ReferenceName = Literal["listen_before_talk", "fixed_power", "best_fixed_power", "all_knowing"]
+REFERENCE_NAMES: tuple[ReferenceName, ...] = (
+    "listen_before_talk",
+    "fixed_power",
+    "best_fixed_power",
+    "all_knowing",
+)
 
 # Keeps a burst at the ideal power from crossing it by rounding.
 _ROUNDING_DB = 1e-6
@@ -25,9 +32,46 @@ class SecondaryUser(Protocol):
     def feedback(self, message: Feedback, /) -> object: ...
 
 
-def make_reference(name: ReferenceName, world: World, config: Config) -> SecondaryUser:
-    kinds = {"listen_before_talk": _ListenBeforeTalk, "fixed_power": _FixedPower, "all_knowing": _AllKnowing}
-    return kinds[name](world, config)
+def make_reference(name: ReferenceName, world: World, config: Config, slots: int) -> SecondaryUser:
+    match name:
+        case "listen_before_talk":
+            return _ListenBeforeTalk(world, config)
+        case "fixed_power":
+            return _FixedPower(world, config, _safe_at_every_level_mw(world))
+        case "best_fixed_power":
+            return _FixedPower(
+                world, config, _most_within_budget_mw(world, config.power.outage_budget, slots)
+            )
+        case "all_knowing":
+            return _AllKnowing(world, config)
+
+
+def _safe_at_every_level_mw(world: World) -> float:
+    """The most that is safe throughout the scenario, unfaded, at every level that tolerates anything."""
+    limits_mw = [
+        world.links.tolerated_mw(level) / stage.cross_gain
+        for stage in world.truth.stages
+        for level in stage.levels
+    ]
+    return min((limit for limit in limits_mw if limit > 0), default=0.0)
+
+
+def _most_within_budget_mw(world: World, budget: float, slots: int) -> float:
+    """The highest steady power whose outage over the scored slots of this very run is within ``budget``.
+
+    If the budget allows k outages, that is the (k + 1)th lowest of the active slots' harmless powers.
+    """
+    timeline = Timeline(world.truth.scenario, world.seed)
+    lowest_mw, active_slots, kept = np.empty(0), 0, math.floor(budget * slots) + 1
+    for start_slot in range(0, slots, PAGE_SLOTS):
+        levels = timeline.take(min(PAGE_SLOTS, slots - start_slot))
+        counts = (levels > 0) & (start_slot + np.arange(len(levels)) >= world.steady_from_slot)
+        active_slots += int(counts.sum())
+        lowest_mw = np.append(lowest_mw, world.links.states(start_slot, levels).harmless_mw()[counts])
+        if len(lowest_mw) > 2 * kept:
+            lowest_mw = np.partition(lowest_mw, kept)[:kept]
+    allowed = math.floor(budget * active_slots)
+    return float(np.sort(lowest_mw)[allowed]) if allowed < len(lowest_mw) else math.inf
 
 
 class _Reference:
@@ -81,16 +125,11 @@ class _AllKnowing(_Reference):
 
 
 class _FixedPower(_Reference):
-    """Always on, at the most that is safe throughout the scenario at every level that tolerates anything."""
+    """Always on, at one power."""
 
-    def __init__(self, world: World, config: Config) -> None:
+    def __init__(self, world: World, config: Config, safe_mw: float) -> None:
         super().__init__(world, config)
-        limits_mw = [
-            world.links.tolerated_mw(level) / stage.cross_gain
-            for stage in world.truth.stages
-            for level in stage.levels
-        ]
-        self._safe_mw = min((limit for limit in limits_mw if limit > 0), default=0.0)
+        self._safe_mw = safe_mw
 
     def _choose(self, energy: float, start_slot: int) -> tuple[float, float] | None:
         if self._safe_mw == 0:

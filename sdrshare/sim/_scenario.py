@@ -35,6 +35,9 @@ _Delay = Annotated[int, Meta(ge=0, le=100_000)]
 _Dwell = Annotated[float, Meta(ge=1, le=1e9)]
 _Level = Annotated[float, Meta(ge=0, le=1e9)]
 _Db = Annotated[float, Meta(ge=-150, le=100, extra={"unit": "dB"})]
+_Spread = Annotated[float, Meta(ge=0, le=20, extra={"unit": "dB"})]
+_CorrelationTime = Annotated[float, Meta(ge=1e-6, le=1e9, extra={"unit": "s"})]
+_GainChange = Annotated[float, Meta(ge=-60, le=60, extra={"unit": "dB"})]
 _MOST_LEVELS = 64
 MOST_SLOT_SAMPLES = 10**7
 
@@ -96,6 +99,10 @@ class SensorSettings(Section, frozen=True):
     leakage_tail_slots: _Delay = 0
     impulse_share: Share = 0.0
     impulse_db: _Db = 0.0
+    # The noise alone wanders, log-normally; the primary's signal stays.
+    noise_wander_db: _Spread = 0.0
+    noise_wander_s: _CorrelationTime = 5.0
+    deaf_from_slot: _Slot | None = None
 
 
 class FadingSettings(Section, frozen=True):
@@ -104,8 +111,18 @@ class FadingSettings(Section, frozen=True):
     block_slots: _Length = 1
 
 
+class LinkFading(Section, frozen=True):
+    """Fading of one link that is correlated in time."""
+
+    kind: Literal["none", "shadowing", "rician", "rayleigh"] = "none"
+    spread_db: _Spread = 3.0
+    correlation_s: _CorrelationTime = 2.0
+    k_factor_db: _Db = 10.0
+    doppler_hz: Annotated[float, Meta(gt=0, le=1e6, extra={"unit": "Hz"})] = 2.0
+
+
 class DriftSettings(Section, frozen=True):
-    gain_db: Annotated[float, Meta(ge=-60, le=60, extra={"unit": "dB"})] = 0.0
+    gain_db: _GainChange = 0.0
     start_slot: _Slot = 0
     slots: _Length = 30_000
 
@@ -159,6 +176,40 @@ class ReportSettings(Delivery, frozen=True):
     averaging: Literal["power", "linear", "db", "worst"] = "power"
 
 
+class MonitorSettings(Section, frozen=True):
+    """What goes wrong with the monitor of every primary receiver, and when."""
+
+    fault: Literal["none", "stuck", "mistuned", "idle", "frozen", "linear", "clock"] = "none"
+    from_slot: _Slot = 0
+    stuck_db: _Db = 20.0
+    # Added to each report's start: negative for a slow clock.
+    clock_offset_slots: Annotated[int, Meta(ge=-100_000, le=100_000)] = -50
+
+
+class SecondNodeSettings(Section, frozen=True):
+    """Another engine with our settings, near the same primary receivers. There is none without a start."""
+
+    start_slot: _Slot | None = None
+    # One node's burst at 0 dBm, over the other's noise. None if they do not hear each other.
+    heard_db: _Db | None = None
+    # Its cross gains, relative to ours.
+    cross_gain_change_db: _GainChange = 0.0
+
+
+class ScoringSettings(Section, frozen=True):
+    # None is the end of Stage I.
+    from_slot: _Slot | None = None
+    # The length of a run, where the command names none.
+    run_slots: _Length | None = None
+
+    def __post_init__(self) -> None:
+        if self.run_slots is not None and self.run_slots <= (self.from_slot or 0):
+            raise InputError(
+                f"scoring.run_slots is {self.run_slots}, but must be more than "
+                f"scoring.from_slot ({self.from_slot})"
+            )
+
+
 class ListenBeforeTalkSettings(Section, frozen=True):
     listen_slots: Annotated[int, Meta(ge=1, le=10_000)] = 1
     # Where the threshold lies, from the idle energy (0) to that of the weakest active level (1).
@@ -169,7 +220,7 @@ class Change(Section, frozen=True):
     slot: _Slot
     levels: tuple[_Level, ...] | None = None
     jump_to: _Level | None = None
-    cross_gain_change_db: Annotated[float, Meta(ge=-60, le=60, extra={"unit": "dB"})] = 0.0
+    cross_gain_change_db: _GainChange = 0.0
 
     def __post_init__(self) -> None:
         if self.levels is not None:
@@ -188,6 +239,13 @@ class Scenario(Section, frozen=True):
     reports: ReportSettings = ReportSettings()
     changes: tuple[Change, ...] = ()
     listen_before_talk: ListenBeforeTalkSettings = ListenBeforeTalkSettings()
+    # From the primary to us, from the primary to its receiver, and from us to that receiver.
+    sense_fading: LinkFading = LinkFading()
+    wanted_fading: LinkFading = LinkFading()
+    cross_fading: LinkFading = LinkFading()
+    monitor: MonitorSettings = MonitorSettings()
+    second_node: SecondNodeSettings = SecondNodeSettings()
+    scoring: ScoringSettings = ScoringSettings()
 
     def __post_init__(self) -> None:
         names = [receiver.name for receiver in self.receivers]
@@ -196,6 +254,11 @@ class Scenario(Section, frozen=True):
         _check_delivery("acks", self.acks)
         _check_delivery("reports", self.reports)
         _check_changes(self.changes, self.primary.levels)
+        if self.second_node.start_slot is None and self.second_node != SecondNodeSettings():
+            raise InputError("[second_node] has settings but no start; give second_node.start_slot")
+
+    def scored_from_slot(self, learning_slots: int) -> int:
+        return learning_slots if self.scoring.from_slot is None else self.scoring.from_slot
 
 
 class ScenarioFile(Scenario, frozen=True):

@@ -18,12 +18,17 @@ class Stream(IntEnum):
     ACK_DELIVERY = 9
     REPORT_DELIVERY = 10
     REPORT_NOISE = 11
+    SENSE_FADING = 12
+    WANTED_FADING = 13
+    CROSS_FADING = 14
+    NOISE_WANDER = 15
+    OTHER_CHANNEL = 16
 
 
-def generator(seed: int, stream: Stream) -> np.random.Generator:
-    return np.random.default_rng([seed, stream])
+def generator(seed: int, stream: Stream, node: int = 0, receiver: int = 0) -> np.random.Generator:
+    return np.random.default_rng([seed, stream, node, receiver] if node or receiver else [seed, stream])
 
 
-def scalar_generator(seed: int, stream: Stream) -> random.Random:
+def scalar_generator(seed: int, stream: Stream, node: int = 0) -> random.Random:
     """For one draw at a time, where numpy's overhead would exceed the work."""
-    return random.Random(seed * 100 + stream)
+    return random.Random(f"{seed} {stream:d} {node}" if node else seed * 100 + stream)

@@ -11,6 +11,7 @@ from sdrshare.view._labelled import Labelled
 
 _MOST_LEVELS_NAMED = 6
 _SCORE_MEANINGS = {
+    "rate": ("Rate", "of what an all-knowing transmitter would carry"),
     "npla": ("Matched (NPLA)", "of slots after learning lay in a burst at the primary's level"),
     "overpower": ("Overpower", "of slots lay in a burst meant for a more tolerant level"),
     "outage": ("Outage", "of the primary's active slots fell below its target because of us"),
@@ -85,7 +86,9 @@ def scores(series: Labelled, trace: Trace) -> list[tuple[str, str, str]]:
     for key, (name, meaning) in _SCORE_MEANINGS.items():
         value = trace.scores.get(key)
         if value is not None and math.isfinite(value):
-            found.append((name, f"{value:.1%}", meaning))
+            budget = trace.scores.get(f"{key}_budget")
+            beside = "" if budget is None else f"; the budget is {100 * budget:g}%"
+            found.append((name, f"{value:.1%}", meaning + beside))
     if (throughput := trace.scores.get("throughput_bps_per_hz")) is not None:
         found.append(("Throughput", f"{throughput:.2f}", "bit/s/Hz reached our own receiver"))
     measured_db = np.array([report.sinr_db for report in trace.reports if report.sinr_db is not None])

@@ -27,6 +27,21 @@ def test_the_text_says_why_nothing_was_sent():
     assert "listen before talk" in done.stdout
 
 
+def test_an_outage_over_the_budget_is_a_warning_in_the_text_and_the_report(tmp_path):
+    blind = (
+        "reports.enabled=false",
+        "power.require_sinr=false",
+        "power.start_dbm=0",
+        "power.outage_budget=1%",
+    )
+    flags = [f"--set={setting}" for setting in blind]
+    done = run_cli("simulate", "--slots", 1500, *flags, "--report", tmp_path / "run.html")
+    page = (tmp_path / "run.html").read_text()
+    assert "budget       0.01" in done.stdout
+    assert "the budget is 1%" in page
+    assert all("over its budget of 1% (power.outage_budget)" in text for text in (done.stdout, page))
+
+
 def test_a_run_that_ends_while_learning_has_no_scores():
     assert "No scores" in run_cli("simulate", "--slots", 100).stdout
 

@@ -1,13 +1,15 @@
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from sdrshare.sim._references import REFERENCE_NAMES
-from sdrshare.sim._scenario import scenario_from_dict
+from sdrshare.sim._scenario import load_scenario, scenario_from_dict
 from sdrshare.sim._simulate import simulate
 from sdrshare.sim.primary import draw_energies, true_model
-from tests.sim.scripted import scenario
+from tests.sim.scripted import Script, scenario
 
 
 def run(reference=None, slots=20_000, seed=2, keep_trace=False, **sections):
@@ -32,6 +34,35 @@ def test_one_fixed_power_is_the_most_that_is_safe_throughout():
     outcome = run("fixed_power", 5000, changes=[{"slot": 4000, "cross_gain_change_db": 10}])
     assert (outcome.scores.outage, round(outcome.scores.airtime, 2)) == (0, 1)
     assert outcome.levels[1].used_dbm == pytest.approx(outcome.levels[1].ideal_dbm, abs=1e-3)
+
+
+def test_the_best_fixed_power_spends_the_budget_under_fading():
+    fading = {"kind": "rician", "doppler_hz": 30}
+    sections = {"wanted_fading": fading, "cross_fading": fading, "scoring": {"from_slot": 3000}}
+    outcome = run("best_fixed_power", 9000, **sections)
+    active_slots = round(6000 * (1 - outcome.levels[0].share))
+    assert outcome.scores.outage == pytest.approx(int(0.02 * active_slots) / active_slots)
+    assert run("best_fixed_power", 2000, link={"cross_gain_db": -120}).levels[1].used_dbm == 0
+
+
+def test_the_field_scenario_has_its_stated_links():
+    scene, config = load_scenario(Path("field"))
+    outcome = simulate(scene, config, seed=0, slots=6000, reference="best_fixed_power")
+    levels, shares = np.arange(4), [level.share for level in outcome.levels]
+    ideal_mw = np.array([10, 9 / 30, 19 / 30, 29 / 30])
+    fixed, ideal = (np.log2(1 + 20_000 * mw / (1 + 10 * levels)) @ shares for mw in (9 / 30, ideal_mw))
+    assert [level.ideal_dbm for level in outcome.levels] == pytest.approx(10 * np.log10(ideal_mw), abs=1e-3)
+    assert (outcome.steady_from_slot, outcome.scores.rate) == (3000, pytest.approx(fixed / ideal, abs=1e-4))
+
+
+def test_each_engines_warnings_are_kept():
+    class Worried(Script):
+        def status(self):
+            return SimpleNamespace(counters={}, warnings=["all is not well"])
+
+    settings = scenario_from_dict({"second_node": {"start_slot": 5}})
+    outcome = simulate(*settings, seed=0, slots=10, make_engine=lambda *_: Worried([]))
+    assert outcome.to_dict()["warnings"] == ["all is not well", "second node: all is not well"]
 
 
 def test_listening_before_talking_sends_four_idle_slots_in_five():
@@ -70,7 +101,7 @@ def test_a_seed_fixes_the_outcome():
 def test_memory_does_not_grow_with_the_run():
     blocks = []
     simulate(
-        *scenario_from_dict({}),
+        *scenario_from_dict({"cross_fading": {"kind": "shadowing"}, "monitor": {"fault": "mistuned"}}),
         seed=0,
         slots=120_000,
         reference="all_knowing",

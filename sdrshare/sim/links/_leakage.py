@@ -1,4 +1,4 @@
-"""Our own bursts, as they leak into our receiver."""
+"""Bursts, as they leak into a node's receiver: its own, or the other node's."""
 
 from collections import deque
 

@@ -5,25 +5,31 @@ import math
 from sdrshare._messages import Sinr
 from sdrshare.sim._scenario import ReportSettings
 from sdrshare.sim._streams import Stream, scalar_generator
-from sdrshare.sim.links._links import PrimaryReceiver
+from sdrshare.sim.links._links import Links
 from sdrshare.sim.links._slot_table import SlotTable
 
 
 class Monitor:
-    def __init__(self, settings: ReportSettings, table: SlotTable, seed: int) -> None:
+    def __init__(self, settings: ReportSettings, links: Links, table: SlotTable, seed: int) -> None:
         self._settings = settings
+        self._receivers = links.receivers
         self._table = table
         self._random = scalar_generator(seed, Stream.REPORT_NOISE)
 
-    def measure(self, receiver: PrimaryReceiver, start_slot: int) -> Sinr:
-        """Idle slots are left out; if all are idle, the report says so."""
-        table, slots = self._table, self._settings.period_slots
+    def measure(self, number: int, start_slot: int) -> Sinr:
+        """The report of receiver ``number``. Idle slots are left out; if all are idle, the report says so."""
+        table, slots, receiver = self._table, self._settings.period_slots, self._receivers[number]
         span = table.span(start_slot, slots)
+        wanted_gains = table.states.wanted_gains[number, span].tolist()
+        cross_gains = table.states.cross_gains[:, number, span].tolist()
         levels, disturbances = [], []
-        for index in range(span.start, span.stop):
-            if level := table.levels[index]:
-                levels.append(level)
-                disturbances.append(1 + receiver.inr_per_mw * table.cross_gains[index] * table.sent_mw[index])
+        for offset, level in enumerate(table.levels[span]):
+            if level:
+                disturbance = 1.0
+                for gains, sent_mw in zip(cross_gains, table.sent_mw_by_node, strict=True):
+                    disturbance += receiver.inr_per_mw * gains[offset] * sent_mw[span.start + offset]
+                levels.append(level * wanted_gains[offset])
+                disturbances.append(disturbance)
         if not levels:
             return Sinr(None, start_slot, slots, receiver.name)
         sinr_db = 10 * math.log10(receiver.snr_per_level * self._average(levels, disturbances))

@@ -21,6 +21,10 @@ class Agreement:
         if len(self._heard) >= _SLOTS_TO_JUDGE or slots.start_slot < world.slot_table.first_slot:
             return False
         table, truth = world.slot_table, world.truth
+        sensor = truth.scenario.sensor
+        is_deaf = sensor.deaf_from_slot is not None and slots.start_slot >= sensor.deaf_from_slot
+        if is_deaf or sensor.noise_wander_db or truth.scenario.sense_fading.kind != "none":
+            return False  # the levels' mean energies do not predict what is heard
         first = table.span(slots.start_slot, len(slots.energies)).start
         for offset, energy in enumerate(slots.energies):
             if energy is not None and not table.sent_mw[first + offset]:

@@ -23,7 +23,7 @@ class Broadcast:
         # The next slot to hand over, and the monotonic time at which slot 0 began.
         self.slot = 0
         self.origin_s = time.monotonic()
-        self._waveform = Waveform(truth, seed, sensing.combine_slots)
+        self._waveform = Waveform(truth, seed, sensing.combine_slots, sensing.slot)
         self._prepared: Iq | None = None
         self._lost_slots = 0
 

@@ -47,7 +47,7 @@ def write_sigmf(
     progress: Callable[[float, float], None],
 ) -> Path:
     """The primary alone, as fast as it can be made. Returns the metadata file."""
-    waveform = Waveform(Truth(scenario), seed, sensing.combine_slots)
+    waveform = Waveform(Truth(scenario), seed, sensing.combine_slots, sensing.slot)
     with sigmf_writer(path, scenario, sensing, seed) as writer:
         for slot in range(slots):
             writer.write(Chunk(waveform.next_slot()))

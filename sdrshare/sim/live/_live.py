@@ -52,7 +52,8 @@ class LiveWorld:
         result = self.world.outcome().to_dict(self.model)
         if self.status:
             result |= {
-                name: getattr(self.status, name) for name in ("state", "reason", "counters", "lead_slots")
+                name: getattr(self.status, name)
+                for name in ("state", "reason", "counters", "warnings", "lead_slots")
             }
         return result
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from sdrshare.sim.primary._fading import link_fading
     from sdrshare.sim.primary._primary import Sensor, draw_energies, levels_ever, make_sensor
     from sdrshare.sim.primary._timeline import LevelStream, Timeline
     from sdrshare.sim.primary._true_model import true_model

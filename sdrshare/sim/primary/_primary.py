@@ -9,7 +9,7 @@ from sdrshare.sensing import Chunk
 from sdrshare.settings import SensingSettings
 from sdrshare.sim._scenario import Scenario
 from sdrshare.sim._streams import Stream, generator
-from sdrshare.sim.primary._channel import Channel
+from sdrshare.sim.primary._channel import USUAL_SLOT_S, Channel
 from sdrshare.sim.primary._timeline import Timeline
 from sdrshare.sim.primary._truth import Truth
 from sdrshare.sim.primary._waveform import Waveform, occupied_subcarriers
@@ -22,23 +22,23 @@ class Sensor(Protocol):
         """The next slot's energy. ``leakage`` is our own burst's power over the noise."""
 
 
-def make_sensor(truth: Truth, sensing: SensingSettings, seed: int) -> Sensor:
+def make_sensor(truth: Truth, sensing: SensingSettings, seed: int, node: int = 0) -> Sensor:
     """Quantising and DC removal act on samples, so they need IQ. Otherwise energies are drawn directly."""
     sensor = truth.scenario.sensor
     if sensor.samples == "iq" or sensor.format != "cf32" or sensing.remove_dc:
-        return _MeasuredEnergies(truth, sensing, seed)
-    return _DrawnEnergies(truth, sensing.combine_slots, seed)
+        return _MeasuredEnergies(truth, sensing, seed, node)
+    return _DrawnEnergies(truth, sensing, seed, node)
 
 
 def draw_energies(
-    scenario: Scenario, slots: int, seed: int, *, combine_slots: int = 1
+    scenario: Scenario, slots: int, seed: int, *, combine_slots: int = 1, slot_s: float = USUAL_SLOT_S
 ) -> tuple[Floats, Ints, Floats]:
     """With no engine: the energies, each slot's index into the true levels, and those levels' mean energies.
 
     The levels are all that the scenario ever has, ascending, at the gain of the last slot.
     """
     truth = Truth(scenario)
-    sensor = make_sensor(truth, SensingSettings(combine_slots=combine_slots), seed)
+    sensor = make_sensor(truth, SensingSettings(slot=slot_s, combine_slots=combine_slots), seed)
     energies = np.fromiter((sensor.next_energy(0.0) for _ in range(slots)), np.float64, slots)
     levels = levels_ever(truth)
     last_gain = float(truth.gains(np.array([slots - 1]))[0])
@@ -53,11 +53,11 @@ def levels_ever(truth: Truth) -> list[float]:
 class _DrawnEnergies:
     """Exact for the primary in noise. An impulse or our own burst adds its mean energy."""
 
-    def __init__(self, truth: Truth, combine_slots: int, seed: int) -> None:
+    def __init__(self, truth: Truth, sensing: SensingSettings, seed: int, node: int) -> None:
         self._scenario = truth.scenario
-        self._channel = Channel(truth, seed, combine_slots)
-        self._random = generator(seed, Stream.NOISE)
-        self._unoccupied_random = generator(seed, Stream.UNOCCUPIED_NOISE)
+        self._channel = Channel(truth, seed, sensing.combine_slots, sensing.slot, node)
+        self._random = generator(seed, Stream.NOISE, node)
+        self._unoccupied_random = generator(seed, Stream.UNOCCUPIED_NOISE, node)
         # (energy, noise) of the slots to come, the next one last.
         self._drawn: list[tuple[float, float]] = []
 
@@ -84,11 +84,11 @@ class _DrawnEnergies:
 
 
 class _MeasuredEnergies:
-    def __init__(self, truth: Truth, sensing: SensingSettings, seed: int) -> None:
+    def __init__(self, truth: Truth, sensing: SensingSettings, seed: int, node: int) -> None:
         from sdrshare.sensing import Slotter  # drawn energies need no numba
 
         slot_samples = truth.scenario.sensor.slot_samples
-        self._waveform = Waveform(truth, seed, sensing.combine_slots)
+        self._waveform = Waveform(truth, seed, sensing.combine_slots, sensing.slot, node)
         self._slotter = Slotter(sensing, slot_samples / sensing.slot, slot_samples)
 
     def next_energy(self, leakage: float) -> float:

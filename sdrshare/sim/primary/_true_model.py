@@ -76,7 +76,7 @@ def _sampled_center_and_spread_db(truth: Truth, level: float, combine_slots: int
     snr_db = to_db(truth.snr_per_level * (level or 1.0))
     steady = Scenario(
         primary=PrimarySettings(levels=(level,), snr_db=snr_db, waveform=scenario.primary.waveform),
-        sensor=replace(scenario.sensor, impulse_share=0.0),
+        sensor=replace(scenario.sensor, impulse_share=0.0, noise_wander_db=0.0, deaf_from_slot=None),
         fading=replace(scenario.fading, block_slots=min(scenario.fading.block_slots, combine_slots)),
     )
     energies_db = 10 * np.log10(draw_energies(steady, _SAMPLED_SLOTS, 0, combine_slots=combine_slots)[0])

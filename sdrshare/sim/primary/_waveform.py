@@ -8,7 +8,7 @@ import numpy as np
 
 from sdrshare._arrays import Iq
 from sdrshare.sim._streams import Stream, generator
-from sdrshare.sim.primary._channel import Arrivals, Channel
+from sdrshare.sim.primary._channel import USUAL_SLOT_S, Arrivals, Channel
 from sdrshare.sim.primary._quantiser import quantise
 from sdrshare.sim.primary._truth import Truth
 
@@ -28,13 +28,15 @@ def occupied_subcarriers(slot_samples: int) -> int:
 class Waveform:
     """What our receiver delivers, slot after slot."""
 
-    def __init__(self, truth: Truth, seed: int, combine_slots: int = 1) -> None:
+    def __init__(
+        self, truth: Truth, seed: int, combine_slots: int = 1, slot_s: float = USUAL_SLOT_S, node: int = 0
+    ) -> None:
         self._scenario = truth.scenario
         self._samples = truth.scenario.sensor.slot_samples
-        self._channel = Channel(truth, seed, combine_slots)
-        self._noise_random = generator(seed, Stream.NOISE)
-        self._symbol_random = generator(seed, Stream.SYMBOLS)
-        self._interference_random = generator(seed, Stream.INTERFERENCE)
+        self._channel = Channel(truth, seed, combine_slots, slot_s, node)
+        self._noise_random = generator(seed, Stream.NOISE, node)
+        self._symbol_random = generator(seed, Stream.SYMBOLS, node)
+        self._interference_random = generator(seed, Stream.INTERFERENCE, node)
         self._plan: Arrivals = self._channel.take(_PLANNED_SLOTS)
         self._row = 0
         _normal_quantiles()  # now, and not within a live stream's first slot

@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass, field
 
 from sdrshare._messages import Burst
 from sdrshare.sim.links import Links, SlotTable
-from sdrshare.sim.primary import Truth, rank, to_db
+from sdrshare.sim.primary import Truth, from_db, rank, to_db
+from sdrshare.sim.scoring._slot_tally import SlotTally
 
 _SETTLED_BURSTS = 100
 
@@ -25,6 +26,8 @@ class Scores:
     throughput_bps_per_hz: float
     # How far matched bursts at active levels lie below the ideal power, on average.
     power_gap_db: float | None
+    # The mean of log2(1 + our link's SINR) over all slots, as a share of an all-knowing transmitter's.
+    rate: float
 
     def to_dict(self) -> dict[str, float]:
         return {name: value for name, value in asdict(self).items() if value is not None}
@@ -63,21 +66,29 @@ class _Tally:
     bits_per_hz: float = 0.0
     gap_sum_db: float = 0.0
     gap_slots: int = 0
-    slots_at: Counter[float] = field(default_factory=Counter)
-    harmed_at: Counter[float] = field(default_factory=Counter)
     sent_for: Counter[float] = field(default_factory=Counter)
 
 
 class Scorer:
+    """Scores one node. Its outage is that which all nodes cause together."""
+
     def __init__(
-        self, truth: Truth, links: Links, table: SlotTable, max_dbm: float, steady_from_slot: int
+        self,
+        truth: Truth,
+        links: Links,
+        table: SlotTable,
+        max_dbm: float,
+        steady_from_slot: int,
+        node: int = 0,
     ) -> None:
+        self._node = node
         self._truth = truth
         self._links = links
         self._table = table
         self._max_dbm = max_dbm
         self._steady_from_slot = steady_from_slot
-        self._counted_slots = 0
+        self._counted_slots = steady_from_slot
+        self._counted = SlotTally()
         self._tally = _Tally()
         self._latest_dbm: dict[float, deque[float]] = defaultdict(lambda: deque(maxlen=_SETTLED_BURSTS))
 
@@ -85,7 +96,7 @@ class Scorer:
         span = self._table.span(burst.start_slot, burst.slots)
         levels = self._table.levels[span]
         meant_for = self._truth.nearest_level(burst.level_power, burst.start_slot)
-        power_mw = self._table.sent_mw[span.start]
+        power_mw = self._table.sent_mw_by_node[self._node][span.start]
         matched = levels.count(meant_for) == burst.slots
         # The SR's worst slot sets the rate of the whole burst.
         sinr = self._links.secondary_sinr(power_mw, max(levels))
@@ -96,51 +107,55 @@ class Scorer:
         self._tally.matched_overall += matched * burst.slots
         if burst.start_slot >= self._steady_from_slot:
             self._tally_match(burst, meant_for, span, matched)
-            self._tally_harm(power_mw, span)
             self._tally_delivery(burst, sinr, verdict.decoded)
         return verdict
 
     def count_slots_before(self, slot: int) -> None:
-        """Note how long the primary spent at each level, before the table drops those slots."""
-        start = max(self._counted_slots, self._steady_from_slot)
-        if slot > start:
-            self._tally.slots_at.update(self._table.levels[self._table.span(start, slot - start)])
+        """Count the slots that the table is about to drop. Later ones may yet get a burst heard late."""
+        self._counted = self._slots_before(slot)
         self._counted_slots = max(slot, self._counted_slots)
 
-    def scores(self) -> Scores:
-        tally = self._tally
-        slots = tally.slots_at.total()
+    def scores(self, end_slot: int) -> Scores:
+        tally, by_slot = self._tally, self._slots_before(end_slot)
+        slots = by_slot.slots_at.total()
         return Scores(
             npla=_share(tally.matched, slots),
             overpower=_share(tally.overpowered, slots),
-            outage=_share(tally.harmed_at.total(), slots - tally.slots_at[0.0]),
-            npla_overall=_share(tally.matched_overall, self._counted_slots),
+            outage=_share(by_slot.outages_at.total(), slots - by_slot.slots_at[0.0]),
+            npla_overall=_share(tally.matched_overall, end_slot),
             airtime=_share(tally.sent, slots),
             delivered=_share(tally.delivered, slots),
             throughput_bps_per_hz=_share(tally.bits_per_hz, slots),
             power_gap_db=tally.gap_sum_db / tally.gap_slots if tally.gap_slots else None,
+            rate=_share(by_slot.bits_per_hz, by_slot.ideal_bits_per_hz),
         )
 
-    def level_scores(self) -> list[LevelScore]:
-        last_slot = max(self._counted_slots - 1, 0)
+    def level_scores(self, end_slot: int) -> list[LevelScore]:
+        by_slot, last_slot = self._slots_before(end_slot), max(end_slot - 1, 0)
         stage = self._truth.stage_at(last_slot)
         energies = self._truth.mean_energies(last_slot)
         return [
-            self._level_score(level, energy, stage.cross_gain)
+            self._level_score(level, energy, stage.cross_gain, by_slot)
             for level, energy in zip(stage.levels, energies, strict=True)
         ]
 
-    def _level_score(self, level: float, energy: float, cross_gain: float) -> LevelScore:
+    def _slots_before(self, slot: int) -> SlotTally:
+        if slot <= self._counted_slots:
+            return self._counted
+        span = self._table.span(self._counted_slots, slot - self._counted_slots)
+        return self._counted.plus(self._table, span, self._links, self._node, from_db(self._max_dbm))
+
+    def _level_score(self, level: float, energy: float, cross_gain: float, by_slot: SlotTally) -> LevelScore:
         tally, latest_dbm = self._tally, self._latest_dbm[level]
         tolerated_mw = self._links.tolerated_mw(level) / cross_gain
         return LevelScore(
             level=level,
             power_dbfs=to_db(energy),
-            share=_share(tally.slots_at[level], tally.slots_at.total()),
+            share=_share(by_slot.slots_at[level], by_slot.slots_at.total()),
             ideal_dbm=min(to_db(tolerated_mw), self._max_dbm) if tolerated_mw else None,
             used_dbm=sum(latest_dbm) / len(latest_dbm) if latest_dbm else None,
             sent_slots=tally.sent_for[level],
-            outage=_share(tally.harmed_at[level], tally.slots_at[level]),
+            outage=_share(by_slot.outages_at[level], by_slot.slots_at[level]),
         )
 
     def _tally_match(self, burst: Burst, meant_for: float, span: slice, matched: bool) -> None:
@@ -151,16 +166,10 @@ class Scorer:
             tally.overpowered += sum(rank(meant_for) > rank(level) for level in self._table.levels[span])
             return
         tally.matched += burst.slots
-        tolerated_mw = self._table.tolerated_mw[span.start]
+        tolerated_mw = self._table.tolerated_mw_by_node[self._node][span.start]
         if 0 < tolerated_mw < math.inf:
             tally.gap_sum_db += (min(to_db(tolerated_mw), self._max_dbm) - burst.power_dbm) * burst.slots
             tally.gap_slots += burst.slots
-
-    def _tally_harm(self, power_mw: float, span: slice) -> None:
-        tolerated_mw = self._table.tolerated_mw[span]
-        if power_mw > min(tolerated_mw):
-            for level, most_mw in zip(self._table.levels[span], tolerated_mw, strict=True):
-                self._tally.harmed_at[level] += power_mw > most_mw
 
     def _tally_delivery(self, burst: Burst, sinr: float, decoded: bool) -> None:
         if decoded:

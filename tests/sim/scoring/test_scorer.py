@@ -56,10 +56,33 @@ def test_the_ideal_power_follows_the_geometry(sections, ideal_dbm):
     assert play(**sections)[0].levels[1].ideal_dbm == pytest.approx(ideal_dbm)
 
 
-def test_any_power_is_an_outage_where_the_receiver_misses_its_target_alone():
-    outcome, _ = play([(12, 1, -150)], link={"snr_db": 9})
+def test_a_receiver_that_misses_its_target_alone_has_no_outage():
+    outcome, _ = play([(12, 1, 0), (22, 2, 0)], link={"snr_db": 9})
     assert (outcome.levels[1].ideal_dbm, outcome.scores.outage) == (None, 4 / 30)
+    assert [level.outage for level in outcome.levels] == [0, 0, 0.4, 0]
     assert outcome.levels[2].ideal_dbm is not None
+
+
+def test_another_receiver_can_still_have_one():
+    receivers = [{"name": "faint", "snr_db": 9}, {"name": "strong"}]
+    assert play([(11, 1, -30), (16, 1, 0)], receivers=receivers)[0].scores.outage == 4 / 30
+
+
+@pytest.mark.parametrize("max_dbm", [0, -20])
+def test_rate_goes_slot_by_slot_against_the_capped_ideal_power(max_dbm):
+    def bits(power_dbm, level):
+        return math.log2(1 + 10 ** ((43 + power_dbm) / 10) / (1 + 10 * level))
+
+    # The second burst spans two levels, and is too weak to be decoded.
+    scores = play([(2, 0, -20), (18, 1, -35)], power={"max_dbm": max_dbm})[0].scores
+    ideal = sum(10 * bits(min(power_dbm, max_dbm), level) for level, power_dbm in enumerate(IDEAL_DBM))
+    assert scores.rate == pytest.approx((4 * bits(-20, 0) + 2 * bits(-35, 1) + 2 * bits(-35, 2)) / ideal)
+
+
+@pytest.mark.parametrize(("budget", "is_over"), [(0.13, True), (0.14, False)])
+def test_an_outage_over_its_budget_is_flagged(budget, is_over):
+    result = play([(12, 1, 0)], power={"outage_budget": budget})[0].to_dict()
+    assert (result["outage_budget"], result["over_budget"]) == (budget, is_over)
 
 
 def test_a_burst_is_judged_by_the_energies_of_its_time():
