@@ -39,7 +39,10 @@ REPORT_SLOTS = 5
 
 
 def run(settings, seed, slots, **options):
-    return simulate(*load_scenario(None, settings), seed=seed, slots=slots, **options)
+    """The policy is ``belief`` unless ``settings`` names another."""
+    return simulate(
+        *load_scenario(None, ["access.policy=belief", *settings]), seed=seed, slots=slots, **options
+    )
 
 
 def scores(settings, seed):

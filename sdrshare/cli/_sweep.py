@@ -18,7 +18,8 @@ def sweep(
         Path | None,
         typer.Argument(
             metavar="SWEEP",
-            help="A sweep file, a shipped scenario or a folder of recordings; with --paper, one experiment.",
+            help="A sweep file, a shipped study (field_scenes, field_faults) or scenario, or a folder of "
+            "recordings; with --paper, one experiment.",
         ),
     ] = None,
     paper: Annotated[
@@ -47,11 +48,18 @@ def sweep(
         raise InputError("name a sweep file or a folder of recordings, or give --paper")
     if scheduler is not None and processes is not None:
         raise InputError("--jobs is for this machine and --scheduler for a cluster; give only one")
-    from sdrshare.sim import find_scenario
-    from sdrshare.study import experiment_files, load_sweep, run_sweeps, write_experiments, write_results
+    from sdrshare.study import (
+        experiment_files,
+        find_sweep,
+        load_sweep,
+        run_sweeps,
+        summarise,
+        write_experiments,
+        write_results,
+    )
 
     if source and not paper:
-        files = [source if source.is_dir() else find_scenario(source)]
+        files = [find_sweep(source)]
     else:
         files = experiment_files(str(source) if source else None)
     sweeps = [load_sweep(file, overrides or (), quick) for file in files]
@@ -64,6 +72,8 @@ def sweep(
         written = write_experiments(sweeps, tables, folder, as_shipped=not (quick or overrides))
     else:
         written = write_results(sweeps[0], tables[0], folder)
+        if sweeps[0].summary:
+            print(summarise(sweeps[0], tables[0]))
     print(*written, sep="\n")
     _fail_on_errors(tables)
 

@@ -16,14 +16,16 @@ MOST_RUNS = 200_000
 
 
 def expand(file: Layer, overrides: Layer, origin: str, ends_only: bool) -> Iterator[tuple[Labels, Layer]]:
-    """Each point's labels and settings: the file, its case, its place in the grid, then ``overrides``."""
+    """Each point's labels and settings: the file, its case, variant and grid values, then ``overrides``."""
     base = {name: table for name, table in file.items() if name in PointSettings.__struct_fields__}
     shared_axes = _axes(file.get("grid", {}), f"{origin} [grid]")
     pinned = dict(_flatten(overrides))
-    for labels, layer, own_axes in _cases(file.get("case", []), origin):
+    pairs = itertools.product(_named_sets(file, "case", origin), _named_sets(file, "variant", origin))
+    for (case_labels, case_layer, case_axes), (variant_labels, variant_layer, variant_axes) in pairs:
+        labels, layer = case_labels | variant_labels, merge(case_layer, variant_layer)
         axes = {
             key: [pinned[key]] if key in pinned else values
-            for key, values in (shared_axes | own_axes).items()
+            for key, values in (shared_axes | case_axes | variant_axes).items()
         }
         if ends_only:
             axes = {key: _ends(values) for key, values in axes.items()}
@@ -37,19 +39,21 @@ def expand(file: Layer, overrides: Layer, origin: str, ends_only: bool) -> Itera
             yield labels | place, reduce(merge, layers, base)
 
 
-def _cases(cases: list[Layer], origin: str) -> Iterator[tuple[Labels, Layer, dict[str, list[Any]]]]:
+def _named_sets(file: Layer, kind: str, origin: str) -> Iterator[tuple[Labels, Layer, dict[str, list[Any]]]]:
+    """The labels, settings and axes of each ``[[case]]``, or of each ``[[variant]]``."""
+    cases = file.get(kind, [])
     if not cases:
         yield {}, {}, {}
     names = [case.get("name") for case in cases]
     for name, case in zip(names, cases, strict=True):
         if not isinstance(name, str) or names.count(name) > 1:
             raise InputError(
-                f'{origin}: each [[case]] needs a name of its own, as in name = "slow"; got {name!r}'
+                f'{origin}: each [[{kind}]] needs a name of its own, as in name = "slow"; got {name!r}'
             )
-        where = f"{origin} case {name!r}"
+        where = f"{origin} {kind} {name!r}"
         settings = {key: value for key, value in case.items() if key not in ("name", "grid")}
         layer: Layer = reduce(merge, (_nest(key, value) for key, value in settings.items()), {})
-        yield {"case": name}, check_layer(layer, PointSettings, where), _axes(case.get("grid", {}), where)
+        yield {kind: name}, check_layer(layer, PointSettings, where), _axes(case.get("grid", {}), where)
 
 
 def _axes(grid: object, origin: str) -> dict[str, list[Any]]:

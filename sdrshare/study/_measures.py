@@ -14,7 +14,7 @@ from sdrshare._messages import Burst
 from sdrshare._version import __version__
 from sdrshare.model import Model
 from sdrshare.settings import Config, convert
-from sdrshare.sim import Feedback, draw_energies, is_recovered, simulate, true_model
+from sdrshare.sim import Feedback, Outcome, draw_energies, is_recovered, simulate, true_model
 from sdrshare.study._baselines import learn_baseline
 from sdrshare.study._job import Job, Result, Value
 from sdrshare.study._settings import Baseline, PointSettings
@@ -25,6 +25,7 @@ _METRICS = {
     "simulate": (
         *("npla", "overpower", "outage", "npla_overall", "airtime", "delivered"),
         *("throughput_bps_per_hz", "power_gap_db", "levels", "recovered", "cumulative_npla"),
+        *("rate", "warned", "second_airtime", "second_rate"),
     ),
     "learn": ("correct_prediction", "recovered", "levels", "fits"),
     "thresholds": ("value_theory", "value_simulated", "horizon_slots", "upper_threshold", "threshold"),
@@ -51,6 +52,11 @@ def check_point(settings: PointSettings, has_recordings: bool, origin: str) -> N
             f"{origin}: run.slots is {run.slots}, but must be more than "
             f"learning.slots ({settings.learning.slots})"
         )
+    from_slot = settings.scoring.from_slot
+    if not has_recordings and run.measure in (None, "simulate") and run.slots <= (from_slot or 0):
+        raise InputError(
+            f"{origin}: run.slots is {run.slots}, but must be more than scoring.from_slot ({from_slot})"
+        )
     if run.learner in get_args(Baseline) and find_spec("sklearn") is None:
         raise InputError(
             f"{origin}: run.learner {run.learner} needs scikit-learn; "
@@ -66,9 +72,12 @@ def run_job(job: Job) -> Result:
         settings = convert(job.settings, PointSettings)
         if job.recording is not None:
             values, warnings = _learn_recording(settings, job.seed, os.fsdecode(job.recording))
+        elif settings.run.measure in (None, "simulate"):
+            outcome = _simulate(settings, job.seed)
+            values, warnings = list(_scores(settings, outcome)), outcome.warnings
         else:
-            measures = {"simulate": _simulate, "learn": _learn, "thresholds": _thresholds}
-            values, warnings = list(measures[settings.run.measure or "simulate"](settings, job.seed)), []
+            measure = _learn if settings.run.measure == "learn" else _thresholds
+            values, warnings = list(measure(settings, job.seed)), []
         finite = [value for value in values if np.isfinite(value.value)]
         return Result(job.key, finite, [printable(warning) for warning in warnings])
     except InputError as error:
@@ -91,9 +100,9 @@ def correct_prediction(true_levels: Ints, predicted: Ints) -> float:
     return float(counts[linear_sum_assignment(counts, maximize=True)].sum() / len(true_levels))
 
 
-def _simulate(settings: PointSettings, seed: int) -> Iterator[Value]:
-    run, learning_slots = settings.run, settings.learning.slots
-    outcome = simulate(
+def _simulate(settings: PointSettings, seed: int) -> Outcome:
+    run = settings.run
+    return simulate(
         settings,
         engine_config(settings),
         seed=seed,
@@ -101,9 +110,13 @@ def _simulate(settings: PointSettings, seed: int) -> Iterator[Value]:
         reference=run.reference,
         model=_stage_one(settings, seed) if run.learner else None,
         make_engine=_SilentThroughStageOne if run.learner else None,
-        steady_from_slot=learning_slots,
+        steady_from_slot=settings.scored_from_slot(settings.learning.slots),
         keep_trace=run.curve_points > 0,
     )
+
+
+def _scores(settings: PointSettings, outcome: Outcome) -> Iterator[Value]:
+    run, learning_slots = settings.run, settings.learning.slots
     scores = outcome.scores.to_dict()
     if run.reference:  # as in the paper, even the all-knowing bound gets nothing for Stage I
         scores["npla_overall"] = scores["npla"] * (1 - learning_slots / run.slots)
@@ -111,6 +124,10 @@ def _simulate(settings: PointSettings, seed: int) -> Iterator[Value]:
     if not run.reference:
         yield Value("levels", float(len(outcome.model.levels) if outcome.model else 0))
         yield Value("recovered", bool(outcome.recovered))
+        yield Value("warned", bool(outcome.warnings))
+    if outcome.second_node:
+        yield Value("second_airtime", outcome.second_node.airtime)
+        yield Value("second_rate", outcome.second_node.rate)
     if outcome.history:
         matched = np.cumsum(outcome.history.matched & (np.arange(run.slots) >= learning_slots))
         for slot in _spread(run.slots, run.curve_points)[1:]:
@@ -206,7 +223,8 @@ def _learn_recording(settings: PointSettings, seed: int, path: str) -> tuple[lis
 
 
 def _draw(settings: PointSettings, slots: int, seed: int) -> tuple[Floats, Ints, Floats]:
-    return draw_energies(settings, slots, seed, combine_slots=settings.sensing.combine_slots)
+    sensing = settings.sensing
+    return draw_energies(settings, slots, seed, combine_slots=sensing.combine_slots, slot_s=sensing.slot)
 
 
 def _stage_one(settings: PointSettings, seed: int) -> Model:

@@ -1,4 +1,4 @@
-"""The one picture that explains sdrshare, drawn from a simulated run with the default settings."""
+"""The one picture that explains sdrshare, drawn from a simulated run of the `belief` policy."""
 
 from pathlib import Path
 
@@ -19,7 +19,7 @@ _LEVEL_NAMES = ("idle", "low", "medium", "high")
 
 def write_overview(path: Path) -> None:
     """The left column is the end of Stage I and the right the end of the run, whatever happened in them."""
-    scenario, config = scenario_from_dict({})
+    scenario, config = scenario_from_dict({"access": {"policy": "belief"}})
     outcome = simulate(scenario, config, seed=_SEED, slots=_SLOTS, keep_trace=True)
     assert outcome.trace and outcome.history
     learned_at = config.learning.slots

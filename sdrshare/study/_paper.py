@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sdrshare._errors import InputError
 from sdrshare._files import atomic_write
+from sdrshare.sim import find_scenario
 from sdrshare.study._claims import OUR_CLAIMS, PAPER_CLAIMS
 from sdrshare.study._evidence import Claim, Tables
 from sdrshare.study._overview import write_overview
@@ -18,6 +19,8 @@ EXPERIMENTS = (
     *("utility_by_learner", "utility_by_structure", "utility_by_block", "online"),
     *("frontier", "throughput", "tuning"),
 )
+# Shipped beside them, and run by name: they are no part of the paper's set.
+STUDIES = ("field_scenes", "field_faults")
 _FOLDER = Path(__file__).parent / "experiments"
 _LINE_WIDTH = 110
 _OPENING = """\
@@ -50,6 +53,16 @@ def experiment_files(name: str | None = None) -> list[Path]:
             f"there is no experiment {name!r}; --paper takes nothing, or one of: {', '.join(EXPERIMENTS)}"
         )
     return [_FOLDER / f"{each}.toml" for each in ([name] if name else EXPERIMENTS)]
+
+
+def find_sweep(source: Path) -> Path:
+    """A file or folder of that name, else the shipped study, else the shipped scenario."""
+    if str(source) in STUDIES and not source.is_file():
+        return _FOLDER / f"{source}.toml"
+    try:
+        return source if source.is_dir() else find_scenario(source)
+    except InputError as error:
+        raise InputError(f"{error}; or a shipped study: {', '.join(STUDIES)}") from None
 
 
 def write_experiments(

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from sdrshare._errors import InputError
-from sdrshare.settings import SampleRate, Seconds, Section, Seed
+from sdrshare.settings import SampleRate, Seconds, Section, Seed, Share
 from sdrshare.sim import ReferenceName, ScenarioFile
 
 Baseline = Literal["em_gmm", "mean_shift", "kde", "dbscan"]
@@ -43,11 +43,22 @@ class RecordingSettings(Section, frozen=True):
     db: bool | None = None
 
 
+class TargetSettings(Section, frozen=True):
+    """What the summary holds the first variant to. All but ``worst_outage`` are means over seeds."""
+
+    rate: Share | None = None
+    outage: Share | None = None
+    worst_outage: Share | None = None
+    # Of each node.
+    airtime: Share | None = None
+
+
 class PointSettings(ScenarioFile, frozen=True):
     """All the settings of one point of the grid."""
 
     run: RunSettings = RunSettings()
     recording: RecordingSettings = RecordingSettings()
+    target: TargetSettings = TargetSettings()
 
 
 class SweepSettings(Section, frozen=True):
@@ -57,6 +68,8 @@ class SweepSettings(Section, frozen=True):
     seeds: Annotated[int, Meta(ge=1, le=100_000)] | None = None
     first_seed: Seed = 0
     recordings: str | None = None
+    # The metrics in each cell of a table to print; none for no table.
+    summary: tuple[str, ...] = ()
 
 
 class Plot(Section, frozen=True):
@@ -72,4 +85,5 @@ class SweepFile(PointSettings, frozen=True):
     sweep: SweepSettings = SweepSettings()
     grid: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies it)
     case: tuple[dict[str, Any], ...] = ()
+    variant: tuple[dict[str, Any], ...] = ()
     plot: tuple[Plot, ...] = ()

@@ -12,6 +12,7 @@ from sdrshare._version import __version__
 from sdrshare.study._executors import execute
 from sdrshare.study._journal import open_journal
 from sdrshare.study._plots import draw_plot, usual_plots
+from sdrshare.study._summary import summarise
 from sdrshare.study._sweep import Sweep
 from sdrshare.study._table import Table, label_columns, show, tabulate, write_tables
 from sdrshare.view import Html, card, house_style, html_table, picture, tag, to_png, to_svg, write_page
@@ -77,7 +78,12 @@ def write_results(sweep: Sweep, table: Table, folder: Path) -> list[Path]:
     page = folder / "index.html"
     body = [*_problems(table, "error"), *_plot_cards(sweep, table), *_problems(table, "warning")]
     write_page(page, sweep.title, heading, *body, _results_card(table))
-    return [folder / "results.csv", *figures, page]
+    written = [folder / "results.csv", *figures, page]
+    if sweep.summary:
+        written.append(folder / "summary.md")
+        with atomic_write(written[-1]) as file:
+            file.write(summarise(sweep, table).encode())
+    return written
 
 
 def _problems(table: Table, kind: str) -> list[Html]:

@@ -34,6 +34,7 @@ class Sweep:
     points: list[Point]
     plots: tuple[Plot, ...]
     recordings: Path | None
+    summary: tuple[str, ...] = ()
 
     @property
     def jobs(self) -> list[Job]:
@@ -49,7 +50,9 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), quick: bool = False) -
     if not file:
         raise InputError(f"{origin} holds no settings; write a [grid] of values to try, or [sweep] seeds")
     given = parse_overrides([item for item in overrides if not item.startswith("grid.")], SweepFile)
-    own_tables: Layer = {name: given.pop(name) for name in ("sweep", "grid", "case", "plot") if name in given}
+    own_tables: Layer = {
+        name: given.pop(name) for name in ("sweep", "grid", "case", "variant", "plot") if name in given
+    }
     axes = dict(_axis(item) for item in overrides if item.startswith("grid."))
     file = merge(merge(file, own_tables), {"grid": axes})
     header = convert({name: file[name] for name in ("sweep", "plot") if name in file}, SweepFile, origin)
@@ -65,6 +68,9 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), quick: bool = False) -
             else origin
         )
         settings = convert(layer, PointSettings, where)
+        if settings.scoring.run_slots and "slots" not in layer.get("run", {}):
+            layer = merge(layer, {"run": {"slots": settings.scoring.run_slots}})
+            settings = convert(layer, PointSettings, where)
         check_point(settings, folder is not None, where)
         metrics.update(metrics_of(settings, folder is not None))
         points += _points(labels, _shortened(layer, settings) if quick else layer, settings, seeds, folder)
@@ -72,9 +78,16 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), quick: bool = False) -
             raise InputError(f"{origin} has over {MOST_RUNS:,} runs; split it, or use fewer seeds")
     for plot in header.plot:
         _check_plot(plot, points, metrics, origin)
+    _check_summary(header.sweep.summary, metrics, origin)
     name = path.resolve().name if path.is_dir() else path.stem
     return Sweep(
-        name, header.sweep.title or name, header.sweep.description.strip(), points, header.plot, folder
+        name,
+        header.sweep.title or name,
+        header.sweep.description.strip(),
+        points,
+        header.plot,
+        folder,
+        header.sweep.summary,
     )
 
 
@@ -99,7 +112,9 @@ def _seeds(settings: SweepSettings, quick: bool) -> range:
 
 
 def _shortened(layer: Layer, settings: PointSettings) -> Layer:
-    slots = min(settings.run.slots, settings.learning.slots + _QUICK_SLOTS_AFTER_LEARNING)
+    slots = min(
+        settings.run.slots, settings.scored_from_slot(settings.learning.slots) + _QUICK_SLOTS_AFTER_LEARNING
+    )
     return merge(layer, {"run": {"slots": slots}})
 
 
@@ -112,6 +127,15 @@ def _points(
     for path in find_recordings(folder, settings.recording.pattern):
         jobs = [Job(layer, seed, os.fsencode(path), stamp(path)) for seed in seeds]
         yield Point({"recording": str(path.relative_to(folder))} | labels, jobs)
+
+
+def _check_summary(names: Sequence[str], metrics: set[str], origin: str) -> None:
+    allowed = metrics | ({"worst_outage"} if "outage" in metrics else set())
+    for name in names:
+        if name not in allowed:
+            raise InputError(
+                f"{origin}: sweep.summary has {name!r}, but takes only: {', '.join(sorted(allowed))}"
+            )
 
 
 def _check_plot(plot: Plot, points: list[Point], metrics: set[str], origin: str) -> None:
