@@ -99,6 +99,8 @@ class StatusEvent(msgspec.Struct, frozen=True):
     warnings: list[str] = []
     # How we know that bursts go out: reported, acknowledged, assumed or unproven.
     airtime: str | None = None
+    # The outage over its budget: above 1, the promise to the primary is broken.
+    budget_used: float | None = None
 
 
 Feedback = SinrMessage | AckMessage | AiredMessage

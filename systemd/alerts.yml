@@ -22,10 +22,19 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} has not shared the band for 15 minutes."}
       - alert: SdrsharePrimaryOutage
-        expr: sdrshare_outage_ratio > 0.05
+        expr: avg_over_time(sdrshare_outage_budget_used_ratio[5m]) > 1
         for: 5m
         labels: {severity: critical}
-        annotations: {summary: "{{ $labels.instance }} pushes the primary below its target too often."}
+        annotations: {summary: "{{ $labels.instance }} exceeds the outage budget of the primary."}
+      - alert: SdrshareMonitorFault
+        expr: >-
+          rate(sdrshare_engine_monitor_implausible_total[5m]) + rate(sdrshare_engine_monitor_deaf_total[5m])
+          + rate(sdrshare_engine_monitor_always_idle_total[5m]) + rate(sdrshare_engine_monitor_stuck_total[5m])
+          + rate(sdrshare_engine_monitor_unrelated_total[5m]) + rate(sdrshare_engine_monitor_late_total[5m])
+          + rate(sdrshare_engine_monitor_unverifiable_total[5m]) + rate(sdrshare_engine_monitor_drifting_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} doubts its monitor, or its own receiver."}
       - alert: SdrshareDoubtfulBursts
         expr: >-
           rate(sdrshare_engine_bursts_doubtful_total[5m]) > rate(sdrshare_engine_bursts_aired_total[5m])

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         Experience,
         Strategy,
         ThresholdTable,
+        best_level,
         build_strategy,
         compile_look_up,
         level_ids,

@@ -13,7 +13,7 @@ from sdrshare.access._tx_history import TxHistory
 from sdrshare.access.belief import AckModel, Belief
 from sdrshare.access.policy import Experience, Policy, Strategy, ThresholdPolicy, level_ids
 from sdrshare.access.power import PowerControl, Report
-from sdrshare.model import as_matrix
+from sdrshare.model import as_matrix, student_log_density
 from sdrshare.settings import AccessSettings
 
 # Feedback is judged this long after its span, so that later slots can help to tell its level.
@@ -22,6 +22,7 @@ _HINDSIGHT_DELAY_SLOTS = 4
 _MISS_PATIENCE_SLOTS = 16
 # A good report waits this long for proof that the bursts under it were on the air.
 _PROOF_PATIENCE_SLOTS = 250
+_CONFIRMING_SLOTS = 12
 _MOST_WAITING = 1024
 
 
@@ -33,6 +34,8 @@ class AccessController(Checkpointed):
     _ack_model: AckModel
     _waiting_acks: deque[tuple[Burst, bool]]
     _waiting_reports: deque[Report]
+    # The latest sensed slots, with their energies in dB.
+    _looks: deque[tuple[int, float]]
     last_sensed_slot: int
     _last_miss_end: int
     _miss_run: int = 0
@@ -52,10 +55,11 @@ class AccessController(Checkpointed):
         self.strategy = strategy
         timing = Timing.of(settings)
         self.belief = Belief(strategy.dynamics, first_slot, 2 * timing.lead_slots + 64)
-        self.policy = strategy.make_policy(self.belief, settings)
+        self.policy = strategy.make_policy(self.belief, power, settings)
         self._ack_model = AckModel(strategy.idle, learned=settings.ack_model == "physical")
         self._waiting_acks = deque(maxlen=_MOST_WAITING)
         self._waiting_reports = deque(maxlen=_MOST_WAITING)
+        self._looks = deque(maxlen=16)
         self.last_sensed_slot = first_slot - 1
         self._last_miss_end = first_slot - 1
 
@@ -64,14 +68,19 @@ class AccessController(Checkpointed):
         self.strategy = strategy
         self.belief.adopt(strategy.dynamics, slot)
         self._ack_model.rank(strategy.idle)
-        previous, self.policy = self.policy, strategy.make_policy(self.belief, self._settings)
+        previous, self.policy = self.policy, strategy.make_policy(self.belief, self._power, self._settings)
         if isinstance(previous, ThresholdPolicy) and isinstance(self.policy, ThresholdPolicy):
             self.policy.take_over(previous)
 
     @property
     def must_look(self) -> bool:
         """After a miss only a sensed slot can tell a wrong level from a changed channel."""
-        return self._settings.policy == "belief" and self.last_sensed_slot < self._last_miss_end
+        return self.last_sensed_slot < self._last_miss_end and self.is_looking_by_plan
+
+    @property
+    def is_looking_by_plan(self) -> bool:
+        policy = self._settings.policy
+        return policy == "belief" or (policy == "throughput" and not self._power.shows_the_level)
 
     @property
     def has_misses(self) -> bool:
@@ -93,6 +102,7 @@ class AccessController(Checkpointed):
     def sense(self, slot: int, energy: float, energy_db: float) -> float:
         """Returns the energy's surprise, as `Belief.add_energy` does."""
         self.last_sensed_slot = slot
+        self._looks.append((slot, energy_db))
         self.policy.sensed(slot, energy)
         return self.belief.add_energy(slot, energy_db)
 
@@ -116,11 +126,21 @@ class AccessController(Checkpointed):
             self._miss_run += 1
         elif report.exposure.sent_slots:
             self._miss_run = 0
-        if not timed:
+        # The level that an unchecked monitor is held against must come from our own sensing.
+        if not (timed and receiver.check.is_trusted):
             return None
         likelihoods = receiver.likelihoods(report, self.belief.level_posterior)
+        for slot, energy_db in reversed(self._looks):
+            if report.start_slot <= slot < report.end_slot and receiver.has_short_reports:
+                receiver.check.note_look(self._energy_likelihoods(energy_db), likelihoods[0], report.sinr_db)
+                break
         self.belief.add_span(report.start_slot, report.end_slot, likelihoods)
         return np.asarray(likelihoods[0])
+
+    def _energy_likelihoods(self, energy_db: float) -> Floats:
+        value_db = np.asarray(energy_db)
+        logs = np.array([student_log_density(value_db, *row[:3]) for row in self.strategy.dynamics.emission])
+        return np.asarray(np.exp(logs - logs.max()) + 1e-3)
 
     def review(self, slot: int) -> None:
         """Update the powers and the ACK model from the feedback whose level is now known."""
@@ -149,12 +169,15 @@ class AccessController(Checkpointed):
             self._waiting_reports.popleft()
             if self._tx_history.needs_proof:  # the transmitter may have spoken since the report came
                 report = replace(report, exposure=self._tx_history.during(report.start_slot, report.end_slot))
-            receiver.steer(report, self.belief, self._tx_history)
+            is_confirmed = self.last_sensed_slot >= report.end_slot - _CONFIRMING_SLOTS and any(
+                abs(look - report.end_slot) <= _CONFIRMING_SLOTS for look, _ in self._looks
+            )
+            receiver.steer(report, self.belief, self._tx_history, is_confirmed)
 
     def _waits_for_proof(self, report: Report, slot: int) -> bool:
         """Reports are judged in order, so bad news behind this one ends its wait."""
         return (
             slot - report.end_slot < _PROOF_PATIENCE_SLOTS
             and self._tx_history.awaits_proof(report.start_slot, report.end_slot)
-            and all(map(self._power.shows_no_harm, self._waiting_reports))
+            and not any(self._power.receiver(each.receiver).is_miss(each) for each in self._waiting_reports)
         )

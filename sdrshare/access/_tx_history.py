@@ -22,7 +22,7 @@ class Exposure(msgspec.Struct, frozen=True):
 
     sent_slots: int
     mean_mw: float  # over all the span's slots
-    least_mw: float  # over those sent; 0 if any is doubtful
+    least_mw: float  # over those sent; 0 if one is likely to have fallen short
     peak_mw: float
     levels: frozenset[int]
     # Whether less than this may have been on the air, and how many of ``sent_slots`` certainly were not.
@@ -167,10 +167,13 @@ class TxHistory(Checkpointed):
             levels.append(entry.burst.level)
             if self.needs_proof and not entry.is_proven:
                 is_doubtful = True
+                # Proof usually comes after the report, and mostly does come.
+                if entry.is_told or self._recent_proven_id() is None:
+                    powers_mw.append(0.0)
                 missing_slots += max(end - start - entry.aired_slots, 0) if entry.aired_slots else 0
         if not powers_mw:
             return _SILENCE
-        mean_mw, least_mw = total_mw / (end_slot - start_slot), 0.0 if is_doubtful else min(powers_mw)
+        mean_mw, least_mw = total_mw / (end_slot - start_slot), min(powers_mw)
         return Exposure(
             sent_slots, mean_mw, least_mw, max(powers_mw), frozenset(levels), is_doubtful, missing_slots
         )

@@ -66,6 +66,7 @@ def _describe(fields: dict[str, Any]) -> list[str]:
         f"primary's SINR {_show(fields['sinr_db'], '{:.1f} dB')}, "
         f"target {_show(fields['target_sinr_db'], '{:.1f} dB')}, "
         f"outage {_show(fields['outage'], '{:.1%}')}, positive ACKs {_show(fields['ack_rate'], '{:.0%}')}",
+        f"outage budget used {_show(fields.get('budget_used'), '{:.0%}')}, "
         f"airtime {_show(fields.get('airtime'), '{}')}",
     ]
     if fields["levels"]:

@@ -102,6 +102,7 @@ class StatusReporter:
             "powers_dbm": status.powers_dbm,
             "sinr_db": status.sinr_db,
             "outage": status.outage,
+            "budget_used": status.outage / self._config.power.outage_budget,
             "ack_rate": status.ack_rate,
             "airtime": status.airtime,
         }

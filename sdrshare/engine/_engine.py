@@ -10,6 +10,7 @@ from sdrshare.engine._explain import explain
 from sdrshare.engine._inbox import FEEDBACK_COUNTERS, Inbox
 from sdrshare.engine._model_keeper import MODEL_COUNTERS, ModelKeeper
 from sdrshare.engine._sample_validity import SampleValidity
+from sdrshare.engine._warnings import MONITOR_FAULTS
 from sdrshare.engine._worker import InlineWorker
 from sdrshare.model import Model
 from sdrshare.settings import Config
@@ -27,6 +28,7 @@ _COUNTERS = (
     "slots_invalid",
     *FEEDBACK_COUNTERS,
     *MODEL_COUNTERS,
+    *(f"monitor_{fault}" for fault in MONITOR_FAULTS),
 )
 
 
@@ -62,10 +64,12 @@ class Engine(Checkpointed):
         self._blind_slots = max(
             _LONGEST_BLIND_SLOTS, _BLIND_SLOTS_PER_LISTENING_SLOT * timing.stop_and_listen_slots
         )
+        if config.access.policy == "throughput":  # its own looks come first, as they cost less
+            self._blind_slots = max(self._blind_slots, 2 * timing.look_every_slots + timing.block_slots)
         self._counters = dict.fromkeys(_COUNTERS, 0)
         self._tx_history = TxHistory(timing.guard_slots, config.power.require_aired)
         self._interlock = TxInterlock(config.power, timing)
-        self._power = PowerControl(config.power)
+        self._power = PowerControl(config.power, config.sensing.slot * config.sensing.combine_slots)
         self._validity = SampleValidity(self._tx_history)
         self._inbox = Inbox(timing, config.power.sinr_timeout_slots, self._tx_history, self._counters)
         self._keeper = ModelKeeper(config, InlineWorker(), self._power, self._tx_history, self._counters)
@@ -197,8 +201,11 @@ class Engine(Checkpointed):
         if report is None:
             return False
         self._interlock.heard_report(report.receiver, min(report.end_slot, self._next_slot))
-        self._power.receiver(report.receiver).note(report)
         controller, timed = self._keeper.controller, sinr.start_slot is not None
+        receiver = self._power.receiver(report.receiver)
+        receiver.note(report, self._next_slot - report.end_slot if timed else None)
+        for fault in receiver.faults:
+            self._counters[f"monitor_{fault}"] += 1
         if controller is None:
             self._keeper.early_reports.append(report)
         elif (likelihoods := controller.take_report(report, timed)) is not None:

@@ -6,6 +6,7 @@ from sdrshare._messages import State
 from sdrshare.access import AccessController, PowerControl, Timing, TxHistory, TxInterlock
 from sdrshare.engine._model_keeper import ModelKeeper
 from sdrshare.engine._sample_validity import SampleValidity
+from sdrshare.engine._warnings import monitor_warnings
 from sdrshare.settings import Config
 
 _LONG_LEAD_SHARE_OF_DWELL = 0.2
@@ -52,7 +53,7 @@ def _why_silent(
 ) -> str:
     if keeper.cusum.at_unknown_level:
         return "the energy fits no learned level"
-    if config.access.policy == "belief" and math.isinf(power.overpower_cost_factor):
+    if config.access.policy in ("belief", "throughput") and math.isinf(power.overpower_cost_factor):
         return f"the primary's outage is far over its budget of {config.power.outage_budget:.1%}"
     level = int(controller.belief.level_posterior.argmax())
     if power.misses_target_without_us(level):
@@ -64,10 +65,13 @@ def _why_silent(
 
 
 def _why_sending_little(config: Config, controller: AccessController, power: PowerControl) -> str:
+    if not power.trusts_every_monitor:
+        cause = "; ".join(monitor_warnings(power)) or "the reports have not yet been seen to follow the level"
+        return f"sending at the start power: {cause}"
     lead_slots = config.access.lead_slots or 0
     levels = controller.strategy.model.levels
     dwell_slots = sum(level.share * level.dwell_slots for level in levels)
-    is_planned = config.access.policy == "belief"
+    is_planned = controller.is_looking_by_plan
     if is_planned and len(levels) > 1 and lead_slots > _LONG_LEAD_SHARE_OF_DWELL * dwell_slots:
         return f"sending little: the latency is {lead_slots} slots, and a dwell only {dwell_slots:.0f}"
     if is_planned and power.overpower_cost_factor > _NOTABLE_COST_FACTOR:

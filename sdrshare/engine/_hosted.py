@@ -1,11 +1,20 @@
 """The engine with the controls and gauges that the daemon, the simulator and replay need."""
 
 import msgspec
+import numpy as np
 
 from sdrshare._checkpointed import encode_state, restore_state
 from sdrshare._messages import Ack, Burst, Sinr, State
-from sdrshare.access import MOST_RECEIVERS, AirtimeSource, Experience, build_strategy, compile_look_up
+from sdrshare.access import (
+    MOST_RECEIVERS,
+    AirtimeSource,
+    Experience,
+    best_level,
+    build_strategy,
+    compile_look_up,
+)
 from sdrshare.engine._engine import Engine
+from sdrshare.engine._warnings import all_warnings
 from sdrshare.engine._worker import Worker
 from sdrshare.learning import warm_up_learner
 from sdrshare.model import Level, Model, geometric_dwell
@@ -13,10 +22,8 @@ from sdrshare.settings import Config
 
 _CHECKPOINT_VERSION = 1
 _MOST_LEVELS = 256
-_ASSUMED = (
-    "airtime is assumed: neither `aired` nor a positive ACK shows that most bursts go out, so the powers "
-    "may be untried; send one of them, or set power.require_aired"
-)
+_MALFORMED_SHOWN_SLOTS = 2500
+_MALFORMED = "SINR reports are being dropped: a value must be in dB, within ±300, and not linear"
 
 
 class Snapshot(msgspec.Struct, frozen=True):
@@ -117,7 +124,7 @@ class HostedEngine(Engine):
             gain_db=self._keeper.gain.gain_db,
             counters=dict(self._counters),
             airtime=self._tx_history.source,
-            warnings=[_ASSUMED] if self._tx_history.has_long_been_assumed else [],
+            warnings=self._warnings(),
         )
 
     def snapshot(self) -> Snapshot | None:
@@ -168,6 +175,13 @@ class HostedEngine(Engine):
         if self._next_slot != saved.next_slot:
             raise ValueError("it names two different slots")
 
+    def _warnings(self) -> list[str]:
+        warnings = all_warnings(self._power, self._tx_history, self._config.power.outage_budget)
+        malformed_slot = self._inbox.last_malformed_slot
+        if malformed_slot is not None and self._next_slot - malformed_slot < _MALFORMED_SHOWN_SLOTS:
+            warnings.append(_MALFORMED)
+        return warnings
+
     def _powers_dbm(self) -> dict[int, float | None]:
         controller = self._keeper.controller
         return {id_: self._power.power_dbm(k) for k, id_ in enumerate(controller.ids if controller else ())}
@@ -175,13 +189,16 @@ class HostedEngine(Engine):
 
 def warm_up_engine(config: Config) -> None:
     """Compile the slot loop's kernels, so that none is compiled in mid-run. The worker's are left alone."""
-    engine = Engine(Config.from_dict({"access": {"policy": "periodic"}}), _toy_model())
+    engine = Engine(
+        Config.from_dict({"access": {"policy": "periodic"}, "power": {"trust_monitor": True}}), _toy_model()
+    )
     for slot in range(60):
         engine.feedback(Sinr(20.0, slot - 1, 1))
         if burst := engine.step(1.0):
             engine.feedback(Ack(burst.id - 1, ok=True))
-    if config.access.policy == "belief":
+    if config.access.policy in ("belief", "throughput"):
         compile_look_up()
+        best_level(np.ones(1), np.ones((1, 3)), 1.0)
 
 
 def warm_up_jobs(config: Config) -> None:

@@ -36,6 +36,7 @@ FEEDBACK_COUNTERS = (
 class Inbox(Checkpointed):
     _seen: OrderedDict[tuple[str | None, int, int, float | None], None]
     _last_heard: dict[str | None, int]
+    last_malformed_slot: int | None = None
 
     def __init__(
         self, timing: Timing, timeout_slots: int, tx_history: TxHistory, counters: dict[str, int]
@@ -87,6 +88,7 @@ class Inbox(Checkpointed):
     def admit_report(self, sinr: Sinr, next_slot: int) -> Report | None:
         if not _well_formed(sinr):
             self._counters["reports_malformed"] += 1
+            self.last_malformed_slot = next_slot
             return None
         if sinr.start_slot is None:
             start_slot, end_slot = next_slot - self._untimed_slots(sinr, next_slot), next_slot

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from msgspec import Meta
+from msgspec.structs import force_setattr
 
 from sdrshare._errors import InputError
 from sdrshare.settings._kinds import Dbm, Decibels, Section, Seed
@@ -20,7 +21,8 @@ class LearningSettings(Section, frozen=True):
 
 
 class AccessSettings(Section, frozen=True):
-    policy: Literal["periodic", "threshold", "belief"] = "belief"
+    # None becomes "throughput", or "belief" where one of its own keys is set.
+    policy: Literal["throughput", "periodic", "threshold", "belief"] | None = None
     block_slots: Annotated[int, Meta(ge=1, le=1000)] = 4
     # None leaves these to the source or the profile; a bare Engine takes None as 0.
     lead_slots: _SlotCount | None = None
@@ -32,6 +34,9 @@ class AccessSettings(Section, frozen=True):
     penalties: _PerLevel = (1.0,)
 
     def __post_init__(self) -> None:
+        if self.policy is None:
+            tunes_belief = self.overpower_weight is not None or self.min_block_slots is not None
+            force_setattr(self, "policy", "belief" if tunes_belief else "throughput")
         if self.min_block_slots is not None and self.min_block_slots > self.block_slots:
             raise InputError(
                 f"access.min_block_slots must be at most access.block_slots ({self.block_slots}), "
@@ -47,6 +52,7 @@ class PowerSettings(Section, frozen=True):
     start_dbm: Dbm | None = None
     outage_budget: Annotated[float, Meta(gt=0, le=1, extra={"unit": "%"})] = 0.02
     require_aired: bool = False
+    trust_monitor: bool = False
 
     def __post_init__(self) -> None:
         if self.start_dbm is not None and self.start_dbm > self.max_dbm:

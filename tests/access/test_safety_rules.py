@@ -35,19 +35,22 @@ class Bench:
 
     def __init__(self, levels=1, report_slots=5, **sections):
         self._energies, model = primary(levels)
+        self._levels = levels
         self._report_slots = report_slots
         self._sent_mw = np.zeros(MOST_SLOTS)
-        self.engine = HostedEngine(config(learning={"online": False}, **sections), model)
+        self.engine = HostedEngine(
+            config(learning={"online": False}, power={"trust_monitor": levels == 1}, **sections), model
+        )
         self.baseline_db = 20.0
         self.coupling_per_mw = {None: 1000.0}
         self.bursts = []
 
-    def run(self, slots, report_model=None):
+    def run(self, slots, monitor=None):
         """Returns the new bursts. ``monitor(start, end)`` gives the reports on a span, as it ends."""
         before = len(self.bursts)
         for slot in range(self.engine.slot, self.engine.slot + slots):
             if slot and slot % self._report_slots == 0:
-                for report in (report_model or self.honest)(slot - self._report_slots, slot):
+                for report in (monitor or self.honest)(slot - self._report_slots, slot):
                     self.engine.feedback(report)
             if burst := self.engine.step(self._energies[slot]):
                 self.bursts.append(burst)
@@ -56,8 +59,9 @@ class Bench:
 
     def honest(self, start, end):
         mean_mw = self._sent_mw[start:end].mean()
+        baseline_db = self.baseline_db + 6 * (self._levels > 1 and start // 40 % 2)
         return [
-            Sinr(self.baseline_db - 10 * math.log10(1 + coupling * mean_mw), start, end - start, name)
+            Sinr(baseline_db - 10 * math.log10(1 + coupling * mean_mw), start, end - start, name)
             for name, coupling in self.coupling_per_mw.items()
         ]
 
@@ -68,14 +72,14 @@ class Bench:
         """Run until ``count`` reports that our bursts filled have read ``sinr_db``."""
         misses = []
 
-        def report_model(start, end):
+        def monitor(start, end):
             if self.sent_share(start, end) < 1:
                 return self.honest(start, end)
             misses.append(Sinr(sinr_db, start, end - start))
             return misses[-1:]
 
         while len(misses) < count:
-            self.run(1, report_model)
+            self.run(1, monitor)
 
     @property
     def powers_dbm(self):
@@ -140,7 +144,7 @@ def test_a_power_rises_at_most_4_db_above_what_was_tried():
 
 
 def test_three_unexplained_misses_cut_the_power():
-    power, airtime = PowerControl(config().power), TxHistory(guard_slots=0)
+    power, airtime = PowerControl(config().power, 0.002), TxHistory(guard_slots=0)
     power.set_levels(primary(2)[1], {})
     receiver = power.receiver(None)
     for level in (0, 1):
@@ -151,7 +155,7 @@ def test_three_unexplained_misses_cut_the_power():
         start, end = 4 * number, 4 * number + 4
         airtime.add(Burst(number, start, 4, 0, 1.0, START_DBM))
         report = Report(None, TARGET_DB - 6, start, end, airtime.during(start, end))
-        receiver.steer(report, level_unknown, airtime)
+        receiver.steer(report, level_unknown, airtime, is_confirmed=False)
         powers_dbm.append([power.power_dbm(level) - START_DBM for level in (0, 1)])
     assert powers_dbm == [[0, 0], [0, 0], [-6, -6]]
 
@@ -201,14 +205,14 @@ def test_silence_follows_a_cut_until_a_report_without_us():
 
 
 def test_a_look_is_forced_after_64_blind_slots():
-    bursts = settled().run(1000)
+    bursts = settled(access={"policy": "belief"}).run(1000)
     looks = [end_of(one) for one, following in pairwise(bursts) if following.start_slot > end_of(one)]
     # A burst decided just before the limit still runs its four slots.
     assert 60 < np.diff([bursts[0].start_slot, *looks, end_of(bursts[-1])]).max() <= 64 + 4 + 1
 
 
 def test_a_look_is_forced_after_a_miss():
-    bench = settled()
+    bench = settled(access={"policy": "belief"})
     while bench.sent_share(bench.engine.slot - 5, bench.engine.slot + 1) < 1 or bench.engine.slot % 10 != 1:
         bench.run(1)
     last = bench.bursts[-1]

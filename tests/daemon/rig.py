@@ -106,6 +106,8 @@ class Daemon:
             "zmq.feedback": self.peer.feedback_endpoint,
             "state.dir": self.state_dir,
             "learning.slots": 500,
+            # The peer reports a constant SINR.
+            "power.trust_monitor": True,
             # Room for a loaded machine's scheduling.
             "access.lead_slots": 5,
             **settings,

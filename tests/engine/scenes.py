@@ -10,6 +10,7 @@ ACKS_ALONE = ("reports.enabled=false", "power.require_sinr=false", "access.ack_m
 
 def run(*settings, slots=12_000, seed=0, learned=False, **options):
     """With the true model unless ``learned``, so that a test of access does not test the learner."""
+    settings = ["access.policy=belief", *settings]
     scenario, config = load_scenario(None, settings if learned else ["learning.online=false", *settings])
     model = None if learned else true_model(scenario)
     return simulate(scenario, config, seed=seed, slots=slots, model=model, **options)

@@ -97,7 +97,10 @@ def test_no_power_rises_on_a_burst_that_did_not_air_whole(case, baseline_sinr_db
 
 
 def test_no_power_rises_on_long_reports_of_doubtful_bursts():
-    doubtful, aired = (Bench((20, 26), 100).run(8000, *how) for how in (SHORT_OF_WHOLE["unsure"], (whole,)))
+    doubtful, aired = (
+        Bench((20, 26), 100, power={"trust_monitor": True}).run(8000, *how)
+        for how in (SHORT_OF_WHOLE["unsure"], (whole,))
+    )
     assert doubtful.powers_dbm[1] == START_DBM < aired.powers_dbm[1] - 10
 
 

@@ -120,7 +120,7 @@ def test_an_untimed_report_covers_the_time_since_the_one_before():
 
 
 def test_untimed_reports_are_enough():
-    engine, bursts = sdrshare.Engine(), []
+    engine, bursts = sdrshare.Engine(config(power={"trust_monitor": True})), []
     for slot, energy in enumerate(two_levels(6000)):
         if slot % 25 == 0:
             engine.feedback(Sinr(20.0))

@@ -105,10 +105,10 @@ def test_an_altered_log_is_found_out(tmp_path):
 
 def test_the_oldest_files_go_and_nothing_else_does(tmp_path):
     (tmp_path / "notes.jsonl").write_text("mine")
-    write_log(tmp_path, 6000, {"log": {"file_mb": 0.02, "total_mb": 0.4}})
+    write_log(tmp_path, 6000, {"log": {"file_mb": 0.02, "total_mb": 1.2}})
     files = sorted(tmp_path.glob("run-*"))
     assert not files[0].name.startswith("run-000001")
-    assert sum(file.stat().st_size for file in files[:-1]) <= 400_000
+    assert sum(file.stat().st_size for file in files[:-1]) <= 1_200_000
     assert (tmp_path / "notes.jsonl").read_text() == "mine"
     assert replay_log(tmp_path).mismatches == []
 

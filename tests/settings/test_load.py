@@ -38,7 +38,12 @@ def test_the_later_layer_wins(tmp_path):
     profile = saved(tmp_path, "[access]\nblock_slots = 2\nlead_slots = 2\nguard_slots = 2", "radio.toml")
     path = saved(tmp_path, "[access]\nlead_slots = 3\nguard_slots = 3")
     access = load_config(path, str(profile), ["access.guard_slots=9", "access.guard_slots=4"]).access
-    assert (access.policy, access.block_slots, access.lead_slots, access.guard_slots) == ("belief", 2, 3, 4)
+    assert (access.policy, access.block_slots, access.lead_slots, access.guard_slots) == (
+        "throughput",
+        2,
+        3,
+        4,
+    )
 
 
 def test_a_rule_between_keys_waits_for_the_last_layer(tmp_path):

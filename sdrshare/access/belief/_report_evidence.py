@@ -8,7 +8,7 @@ from sdrshare._jit import brief_kernel
 # Columns of ``links``. QUIET_DB is +inf for a level shown to be idle, and NaN for one not yet measured.
 BASELINE_SINR_DB, COUPLING, COUPLING_ERROR = 0, 1, 2
 _ANY_SINR_PER_DB = 1 / 30
-_WRONG_REPORT = 0.01
+_WRONG_REPORT = 0.001
 _MODEL_ERROR_DB = 0.3
 
 

@@ -10,5 +10,6 @@ if TYPE_CHECKING:
     from sdrshare.access.policy._policy import Policy
     from sdrshare.access.policy._strategy import Experience, Strategy, build_strategy, level_ids
     from sdrshare.access.policy._threshold_table import ThresholdTable, solve_threshold_table
+    from sdrshare.access.policy._throughput_policy import best_level
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdrshare._arrays import Floats
+from sdrshare.access._timing import Timing
 from sdrshare.access.belief import AckModel, Belief, Dynamics, build_dynamics
 from sdrshare.access.policy._belief_policy import BeliefPolicy
 from sdrshare.access.policy._paper_policies import PeriodicPolicy, ThresholdPolicy
 from sdrshare.access.policy._plan import Plan, solve_plan
 from sdrshare.access.policy._policy import Policy
 from sdrshare.access.policy._threshold_table import ThresholdTable, solve_threshold_table
+from sdrshare.access.policy._throughput_policy import ThroughputPolicy, solve_occupancy
+from sdrshare.access.power import PowerControl
 from sdrshare.model import Matrix, Model
 from sdrshare.settings import AccessSettings
 
@@ -38,10 +42,15 @@ class Strategy:
     dynamics: Dynamics
     idle: tuple[bool, ...]
     table: Plan | ThresholdTable | None
+    # For `throughput`, beside the plan that it falls back on.
+    occupancy: Floats | None
 
-    def make_policy(self, belief: Belief, settings: AccessSettings) -> Policy:
+    def make_policy(self, belief: Belief, power: PowerControl, settings: AccessSettings) -> Policy:
         if isinstance(self.table, Plan):
-            return BeliefPolicy(self.table, belief, settings)
+            policy = BeliefPolicy(self.table, belief, settings)
+            if self.occupancy is None:
+                return policy
+            return ThroughputPolicy(self.occupancy, policy, belief, power, Timing.of(settings))
         if isinstance(self.table, ThresholdTable):
             return ThresholdPolicy(self.model, self.table)
         return PeriodicPolicy(self.model, settings.block_slots)
@@ -58,7 +67,7 @@ def build_strategy(model: Model, experience: Experience, settings: AccessSetting
     if experience.passing is None or experience.ids != level_ids(model) or settings.ack_model == "paper":
         passing = AckModel(idle, learned=settings.ack_model == "physical").passing
     table: Plan | ThresholdTable | None = None
-    if settings.policy == "belief":
+    if settings.policy in ("belief", "throughput"):
         table = solve_plan(model, dynamics, idle, passing, settings)
     elif settings.policy == "threshold":
         table = solve_threshold_table(
@@ -69,4 +78,5 @@ def build_strategy(model: Model, experience: Experience, settings: AccessSetting
             penalties=settings.penalties,
             passing=None if settings.ack_model == "paper" else passing,
         )
-    return Strategy(model, experience, dynamics, idle, table)
+    occupancy = solve_occupancy(dynamics, Timing.of(settings)) if settings.policy == "throughput" else None
+    return Strategy(model, experience, dynamics, idle, table, occupancy)

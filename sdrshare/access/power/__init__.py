@@ -7,6 +7,6 @@ from sdrshare._lazy import lazy_exports
 if TYPE_CHECKING:
     from sdrshare.access.power._baseline import learn_baselines
     from sdrshare.access.power._power_control import MOST_RECEIVERS, PowerControl
-    from sdrshare.access.power._primary_link import Report
+    from sdrshare.access.power._report import Report
 else:
     __getattr__, __all__ = lazy_exports(__name__)

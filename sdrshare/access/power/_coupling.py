@@ -88,3 +88,5 @@ class CouplingFit(Checkpointed):
         weight = (slope * power_mw / (_RELATIVE_PER_DB * sigma_db * expected)) ** 2
         self._information = _MEMORY * self._information + weight
         self.per_mw += weight / self._information * ((read_loss - 1) / power_mw - self.per_mw)
+        # Weights fall as the coupling grows, and then old reports would hold the fit back.
+        self._information *= min(loss / self.loss(power_mw), 1.0) ** 2

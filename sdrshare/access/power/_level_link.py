@@ -19,7 +19,6 @@ _LEAST_RISE_DB, _RISE_PER_SLOT_DB = 1.0, 0.1
 _IDLE_RISE_PER_REPORT_DB = 3.0
 # Reports are late: never run further than this ahead of a power whose effect has been seen.
 _RISE_BEYOND_TESTED_DB = 4.0
-_LEAST_MARGIN_DB = 0.4
 _MIXED_MARGIN_DB = 1.0
 _FLOOR_BELOW_START_DB = 40.0
 _BASELINE_MEMORY_REPORTS = 20
@@ -32,6 +31,7 @@ _LEAST_SHOWN_SHARE_OF_DB = 0.75
 _HELD_BACK_SHARE = 0.5
 # Reports on doubtful bursts can hide harm, so the power sinks by this much after so many in a row.
 _DOUBTFUL_REPORTS, _DOUBTFUL_CUT_DB = 25, 3.0
+_FAR_DB = 3.0
 _RECENT_REPORTS = 9
 _IDLE_REPORTS_NEEDED = 3
 _MOST_ACTIVE_VOTES = 20
@@ -47,7 +47,9 @@ class LevelLink(Checkpointed):
     """A level's power rises in two places only: `_adjust_power`, and `on_idle_report` for an idle level."""
 
     power_dbm: float
-    coupling: CouplingFit
+    # Whether the baseline has come from long reports that were split among the levels.
+    is_inferred: bool = False
+    _own_coupling: CouplingFit
     # Positive: idle reports in a row. Negative: active reports, which idle ones must first outvote.
     idle_votes: int = 0
     baseline_sinr_db: float = math.nan
@@ -63,13 +65,31 @@ class LevelLink(Checkpointed):
     # Reports since the last that covered this level alone.
     mixed_run: int = 0
     doubtful_run: int = 0
+    # Whether the power is still far below what the fit allows.
+    is_climbing: bool = True
 
     def __init__(self, settings: PowerSettings, report_model: SinrReportModel, start_dbm: float) -> None:
         self._settings = settings
         self._report_model = report_model
         self.power_dbm = start_dbm
-        self.coupling = CouplingFit()
+        self._own_coupling = CouplingFit()
         self._recent_shares = deque([1.0], maxlen=_RECENT_REPORTS)
+
+    @property
+    def has_own_fit(self) -> bool:
+        """Where no report can correct the baseline, a coupling fitted to this level alone makes up for it."""
+        return self.is_inferred or max(self._recent_shares) < 1
+
+    @property
+    def coupling(self) -> CouplingFit:
+        """Shared by the levels where it can be: with its own, a level could drift into another's reports."""
+        return self._own_coupling if self.has_own_fit else self._report_model.coupling
+
+    @property
+    def prediction(self) -> tuple[float, float, float]:
+        """A row of the ``links`` that `report_likelihoods` takes."""
+        coupling = self.coupling
+        return math.inf if self.idle else self.baseline_sinr_db, coupling.per_mw, coupling.error_per_mw
 
     @property
     def idle(self) -> bool:
@@ -102,7 +122,6 @@ class LevelLink(Checkpointed):
         self.idle_votes = min(self.idle_votes + 1, _IDLE_REPORTS_NEEDED)
         if self.idle:
             self._baseline_reports = 0
-            self.coupling.forget()
         if self.idle and may_rise:
             risen_dbm = max(self.power_dbm + _IDLE_RISE_PER_REPORT_DB, self._idle_dbm)
             self.power_dbm = self._idle_dbm = min(risen_dbm, self._settings.max_dbm)
@@ -153,7 +172,24 @@ class LevelLink(Checkpointed):
     def reread_partial_reports(self) -> None:
         """The monitor averages in another way than assumed, so a fit from part-filled reports is wrong."""
         if max(self._recent_shares) < 1:
-            self.coupling.forget()
+            self._own_coupling.forget()
+
+    def correct_baseline(self, surplus_db: float) -> None:
+        """From a report under our bursts, whose level a look has confirmed. We are seldom silent."""
+        self.baseline_sinr_db += surplus_db / _BASELINE_MEMORY_REPORTS
+
+    def follow_coupling(self, tested_mw: float) -> None:
+        """Another level's report has moved the coupling."""
+        if self.measured and not self.idle and not self.has_own_fit:
+            self._adjust_power(tested_mw, _LEAST_RISE_DB, max(self._recent_shares), 0.0)
+
+    def surplus_db(self, sinr_db: float, power_mw: float, sent_share: float) -> float:
+        """By how much a report is better than the fit predicts; 0 where the fit predicts nothing yet."""
+        if not (self.measured and self.coupling.known):
+            return 0.0
+        return self.coupling.error_db(
+            self._report_model.averaging, self.shown_loss(sinr_db), power_mw, sent_share
+        )
 
     def overlooks_us(self, sinr_db: float, power_mw: float, sent_share: float) -> bool:
         """Whether a report is too good to be true: a monitor that samples may have met only our gaps."""
@@ -185,7 +221,9 @@ class LevelLink(Checkpointed):
             self._misses = 0
         elif self._on_miss(sinr_db, power_mw, sent_share, sigma_db) is Verdict.MUCH_WORSE:
             return Verdict.MUCH_WORSE
-        coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
+        self._own_coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
+        if sent_share == 1 and not self.is_inferred:
+            self._report_model.coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
         if mixed:
             self._adjust_power(power_mw, _LEAST_RISE_DB, sent_share, _MIXED_MARGIN_DB)
         else:
@@ -213,7 +251,8 @@ class LevelLink(Checkpointed):
         """Lower the power, and learn the coupling afresh."""
         floor_dbm = min(self._settings.first_dbm - _FLOOR_BELOW_START_DB, self.power_dbm)
         self.power_dbm = max(self.power_dbm - by_db, floor_dbm)
-        self.coupling.forget()
+        self._own_coupling.forget()
+        self._report_model.coupling.forget()
         self._misses = 0
 
     @property
@@ -222,7 +261,9 @@ class LevelLink(Checkpointed):
 
     def _on_miss(self, sinr_db: float, power_mw: float, sent_share: float, sigma_db: float) -> Verdict:
         """Cut for one large miss that the fit did not foresee, or for several small ones in a row."""
-        self._misses += 1
+        # The margin is set for some fades to miss the target, and the budget counts those.
+        usual_db = self._report_model.fading.spread_db if sent_share == 1 else 0.0
+        self._misses += sinr_db < self.limit_db(sent_share) - usual_db
         averaging, shown = self._report_model.averaging, self.shown_loss(sinr_db)
         error_db = self.coupling.error_db(averaging, shown, power_mw, sent_share)
         unforeseen = error_db < -_SURPRISE_DEVIATIONS * sigma_db or not self.coupling.known
@@ -250,9 +291,9 @@ class LevelLink(Checkpointed):
         A fall is taken at once. A rise is at most ``rise_db``, and ends at most 4 dB above ``tested_mw``.
         """
         room = self._most_loss - 1
-        if room <= 0:
+        if room <= 0 or not self.coupling.known:
             return
-        margin_db = _LEAST_MARGIN_DB + self._report_model.sigma_db
+        margin_db = self._report_model.margin_db + self._report_model.fading.shortfall_db
         room /= 10 ** ((margin_db + extra_margin_db) / 10)
         visible_room = self._visible_room(usual_share, margin_db) if usual_share < 1 else room
         is_hidden, room = visible_room < _HELD_BACK_SHARE * room, min(room, visible_room)
@@ -260,6 +301,7 @@ class LevelLink(Checkpointed):
         tested_dbm, tolerated_dbm = 10 * math.log10(tested_mw), 10 * math.log10(room / most_coupling)
         step_dbm = min(self.power_dbm + rise_db, max(tested_dbm + _RISE_BEYOND_TESTED_DB, self.power_dbm))
         self.is_held_back = is_hidden and tolerated_dbm < min(step_dbm, self._settings.max_dbm)
+        self.is_climbing = min(tolerated_dbm, self._settings.max_dbm) > step_dbm + _FAR_DB
         floor_dbm = self._settings.first_dbm - _FLOOR_BELOW_START_DB
         self.power_dbm = min(max(min(tolerated_dbm, step_dbm), floor_dbm), self._settings.max_dbm)
 

@@ -5,9 +5,11 @@ import math
 from sdrshare._checkpointed import Checkpointed
 
 _MEMORY_SLOTS = 5000
-# Slots of outage beyond the budget that make the policy e times as wary of overpower.
-_DEBT_PER_E_FOLD_SLOTS = 25.0
-_MOST_CREDIT_SLOTS = 25.0
+# The count is an estimate, and the loop swings, so it aims this far into the budget.
+_AIM = 0.9
+# At this budget a slot of outage starts at this price, and this much debt makes it e times dearer.
+_USUAL_BUDGET, _USUAL_PRICE_BITS, _USUAL_E_FOLD_SLOTS = 0.02, 15.0, 25.0
+_MOST_CREDIT_E_FOLDS = 1.0
 _SILENT_ABOVE_DEBT_SLOTS = 100.0
 
 
@@ -20,11 +22,13 @@ class OutageBudget(Checkpointed):
 
     def __init__(self, budget: float) -> None:
         self._budget = budget
+        self._e_fold_slots = _USUAL_E_FOLD_SLOTS * min(math.sqrt(budget / _USUAL_BUDGET), 1.0)
 
     def record(self, active_slots: int, missed_slots: float) -> None:
-        debt_slots = self._debt_slots + missed_slots - self._budget * active_slots
+        debt_slots = self._debt_slots + missed_slots - _AIM * self._budget * active_slots
         # Capped, so that one bad spell is not paid for without end.
-        self._debt_slots = min(max(debt_slots, -_MOST_CREDIT_SLOTS), 1.1 * _SILENT_ABOVE_DEBT_SLOTS)
+        least_slots = -_MOST_CREDIT_E_FOLDS * self._e_fold_slots
+        self._debt_slots = min(max(debt_slots, least_slots), 1.1 * _SILENT_ABOVE_DEBT_SLOTS)
         kept = _MEMORY_SLOTS / (_MEMORY_SLOTS + active_slots)
         self._active_slots = kept * (self._active_slots + active_slots)
         self._missed_slots = kept * (self._missed_slots + missed_slots)
@@ -34,10 +38,19 @@ class OutageBudget(Checkpointed):
         return self._missed_slots / self._active_slots if self._active_slots else 0.0
 
     @property
+    def is_exceeded(self) -> bool:
+        """By more than the loop's usual swings."""
+        return self.outage > self._budget and self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS * 3 / 4
+
+    @property
+    def price_bits(self) -> float:
+        """The rate, in bit/s/Hz for a slot, that we give up to spare the primary one slot of outage."""
+        first_bits = _USUAL_PRICE_BITS * (_USUAL_BUDGET / self._budget) ** 1.3
+        return float(first_bits) * math.exp(self._debt_slots / self._e_fold_slots)
+
+    @property
     def overpower_cost_factor(self) -> float:
-        """exp(debt / 25 slots); 1 with no debt, infinite above 100."""
-        if self._debt_slots <= 0:
-            return 1.0
+        """How much dearer the debt has made overpower: 1 with no debt, and infinite above 100 slots."""
         if self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS:
             return math.inf
-        return math.exp(self._debt_slots / _DEBT_PER_E_FOLD_SLOTS)
+        return math.exp(max(self._debt_slots, 0.0) / self._e_fold_slots)

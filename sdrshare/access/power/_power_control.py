@@ -1,14 +1,18 @@
 """Our power for each level: the least that any primary receiver tolerates."""
 
+import math
 from collections.abc import Mapping
 
+import numpy as np
+
+from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
-from sdrshare.access.power._level_link import LevelLink
-from sdrshare.access.power._primary_link import PrimaryLinkControl, Report
+from sdrshare.access.power._primary_link import PrimaryLinkControl
 from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
 
 MOST_RECEIVERS = 32
+_NOTABLE_DOUBT_NATS = 2.0
 _RESUME_BELOW_DB = 10.0
 # One wrong report must not turn the ranking of the levels round.
 _ACTIVE_VOTES_TO_RERANK = 3
@@ -18,7 +22,8 @@ class PowerControl(Checkpointed):
     receivers: dict[str | None, PrimaryLinkControl]
     _start_dbm: dict[int, float]
 
-    def __init__(self, settings: PowerSettings) -> None:
+    def __init__(self, settings: PowerSettings, slot_s: float) -> None:
+        self._slot_s = slot_s
         self._settings = settings
         self.receivers = {}
         self._model: Model | None = None
@@ -26,7 +31,7 @@ class PowerControl(Checkpointed):
 
     def receiver(self, name: str | None) -> PrimaryLinkControl:
         if name not in self.receivers:
-            self.receivers[name] = PrimaryLinkControl(self._settings)
+            self.receivers[name] = PrimaryLinkControl(self._settings, self._slot_s)
             if self._model is not None:
                 self.receivers[name].set_levels(self._model, self._start_dbm)
         return self.receivers[name]
@@ -55,9 +60,6 @@ class PowerControl(Checkpointed):
             for receiver in self.receivers.values():
                 receiver.fall_back_to({level_id: power_dbm})
 
-    def shows_no_harm(self, report: Report) -> bool:
-        return report.sinr_db is None or report.sinr_db >= self._settings.target_sinr_db
-
     def forget_levels(self) -> None:
         self._model = None
         for receiver in self.receivers.values():
@@ -69,15 +71,18 @@ class PowerControl(Checkpointed):
             return self._unreported_dbm(level, self._settings.first_dbm)
         lowest_dbm = self._settings.max_dbm
         for receiver in self.receivers.values():
-            power_dbm = self._tolerated_dbm(level, receiver.links[level])
+            power_dbm = self._tolerated_dbm(level, receiver)
             if power_dbm is None:
                 return None
             lowest_dbm = min(lowest_dbm, power_dbm)
         return lowest_dbm
 
-    def _tolerated_dbm(self, level: int, link: LevelLink) -> float | None:
+    def _tolerated_dbm(self, level: int, receiver: PrimaryLinkControl) -> float | None:
+        link = receiver.links[level]
+        if link.idle and level == 0 and not (self._settings.require_sinr or receiver.check.is_trusted):
+            return self._settings.max_dbm  # on the operator's word
         if link.idle or link.has_room:
-            return link.power_dbm
+            return receiver.tolerated_dbm(level)
         if link.measured or link.idle_votes < 0:
             return None
         return self._unreported_dbm(level, link.power_dbm)
@@ -86,6 +91,36 @@ class PowerControl(Checkpointed):
         if self._settings.require_sinr:
             return None
         return self._settings.max_dbm if level == 0 else start_dbm
+
+    def limits(self) -> Floats:
+        """(K, 3) in dB: each level's power, the power that would just meet the target, and its spread."""
+        rows = []
+        for level in range(len(self._start_dbm)):
+            power_dbm = self.power_dbm(level)
+            if power_dbm is None:
+                rows.append((-math.inf, -math.inf, 1.0))
+            else:
+                margin_db, spread_db = min(each.limit(level) for each in self.receivers.values())
+                rows.append((power_dbm, power_dbm + margin_db, spread_db))
+        return np.array(rows)
+
+    @property
+    def shows_the_level(self) -> bool:
+        """Whether the reports can stand in for looks."""
+        receivers = self.receivers.values()
+        return bool(receivers) and all(each.shows_the_level for each in receivers)
+
+    @property
+    def trusts_every_monitor(self) -> bool:
+        return all(each.check.is_trusted for each in self.receivers.values())
+
+    @property
+    def doubts_a_monitor(self) -> bool:
+        return any(each.check.doubt_nats > _NOTABLE_DOUBT_NATS for each in self.receivers.values())
+
+    @property
+    def price_bits(self) -> float:
+        return max(each.budget.price_bits for each in self.receivers.values())
 
     def misses_target_without_us(self, level: int) -> bool:
         links = [receiver.links[level] for receiver in self.receivers.values()]

@@ -3,39 +3,29 @@
 import math
 from collections.abc import Mapping
 
-import msgspec
 import numpy as np
 
 from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
 from sdrshare.access._tx_history import Exposure, TxHistory
-from sdrshare.access.belief import Belief, Occupancy, report_likelihoods
+from sdrshare.access.belief import EXACT_AGES, Belief, report_likelihoods
+from sdrshare.access.power._harm_count import CERTAIN, HarmCount
 from sdrshare.access.power._level_link import LevelLink, Verdict
+from sdrshare.access.power._monitor_check import MonitorCheck
 from sdrshare.access.power._outage import OutageBudget
+from sdrshare.access.power._report import Report
+from sdrshare.access.power._report_clock import ReportClock
 from sdrshare.access.power._report_model import SinrReportModel
 from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
 
-_CERTAIN, _BEYOND_DOUBT = 0.9, 0.99
+_LEAST_SPREAD_DB = 0.1
 # A report that mixes levels is used only where no better ones come.
 _MIXED_REPORTS_PATIENCE = 8
+_ALIKE_POWERS = 0.8
 _UNEXPLAINED_MISSES = 3
+_SURPRISE_SIGMAS = 4.0
 _LARGEST_BLIND_CUT_DB = 10.0
-
-
-class Report(msgspec.Struct, frozen=True):
-    """A SINR report placed in time, with what we sent meanwhile."""
-
-    receiver: str | None
-    sinr_db: float | None
-    start_slot: int
-    end_slot: int
-    exposure: Exposure
-
-    @property
-    def sent_share(self) -> float:
-        """The most of its slots in which we can have been on the air."""
-        return (self.exposure.sent_slots - self.exposure.missing_slots) / (self.end_slot - self.start_slot)
 
 
 class PrimaryLinkControl(Checkpointed):
@@ -43,20 +33,40 @@ class PrimaryLinkControl(Checkpointed):
 
     links: list[LevelLink]
     budget: OutageBudget
+    check: MonitorCheck
+    # Whether the latest report was timed, and short enough to tell the level.
+    has_short_reports: bool = False
     last_sinr_db: float | None = None
     _report_model: SinrReportModel
-    _link_table: Floats
+    _clock: ReportClock
+    _harm: HarmCount
+    _was_trusted: bool = False
     _unexplained_misses: int = 0
+    _missed_share: float = 0.0
 
-    def __init__(self, settings: PowerSettings) -> None:
+    def __init__(self, settings: PowerSettings, slot_s: float) -> None:
         self._settings = settings
         self._report_model = SinrReportModel()
         self.budget = OutageBudget(settings.outage_budget)
+        self.check = MonitorCheck(settings.trust_monitor)
+        self._clock = ReportClock(slot_s)
+        self._harm = HarmCount(settings, self._report_model)
         self.links = []
         self._ids: list[int] = []
         self._above_lowest = np.zeros(0)
         self._mean_dwell_slots = 0.0
-        self._link_table = np.zeros((0, 3))
+
+    @property
+    def faults(self) -> list[str]:
+        return [fault for fault in (self._clock.fault, self.check.fault) if fault]
+
+    @property
+    def shows_the_level(self) -> bool:
+        """Until our power nears its limit, a weaker level cannot be told from a stronger coupling."""
+        active = [link for link in self.links if not link.idle]
+        return (
+            self.has_short_reports and self.check.is_trusted and not all(link.is_climbing for link in active)
+        )
 
     def set_levels(self, model: Model, start_dbm: Mapping[int, float]) -> None:
         """Levels that keep their ids keep their links."""
@@ -68,38 +78,58 @@ class PrimaryLinkControl(Checkpointed):
         ]
         self._above_lowest = np.array([level.power - model.levels[0].power for level in model.levels])
         self._mean_dwell_slots = sum(level.share * level.dwell_slots for level in model.levels)
-        self._link_table = np.empty((len(self.links), 3))
-        self._tabulate_all()
 
     def forget_levels(self) -> None:
-        self._ids, self.links, self._link_table = [], [], np.zeros((0, 3))
+        self._ids, self.links = [], []
 
     def fall_back_to(self, powers_dbm: Mapping[int, float]) -> None:
         self._report_model.forget_channel()
         for id_, link in zip(self._ids, self.links, strict=True):
             if id_ in powers_dbm:
                 link.fall_back_to(powers_dbm[id_])
-        self._tabulate_all()
 
     def start_with_baseline(self, level: int, sinr_db: float, reports: int) -> None:
         self.links[level].start_with_baseline(sinr_db, reports)
-        self._tabulate(level)
+
+    def tolerated_dbm(self, level: int) -> float:
+        """For a level that is idle or has room."""
+        link = self.links[level]
+        if not self.check.is_trusted:
+            return min(link.power_dbm, self._settings.first_dbm)
+        if link.idle and any(each.idle for each in self.links[:level]):  # at most one level is idle
+            return min(
+                (each.power_dbm for each in self.links if each.has_room), default=self._settings.first_dbm
+            )
+        return link.power_dbm
+
+    def limit(self, level: int) -> tuple[float, float]:
+        """The margin in dB from a level's power up to that which just meets the target, and its spread."""
+        if self.links[level].idle:
+            return math.inf, 1.0
+        return self._report_model.margin_db, max(self._report_model.fading.spread_db, _LEAST_SPREAD_DB)
 
     def is_miss(self, report: Report) -> bool:
         """Whether we were sending and the SINR was below target by more than noise explains."""
         limit_db = self._settings.target_sinr_db - 2 * self._report_model.sigma_db
         return report.sinr_db is not None and report.sinr_db < limit_db and report.exposure.sent_slots > 0
 
-    def note(self, report: Report) -> None:
-        """The bookkeeping that need not wait until the level is known."""
+    def note(self, report: Report, age_slots: int | None) -> None:
+        """The bookkeeping that need not wait until the level is known. An untimed report has no age."""
         self.last_sinr_db = report.sinr_db
+        slots = report.end_slot - report.start_slot
+        self.has_short_reports = age_slots is not None and slots <= min(
+            EXACT_AGES, self._mean_dwell_slots / 3
+        )
+        if age_slots is not None:
+            self._clock.note(age_slots)
+        self.check.note_value(report.sinr_db)
         if report.sinr_db is not None:
             self.budget.record(report.end_slot - report.start_slot, 0)
 
     def likelihoods(self, report: Report, level_posterior: Floats) -> Floats:
         exposure, rows = report.exposure, np.empty((4, len(level_posterior)))
         report_likelihoods(
-            self._link_table,
+            np.array([link.prediction for link in self.links]),
             level_posterior,
             math.nan if report.sinr_db is None else report.sinr_db,
             self._report_model.sigma_db,
@@ -110,53 +140,47 @@ class PrimaryLinkControl(Checkpointed):
         )
         return rows[:2]
 
-    def steer(self, report: Report, belief: Belief, tx_history: TxHistory) -> None:
-        """Pass a report to the link of the level that the smoothed posterior puts it at."""
+    def steer(self, report: Report, belief: Belief, tx_history: TxHistory, is_confirmed: bool) -> None:
+        """Pass a report to the link of the level that the smoothed posterior puts it at.
+
+        ``is_confirmed``: a slot close to it was sensed, so that level does not rest on reports alone.
+        """
         occupancy = belief.occupancy(report.start_slot, report.end_slot)
         if report.exposure.sent_slots:
-            if harmed_slots := self._harmed_slots(report, occupancy, belief, tx_history):
+            if harmed_slots := self._harm.harmed_slots(
+                report, occupancy, self._ids, self.links, belief, tx_history
+            ):
                 self.budget.record(0, harmed_slots)
-            if not (self.is_miss(report) or report.exposure.is_doubtful):
+            # A report that our bursts filled less than the last miss may only be hiding the next.
+            is_as_full = report.sent_share >= self._missed_share and not report.exposure.is_doubtful
+            if is_as_full and not self.is_miss(report):
                 self._unexplained_misses = 0
-        if occupancy is None or occupancy.certainty < _CERTAIN:
+        self._report_model.fading_margin_db = self._report_model.fading.margin_db(self.budget.price_bits)
+        if self._was_trusted and not self.check.is_trusted:
+            self.fall_back_to(dict.fromkeys(self._ids, self._settings.first_dbm))
+        self._was_trusted = self.check.is_trusted
+        if occupancy is None or occupancy.certainty < CERTAIN:
             self._count_unexplained(report)
             if occupancy is not None and report.sinr_db is not None:
                 self._steer_mixed(report, report.sinr_db, occupancy.shares, tx_history)
             return
         link = self.links[occupancy.level]
         link.mixed_run = 0
+        self.check.compare(self._above_lowest[occupancy.level], report.sinr_db)
         if report.sinr_db is None:
             has_aired = report.exposure.sent_slots > 0 and not report.exposure.is_doubtful
-            link.on_idle_report(may_rise=has_aired or not tx_history.needs_proof)
+            link.on_idle_report(may_rise=self.check.is_trusted and (has_aired or not tx_history.needs_proof))
         else:
             link.on_active_report()
-            if report.exposure.levels <= {self._ids[occupancy.level]}:
+            exposure = report.exposure
+            # Bursts at a weaker level's power show the coupling as well as this level's own do.
+            is_hedged = _ALIKE_POWERS * exposure.peak_mw <= exposure.least_mw <= 10 ** (link.power_dbm / 10)
+            if exposure.levels <= {self._ids[occupancy.level]} or is_hedged:
                 self._steer_one(link, report, report.sinr_db)
+                if is_confirmed and report.sent_share == 1 and not exposure.is_doubtful:
+                    link.correct_baseline(link.surplus_db(report.sinr_db, exposure.mean_mw, 1.0))
             else:  # we had the level wrong, which says nothing about either level's power
                 self._count_unexplained(report)
-        self._tabulate(occupancy.level)
-
-    def _harmed_slots(
-        self, report: Report, occupancy: Occupancy | None, belief: Belief, tx_history: TxHistory
-    ) -> float:
-        """Slots of outage. Around a change of level an average misleads, so the posterior gives the count."""
-        sent_slots, missed = report.exposure.sent_slots - report.exposure.missing_slots, self.is_miss(report)
-        if occupancy is None or report.sinr_db is None:
-            return sent_slots * missed
-        level = occupancy.level
-        if occupancy.certainty >= _CERTAIN and report.exposure.levels == {self._ids[level]}:
-            limit_db = self.links[level].limit_db(report.sent_share) - 2 * self._report_model.sigma_db
-            if report.sinr_db < limit_db:
-                return sent_slots
-            if occupancy.certainty >= _BEYOND_DOUBT:
-                return 0
-        expected_slots = 0.0
-        for start_slot, end_slot, power_mw in tx_history.spans(report.start_slot, report.end_slot):
-            if during_burst := belief.occupancy(start_slot, end_slot):
-                for link, share in zip(self.links, during_burst.shares.tolist(), strict=True):
-                    if share > 1 - _BEYOND_DOUBT and link.is_harmed_by(power_mw):
-                        expected_slots += share * (end_slot - start_slot)
-        return max(expected_slots, missed)
 
     def _steer_one(self, link: LevelLink, report: Report, sinr_db: float) -> None:
         exposure, before_dbm = report.exposure, link.power_dbm
@@ -174,12 +198,22 @@ class PrimaryLinkControl(Checkpointed):
             return link.on_doubtful_report(sinr_db, power_mw, sent_share)
         link.doubtful_run = 0
         if link.measured:
+            surprise_db = _SURPRISE_SIGMAS * self._report_model.sigma_db
+            if len(self.links) == 1:
+                self.check.note_answer(sinr_db < link.baseline_sinr_db - surprise_db)
+            if sent_share == 1:
+                self.check.note_too_good(link.surplus_db(sinr_db, power_mw, sent_share) > surprise_db)
             if link.overlooks_us(sinr_db, power_mw, sent_share):
                 return Verdict.AS_EXPECTED
             self._learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
         if not (link.is_as_full_as_any(sent_share) or self.is_miss(report)):
             return Verdict.AS_EXPECTED
-        return link.on_burst_report(sinr_db, power_mw, sent_share, slots)
+        verdict = link.on_burst_report(sinr_db, power_mw, sent_share, slots)
+        if link.coupling.known and not link.has_own_fit:
+            for other in self.links:
+                if other is not link:
+                    other.follow_coupling(power_mw)
+        return verdict
 
     def _learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
         before = self._report_model.averaging
@@ -198,6 +232,8 @@ class PrimaryLinkControl(Checkpointed):
         active_share = 1 - shares[0]
         if active_share < 0.5 or slots < self._mean_dwell_slots / 2:
             return
+        mean_energy = shares @ self._above_lowest / active_share
+        self.check.compare(mean_energy, sinr_db)
         for link, share in zip(self.links, shares, strict=True):
             link.mixed_run += int(share > 0.1)
         starved = [
@@ -210,18 +246,19 @@ class PrimaryLinkControl(Checkpointed):
         exposure = tx_history.during(report.start_slot, report.end_slot, leave_out_level=self._ids[0])
         sent_share = min(exposure.sent_slots / (slots * active_share), 1.0)
         power_mw = exposure.mean_mw * slots / max(exposure.sent_slots, 1)
-        mean_energy = shares @ self._above_lowest / active_share
         for k in starved:
             link = self.links[k]
+            link.is_inferred = True
             level_sinr_db = sinr_db + 10 * math.log10(max(self._above_lowest[k] / mean_energy, 1e-9))
-            if sent_share == 0 or not link.measured:  # if we were sending, this errs low
+            if sent_share == 0:
                 link.on_baseline_report(level_sinr_db)
+            elif not link.measured:  # only a lower bound, and a baseline that is too low hides our share
+                link.on_baseline_report(float(np.fmax(level_sinr_db, link.baseline_sinr_db)))
             elif exposure.is_doubtful:
                 link.on_doubtful_report(level_sinr_db, power_mw, sent_share)
             else:
                 link.doubtful_run = 0
                 link.on_burst_report(level_sinr_db, power_mw, sent_share, slots, mixed=True)
-            self._tabulate(k)
 
     def _count_unexplained(self, report: Report) -> None:
         """Misses that no mistake about the level would explain lower every power, if they come in a row."""
@@ -230,7 +267,7 @@ class PrimaryLinkControl(Checkpointed):
         expected_db = [link.expected_sinr_db(report.exposure.peak_mw) for link in self.links if link.measured]
         shortfall_db = min([*expected_db, self._settings.target_sinr_db]) - report.sinr_db
         if shortfall_db > 3 * self._report_model.sigma_db and not self._sent_as_idle(report.exposure):
-            self._unexplained_misses += 1
+            self._unexplained_misses, self._missed_share = self._unexplained_misses + 1, report.sent_share
             if self._unexplained_misses >= _UNEXPLAINED_MISSES:
                 self._unexplained_misses = 0
                 self._cut_active(min(shortfall_db, _LARGEST_BLIND_CUT_DB))
@@ -245,13 +282,3 @@ class PrimaryLinkControl(Checkpointed):
         for link in self.links:
             if link is not spare and not link.idle:
                 link.cut(by_db)
-        self._tabulate_all()
-
-    def _tabulate_all(self) -> None:
-        for k in range(len(self.links)):
-            self._tabulate(k)
-
-    def _tabulate(self, k: int) -> None:
-        link = self.links[k]
-        baseline_sinr_db = math.inf if link.idle else link.baseline_sinr_db
-        self._link_table[k] = baseline_sinr_db, link.coupling.per_mw, link.coupling.error_per_mw

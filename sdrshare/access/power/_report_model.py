@@ -4,7 +4,9 @@ import math
 
 from sdrshare._checkpointed import Checkpointed
 from sdrshare.access.power._coupling import Averaging, CouplingFit
+from sdrshare.access.power._fading import Fading
 
+_LEAST_MARGIN_DB = 0.2
 # In nats behind the averaging that predicts best. The cap lets a wrong verdict be overturned soon.
 _REFUTED_NATS, _MOST_NATS = 8.0, 16.0
 _MOST_NATS_PER_REPORT = 4.5
@@ -19,15 +21,27 @@ class SinrReportModel(Checkpointed):
 
     sigma_db: float = 0.7
     averaging: Averaging = Averaging.LINEAR
+    coupling: CouplingFit
+    fading: Fading
+    # What the fading and the present price of outage call for.
+    fading_margin_db: float = 0.0
     _errors: int = 0
     _fits: dict[Averaging, CouplingFit]
     _behind_nats: list[float]
 
     def __init__(self) -> None:
+        self.coupling = CouplingFit()
+        self.fading = Fading()
         self._fits = {averaging: CouplingFit() for averaging in Averaging}
         self._behind_nats = [0.0] * len(Averaging)
 
+    @property
+    def margin_db(self) -> float:
+        """How far under the power that would just meet the target we stay."""
+        return max(_LEAST_MARGIN_DB + self.sigma_db, self.fading_margin_db)
+
     def learn_noise(self, error_db: float) -> None:
+        self.fading.learn(error_db)
         self._errors += 1
         weight = max(1 / (self._errors + 3), 0.02)
         squared = min(error_db**2, (3 * self.sigma_db) ** 2)

@@ -69,6 +69,7 @@ def _gauges(status: StatusEvent) -> Iterator[Metric]:
         "sinr_db": ("The primary receiver's last reported SINR.", status.sinr_db),
         "target_sinr_db": ("The SINR that the primary receiver must keep.", status.target_sinr_db),
         "outage_ratio": ("Recent share of its active time that we pushed it below that.", status.outage),
+        "outage_budget_used_ratio": ("That share over power.outage_budget.", status.budget_used),
         "ack_ratio": ("Recent share of ACKs that were positive.", status.ack_rate),
         "lead_slots": ("Slots between a decision and its burst.", status.lead_slots),
         "warnings": ("Number of warnings in the status.", len(status.warnings)),

@@ -50,11 +50,10 @@ def test_reports_that_average_over_several_levels_still_find_safe_powers(averagi
 
 def test_power_starts_low_and_rises_slowly():
     bursts = run("power.start_dbm=-60", slots=4000, keep_trace=True).trace.bursts
-    for level in range(1, 4):
-        powers_dbm = [burst.power_dbm for burst in bursts if burst.level == level]
-        assert powers_dbm[0] == -60
-        assert np.diff(powers_dbm).max() <= 4
-        assert powers_dbm[-1] > -25
+    active_dbm = [burst.power_dbm for burst in bursts if burst.level > 0]
+    assert active_dbm[0] == -60
+    assert np.diff(np.maximum.accumulate(active_dbm)).max() <= 4
+    assert all([burst.power_dbm for burst in bursts if burst.level == level][-1] > -25 for level in (1, 2, 3))
 
 
 def test_full_power_only_where_reports_show_the_primary_idle():

@@ -1,0 +1,100 @@
+"""Send nearly all the time, at the power that gives the most expected rate less a price for the harm."""
+
+import math
+
+import numpy as np
+
+from sdrshare._arrays import Floats
+from sdrshare._checkpointed import Checkpointed
+from sdrshare._jit import brief_kernel
+from sdrshare._messages import Burst
+from sdrshare.access._timing import Timing
+from sdrshare.access.belief import Belief, Dynamics
+from sdrshare.access.policy._belief_policy import BeliefPolicy
+from sdrshare.access.policy._policy import Choice
+from sdrshare.access.power import PowerControl
+
+# Our own link is not measured. This, its rate at the weakest power, matters only against silence.
+_LEAST_BITS = 8.0
+# The limits only choose among the levels. A burst's own power is always the current one.
+_LIMITS_KEPT_SLOTS = 10
+_BITS_PER_DB = math.log2(10) / 10
+
+
+def solve_occupancy(dynamics: Dynamics, timing: Timing) -> Floats:
+    """(K, K * A): for each state now, the expected share of the next burst's slots at each level."""
+    count = len(dynamics.prior)
+    shares = np.zeros((count, *dynamics.prior.shape))
+    for _ in range(timing.block_slots):
+        shares = dynamics.expected_next(np.eye(count)[:, :, np.newaxis] / timing.block_slots + shares)
+    for _ in range(timing.lead_slots):
+        shares = dynamics.expected_next(shares)
+    return shares.reshape(count, -1)
+
+
+class ThroughputPolicy(Checkpointed):
+    """It follows the level from the SINR reports. While those cannot be used, ``fallback`` decides."""
+
+    _fallback: BeliefPolicy
+    _looked_slot: int = 0
+    _resume_slot: int = 0
+    _limits: Floats
+    _limits_until_slot: int = 0
+
+    def __init__(
+        self, occupancy: Floats, fallback: BeliefPolicy, belief: Belief, power: PowerControl, timing: Timing
+    ) -> None:
+        self._occupancy = occupancy
+        self._fallback = fallback
+        self._belief = belief
+        self._power = power
+        self._timing = timing
+        self._limits = np.zeros((0, 3))
+
+    def sensed(self, slot: int, energy: float) -> None:
+        self._fallback.sensed(slot, energy)
+        self._looked_slot = max(self._looked_slot, slot)
+
+    def acknowledged(self, burst: Burst, ok: bool) -> None:
+        """The belief has it already."""
+
+    def decide(self, slot: int, last_burst_end: int, overpower_cost_factor: float) -> Choice | None:
+        power, timing = self._power, self._timing
+        if not power.shows_the_level:
+            return self._fallback.decide(slot, last_burst_end, overpower_cost_factor)
+        start_slot = slot + 1 + timing.lead_slots
+        look_every_slots = timing.look_every_slots / (4 if power.doubts_a_monitor else 1)
+        if start_slot - self._looked_slot >= look_every_slots:
+            self._looked_slot, self._resume_slot = start_slot, last_burst_end + timing.peek_slots
+        if start_slot < self._resume_slot or math.isinf(overpower_cost_factor):
+            return None
+        shares = self._occupancy @ self._belief.at(slot).ravel()
+        if slot >= self._limits_until_slot:
+            self._limits, self._limits_until_slot = power.limits(), slot + _LIMITS_KEPT_SLOTS
+        level = best_level(shares, self._limits, power.price_bits)
+        return None if level < 0 else Choice(level, timing.block_slots)
+
+
+@brief_kernel()
+def best_level(shares: Floats, limits: Floats, price_bits: float) -> int:
+    """The level i whose power maximises log2(P_i) - price · Σ_k shares[k] · Φ((P_i - limit_k) / σ_k), in dB.
+
+    ``limits`` is (K, 3): P, the power at which the SINR would be at its target, and σ. -1 is silence.
+    """
+    weakest_dbm, likeliest = np.inf, 0
+    for i in range(len(shares)):
+        likeliest = i if shares[i] > shares[likeliest] else likeliest
+        if limits[i, 0] > -np.inf:
+            weakest_dbm = min(weakest_dbm, limits[i, 0])
+    best, best_value = -1, 0.0
+    for i in range(len(shares)):
+        if not -np.inf < limits[i, 0] <= limits[likeliest, 0]:
+            continue
+        # Among equal powers, the likeliest level's: its reports are the ones that can raise it.
+        value = _LEAST_BITS + _BITS_PER_DB * (limits[i, 0] - weakest_dbm) + 1e-3 * shares[i]
+        for k in range(len(shares)):
+            harm = 0.5 * math.erfc((limits[k, 1] - limits[i, 0]) / (limits[k, 2] * math.sqrt(2.0)))
+            value -= price_bits * shares[k] * harm
+        if value > best_value:
+            best, best_value = i, value
+    return best
