@@ -64,6 +64,7 @@ nav:
       - Access: access.md
       - Belief: belief.md
       - Power control: power.md
+      - Checking the monitor: monitor.md
       - The paper: method.md
   - Check the results:
       - Experiments: experiments.md
