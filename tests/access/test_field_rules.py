@@ -8,6 +8,7 @@ import pytest
 
 from sdrshare import Sinr
 from sdrshare.access import best_level
+from sdrshare.access.power._report_model import SinrReportModel
 from sdrshare.engine import HostedEngine
 from sdrshare.sim import load_scenario, simulate, true_model
 from tests.access.test_safety_rules import START_DBM, Bench, no_reports, primary
@@ -106,7 +107,20 @@ def test_the_age_of_reports_shows_a_bad_clock(ages_slots, fault):
     assert [name for name in ("late", "drifting") if counters[f"monitor_{name}"]] == [fault] * bool(fault)
 
 
-def test_fading_widens_the_margin_and_keeps_the_budget():
+def test_the_margin_covers_the_fades_that_the_price_calls_for():
+    fades_db = 2 * math.sqrt(2) * np.sin(np.arange(2000) / 8)  # slow, with a spread of 2 dB
+    model = SinrReportModel()
+    for error_db in fades_db:
+        model.learn_noise(error_db)
+    margins_db = []
+    for price_bits in (15, 150):
+        model.fading_margin_db = model.fading.margin_db(price_bits)
+        margins_db.append(model.margin_db)
+    # 15 · φ(M / 2) / 2 = 0.33 at M = 4.2 dB, and at ten times the price M = 6.0 dB.
+    assert margins_db == pytest.approx([4.2, 6.0], abs=0.2)
+
+
+def test_fading_links_keep_the_budget():
     scores = field(*RICE, slots=20_000).scores
     assert scores.outage <= 1.25 * BUDGET
     assert scores.rate > 0.68
