@@ -12,13 +12,12 @@ from sdrshare.access._timing import Timing
 from sdrshare.access.belief import Belief, Dynamics
 from sdrshare.access.policy._belief_policy import BeliefPolicy
 from sdrshare.access.policy._policy import Choice
-from sdrshare.access.power import PowerControl
+from sdrshare.access.power import BITS_PER_DB, PowerControl
 
 # Our own link is not measured. This, its rate at the weakest power, matters only against silence.
 _LEAST_BITS = 8.0
 # The limits only choose among the levels. A burst's own power is always the current one.
 _LIMITS_KEPT_SLOTS = 10
-_BITS_PER_DB = math.log2(10) / 10
 
 
 def solve_occupancy(dynamics: Dynamics, timing: Timing) -> Floats:
@@ -91,7 +90,7 @@ def best_level(shares: Floats, limits: Floats, price_bits: float) -> int:
         if not -np.inf < limits[i, 0] <= limits[likeliest, 0]:
             continue
         # Among equal powers, the likeliest level's: its reports are the ones that can raise it.
-        value = _LEAST_BITS + _BITS_PER_DB * (limits[i, 0] - weakest_dbm) + 1e-3 * shares[i]
+        value = _LEAST_BITS + BITS_PER_DB * (limits[i, 0] - weakest_dbm) + 1e-3 * shares[i]
         for k in range(len(shares)):
             harm = 0.5 * math.erfc((limits[k, 1] - limits[i, 0]) / (limits[k, 2] * math.sqrt(2.0)))
             value -= price_bits * shares[k] * harm

@@ -6,6 +6,7 @@ from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from sdrshare.access.power._baseline import learn_baselines
+    from sdrshare.access.power._fading import BITS_PER_DB
     from sdrshare.access.power._power_control import MOST_RECEIVERS, PowerControl
     from sdrshare.access.power._report import Report
 else:

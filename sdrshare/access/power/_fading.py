@@ -12,7 +12,7 @@ _FIT_ERROR_DB = 0.35
 # A report's average hides part of fast fading: this much of D where a fade lasts about a report, and the
 # second where fades are shorter, so that successive errors are unrelated and D reaches V.
 _HIDDEN_SHARES, _AT_D_OVER_V = (0.3, 2.5), (0.85, 1.0)
-_BITS_PER_DB = math.log2(10) / 10
+BITS_PER_DB = math.log2(10) / 10
 
 
 class Fading(Checkpointed):
@@ -52,7 +52,7 @@ class Fading(Checkpointed):
 
     def margin_db(self, price_bits: float) -> float:
         """Where a dB more would cost as much rate as it saves in outage: price · φ(M/σ) / σ = 0.33."""
-        ratio = price_bits / (_BITS_PER_DB * self.spread_db * math.sqrt(2 * math.pi))
+        ratio = price_bits / (BITS_PER_DB * self.spread_db * math.sqrt(2 * math.pi))
         return self.spread_db * math.sqrt(2 * math.log(max(ratio, 1.0)))
 
     def allowance_db(self, margin_db: float) -> float:
