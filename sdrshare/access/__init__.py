@@ -16,7 +16,7 @@ if TYPE_CHECKING:
         ThresholdTable,
         best_level,
         build_strategy,
-        compile_look_up,
+        compile_policy,
         level_ids,
         solve_threshold_table,
     )

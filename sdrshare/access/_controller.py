@@ -11,9 +11,9 @@ from sdrshare._messages import Burst
 from sdrshare.access._timing import Timing
 from sdrshare.access._tx_history import TxHistory
 from sdrshare.access.belief import AckModel, Belief
-from sdrshare.access.policy import Experience, Policy, Strategy, ThresholdPolicy, level_ids
+from sdrshare.access.policy import Experience, Policy, Strategy, ThresholdPolicy, idle_flags, level_ids
 from sdrshare.access.power import PowerControl, Report
-from sdrshare.model import as_matrix, student_log_density
+from sdrshare.model import as_matrix
 from sdrshare.settings import AccessSettings
 
 # Feedback is judged this long after its span, so that later slots can help to tell its level.
@@ -23,7 +23,11 @@ _MISS_PATIENCE_SLOTS = 16
 # A good report waits this long for proof that the bursts under it were on the air.
 _PROOF_PATIENCE_SLOTS = 250
 _CONFIRMING_SLOTS = 12
+_WRONG_LOOK = 1e-3
 _MOST_WAITING = 1024
+# No model is trusted for longer than this without a look at the air, unless looks are very costly.
+_LONGEST_BLIND_SLOTS = 64
+_BLIND_SLOTS_PER_LISTENING_SLOT = 16
 
 
 class AccessController(Checkpointed):
@@ -34,8 +38,8 @@ class AccessController(Checkpointed):
     _ack_model: AckModel
     _waiting_acks: deque[tuple[Burst, bool]]
     _waiting_reports: deque[Report]
-    # The latest sensed slots, with their energies in dB.
-    _looks: deque[tuple[int, float]]
+    # The latest sensed slots, with their likelihoods by level.
+    _looks: deque[tuple[int, list[float]]]
     last_sensed_slot: int
     _last_miss_end: int
     _miss_run: int = 0
@@ -56,6 +60,11 @@ class AccessController(Checkpointed):
         timing = Timing.of(settings)
         self.belief = Belief(strategy.dynamics, first_slot, 2 * timing.lead_slots + 64)
         self.policy = strategy.make_policy(self.belief, power, settings)
+        self._blind_slots = max(
+            _LONGEST_BLIND_SLOTS,
+            _BLIND_SLOTS_PER_LISTENING_SLOT * timing.stop_and_listen_slots,
+            self.policy.longest_blind_slots,
+        )
         self._ack_model = AckModel(strategy.idle, learned=settings.ack_model == "physical")
         self._waiting_acks = deque(maxlen=_MOST_WAITING)
         self._waiting_reports = deque(maxlen=_MOST_WAITING)
@@ -72,15 +81,11 @@ class AccessController(Checkpointed):
         if isinstance(previous, ThresholdPolicy) and isinstance(self.policy, ThresholdPolicy):
             self.policy.take_over(previous)
 
-    @property
-    def must_look(self) -> bool:
-        """After a miss only a sensed slot can tell a wrong level from a changed channel."""
-        return self.last_sensed_slot < self._last_miss_end and self.is_looking_by_plan
-
-    @property
-    def is_looking_by_plan(self) -> bool:
-        policy = self._settings.policy
-        return policy == "belief" or (policy == "throughput" and not self._power.shows_the_level)
+    def must_look(self, slot: int) -> bool:
+        """Whether no burst may be decided after this slot, whatever the policy would choose."""
+        is_blind = slot - self.last_sensed_slot >= self._blind_slots
+        # After a miss only a sensed slot can tell a wrong level from a changed channel.
+        return is_blind or (self.last_sensed_slot < self._last_miss_end and self.policy.looks_by_plan)
 
     @property
     def has_misses(self) -> bool:
@@ -90,11 +95,7 @@ class AccessController(Checkpointed):
     @property
     def is_ranked_wrongly(self) -> bool:
         """Whether `experience` would now give other idle flags than the strategy was built on."""
-        power = self._power
-        for k, was_idle in enumerate(self.strategy.idle):
-            if was_idle != (power.shown_idle(k) or (k == 0 and not power.shown_active(k))):
-                return True
-        return False
+        return idle_flags(self.ids, *self._power.idle_ids()) != self.strategy.idle
 
     def experience(self) -> Experience:
         return Experience(self.ids, *self._power.idle_ids(), as_matrix(self._ack_model.passing))
@@ -102,9 +103,10 @@ class AccessController(Checkpointed):
     def sense(self, slot: int, energy: float, energy_db: float) -> float:
         """Returns the energy's surprise, as `Belief.add_energy` does."""
         self.last_sensed_slot = slot
-        self._looks.append((slot, energy_db))
         self.policy.sensed(slot, energy)
-        return self.belief.add_energy(slot, energy_db)
+        surprise = self.belief.add_energy(slot, energy_db)
+        self._looks.append((slot, self.belief.evidence_of(slot)))  # before any report is mixed into it
+        return surprise
 
     def take_ack(self, burst: Burst, ok: bool) -> Floats | None:
         """Returns the chance that one slot of the burst gets through, by level; None if its level is gone."""
@@ -130,17 +132,19 @@ class AccessController(Checkpointed):
         if not (timed and receiver.check.is_trusted):
             return None
         likelihoods = receiver.likelihoods(report, self.belief.level_posterior)
-        for slot, energy_db in reversed(self._looks):
-            if report.start_slot <= slot < report.end_slot and receiver.has_short_reports:
-                receiver.check.note_look(self._energy_likelihoods(energy_db), likelihoods[0], report.sinr_db)
-                break
+        if receiver.has_short_reports and (by_energy := self._latest_look(report)) is not None:
+            receiver.check.note_look(by_energy, likelihoods[0], report.sinr_db)
         self.belief.add_span(report.start_slot, report.end_slot, likelihoods)
         return np.asarray(likelihoods[0])
 
-    def _energy_likelihoods(self, energy_db: float) -> Floats:
-        value_db = np.asarray(energy_db)
-        logs = np.array([student_log_density(value_db, *row[:3]) for row in self.strategy.dynamics.emission])
-        return np.asarray(np.exp(logs - logs.max()) + 1e-3)
+    def _latest_look(self, report: Report) -> Floats | None:
+        """By level, the likelihood of the last slot sensed within a report."""
+        for slot, by_energy in reversed(self._looks):
+            if slot < report.start_slot:
+                break
+            if slot < report.end_slot:
+                return np.array(by_energy) / max(by_energy) + _WRONG_LOOK
+        return None
 
     def review(self, slot: int) -> None:
         """Update the powers and the ACK model from the feedback whose level is now known."""

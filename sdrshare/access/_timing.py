@@ -22,11 +22,6 @@ class Timing:
         return self.guard_slots + 1 + self.lead_slots
 
     @property
-    def look_every_slots(self) -> int:
-        """While the reports show the level, looks take under 2% of the time."""
-        return 40 * (1 + self.peek_slots)
-
-    @property
     def peek_slots(self) -> int:
         """The shortest gap between two bursts that holds a slot clear of both."""
         return 2 * self.guard_slots + 1

@@ -17,9 +17,6 @@ from sdrshare.settings import Config
 
 _REVIEW_EVERY_SLOTS = 10
 _SUBMIT_EVERY_SLOTS = 20
-# No model is trusted for longer than this without a look at the air, unless looks are very costly.
-_LONGEST_BLIND_SLOTS = 64
-_BLIND_SLOTS_PER_LISTENING_SLOT = 16
 _ACK_MEMORY = 200
 _COUNTERS = (
     "bursts",
@@ -61,11 +58,6 @@ class Engine(Checkpointed):
             raise InputError(f"model must be a Model, as from learn(...) or Model.load(...), got {model!r}")
         self._config = config
         self._timing = timing = Timing.of(config.access)
-        self._blind_slots = max(
-            _LONGEST_BLIND_SLOTS, _BLIND_SLOTS_PER_LISTENING_SLOT * timing.stop_and_listen_slots
-        )
-        if config.access.policy == "throughput":  # its own looks come first, as they cost less
-            self._blind_slots = max(self._blind_slots, 2 * timing.look_every_slots + timing.block_slots)
         self._counters = dict.fromkeys(_COUNTERS, 0)
         self._tx_history = TxHistory(timing.guard_slots, config.power.require_aired)
         self._interlock = TxInterlock(config.power, timing)
@@ -147,8 +139,7 @@ class Engine(Checkpointed):
 
     def _decide(self, controller: AccessController, slot: int, start_slot: int) -> Burst | None:
         keeper = self._keeper
-        blind = slot - controller.last_sensed_slot >= self._blind_slots
-        if blind or controller.must_look or keeper.cusum.statistic or keeper.slots_to_check:
+        if controller.must_look(slot) or keeper.cusum.statistic or keeper.slots_to_check:
             return None
         choice = controller.policy.decide(
             slot, self._tx_history.last_burst_end, self._power.overpower_cost_factor

@@ -53,7 +53,7 @@ def _why_silent(
 ) -> str:
     if keeper.cusum.at_unknown_level:
         return "the energy fits no learned level"
-    if config.access.policy in ("belief", "throughput") and math.isinf(power.overpower_cost_factor):
+    if controller.policy.keeps_budget and math.isinf(power.overpower_cost_factor):
         return f"the primary's outage is far over its budget of {config.power.outage_budget:.1%}"
     level = int(controller.belief.level_posterior.argmax())
     if power.misses_target_without_us(level):
@@ -71,7 +71,7 @@ def _why_sending_little(config: Config, controller: AccessController, power: Pow
     lead_slots = config.access.lead_slots or 0
     levels = controller.strategy.model.levels
     dwell_slots = sum(level.share * level.dwell_slots for level in levels)
-    is_planned = controller.is_looking_by_plan
+    is_planned = controller.policy.looks_by_plan
     if is_planned and len(levels) > 1 and lead_slots > _LONG_LEAD_SHARE_OF_DWELL * dwell_slots:
         return f"sending little: the latency is {lead_slots} slots, and a dwell only {dwell_slots:.0f}"
     if is_planned and power.overpower_cost_factor > _NOTABLE_COST_FACTOR:

@@ -1,7 +1,6 @@
 """The engine with the controls and gauges that the daemon, the simulator and replay need."""
 
 import msgspec
-import numpy as np
 
 from sdrshare._checkpointed import encode_state, restore_state
 from sdrshare._messages import Ack, Burst, Sinr, State
@@ -9,9 +8,8 @@ from sdrshare.access import (
     MOST_RECEIVERS,
     AirtimeSource,
     Experience,
-    best_level,
     build_strategy,
-    compile_look_up,
+    compile_policy,
 )
 from sdrshare.engine._engine import Engine
 from sdrshare.engine._warnings import all_warnings
@@ -196,9 +194,7 @@ def warm_up_engine(config: Config) -> None:
         engine.feedback(Sinr(20.0, slot - 1, 1))
         if burst := engine.step(1.0):
             engine.feedback(Ack(burst.id - 1, ok=True))
-    if config.access.policy in ("belief", "throughput"):
-        compile_look_up()
-        best_level(np.ones(1), np.ones((1, 3)), 1.0)
+    compile_policy(config.access)
 
 
 def warm_up_jobs(config: Config) -> None:

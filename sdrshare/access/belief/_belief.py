@@ -109,6 +109,11 @@ class Belief(Checkpointed):
             self._valid_to = min(self._valid_to, end_slot - 2)
             kernels.add_span(self._evidence, self._marks, end_slot - 1, end_slot - start_slot, likelihoods)
 
+    def evidence_of(self, slot: int) -> list[float]:
+        """By level, the likelihood of what has been added for a recent slot, on any scale."""
+        likelihoods: list[float] = self._evidence[slot % len(self._evidence), :, -1].tolist()
+        return likelihoods
+
     def at(self, slot: int) -> Floats:
         """The (levels, ages) belief at ``slot``. It refreshes ``level_posterior`` and ``likeliest``.
 

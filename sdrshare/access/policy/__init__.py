@@ -5,10 +5,16 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sdrshare.access.policy._belief_policy import compile_look_up
     from sdrshare.access.policy._paper_policies import ThresholdPolicy
     from sdrshare.access.policy._policy import Policy
-    from sdrshare.access.policy._strategy import Experience, Strategy, build_strategy, level_ids
+    from sdrshare.access.policy._strategy import (
+        Experience,
+        Strategy,
+        build_strategy,
+        compile_policy,
+        idle_flags,
+        level_ids,
+    )
     from sdrshare.access.policy._threshold_table import ThresholdTable, solve_threshold_table
     from sdrshare.access.policy._throughput_policy import best_level
 else:

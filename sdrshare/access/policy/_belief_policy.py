@@ -15,6 +15,9 @@ from sdrshare.settings import AccessSettings
 
 
 class BeliefPolicy(Checkpointed):
+    keeps_budget = looks_by_plan = True
+    longest_blind_slots = 0
+
     _last_sensed_slot: int = -1
     _peek_ends_at: int = -1
     _peek_choice: Choice | None = None

@@ -13,6 +13,18 @@ class Choice(NamedTuple):
 
 
 class Policy(Protocol):
+    @property
+    def keeps_budget(self) -> bool:
+        """Whether it stops sending when the primary's outage is far over its budget."""
+
+    @property
+    def looks_by_plan(self) -> bool:
+        """Whether it now learns of a change of level from looks, which it places by the belief."""
+
+    @property
+    def longest_blind_slots(self) -> int:
+        """The longest time between the looks that it takes by the clock; 0 if it takes none so."""
+
     def sensed(self, slot: int, energy: float) -> None:
         """A slot clear of our own bursts was heard."""
 

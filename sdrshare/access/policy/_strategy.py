@@ -7,15 +7,17 @@ import numpy as np
 from sdrshare._arrays import Floats
 from sdrshare.access._timing import Timing
 from sdrshare.access.belief import AckModel, Belief, Dynamics, build_dynamics
-from sdrshare.access.policy._belief_policy import BeliefPolicy
+from sdrshare.access.policy._belief_policy import BeliefPolicy, compile_look_up
 from sdrshare.access.policy._paper_policies import PeriodicPolicy, ThresholdPolicy
 from sdrshare.access.policy._plan import Plan, solve_plan
 from sdrshare.access.policy._policy import Policy
 from sdrshare.access.policy._threshold_table import ThresholdTable, solve_threshold_table
-from sdrshare.access.policy._throughput_policy import ThroughputPolicy, solve_occupancy
+from sdrshare.access.policy._throughput_policy import ThroughputPolicy, compile_best_level, solve_occupancy
 from sdrshare.access.power import PowerControl
 from sdrshare.model import Matrix, Model
 from sdrshare.settings import AccessSettings
+
+_PLANNED = ("belief", "throughput")
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,7 @@ class Experience:
     passing: Matrix | None = None  # as in `AckModel`
 
     def idle_flags(self, model: Model) -> tuple[bool, ...]:
-        """For ranking only, the lowest level counts as idle until reports say otherwise."""
-        return tuple(
-            level.id in self.shown_idle or (k == 0 and level.id not in self.shown_active)
-            for k, level in enumerate(model.levels)
-        )
+        return idle_flags(level_ids(model), self.shown_idle, self.shown_active)
 
 
 @dataclass(frozen=True)
@@ -60,6 +58,20 @@ def level_ids(model: Model) -> tuple[int, ...]:
     return tuple(level.id for level in model.levels)
 
 
+def idle_flags(
+    ids: tuple[int, ...], shown_idle: frozenset[int], shown_active: frozenset[int]
+) -> tuple[bool, ...]:
+    """For ranking only, the lowest level counts as idle until reports say otherwise."""
+    return tuple([id_ in shown_idle or (id_ == ids[0] and id_ not in shown_active) for id_ in ids])
+
+
+def compile_policy(settings: AccessSettings) -> None:
+    """Compile the kernels that the policy calls in the slot loop, without solving its tables."""
+    if settings.policy in _PLANNED:
+        compile_look_up()
+        compile_best_level()
+
+
 def build_strategy(model: Model, experience: Experience, settings: AccessSettings) -> Strategy:
     dynamics = build_dynamics(model)
     idle = experience.idle_flags(model)
@@ -67,7 +79,7 @@ def build_strategy(model: Model, experience: Experience, settings: AccessSetting
     if experience.passing is None or experience.ids != level_ids(model) or settings.ack_model == "paper":
         passing = AckModel(idle, learned=settings.ack_model == "physical").passing
     table: Plan | ThresholdTable | None = None
-    if settings.policy in ("belief", "throughput"):
+    if settings.policy in _PLANNED:
         table = solve_plan(model, dynamics, idle, passing, settings)
     elif settings.policy == "threshold":
         table = solve_threshold_table(

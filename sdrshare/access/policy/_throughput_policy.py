@@ -18,6 +18,8 @@ from sdrshare.access.power import BITS_PER_DB, PowerControl
 _LEAST_BITS = 8.0
 # The limits only choose among the levels. A burst's own power is always the current one.
 _LIMITS_KEPT_SLOTS = 10
+# Looks take under 2% of the time.
+_SLOTS_PER_LOOKING_SLOT = 40
 
 
 def solve_occupancy(dynamics: Dynamics, timing: Timing) -> Floats:
@@ -34,6 +36,8 @@ def solve_occupancy(dynamics: Dynamics, timing: Timing) -> Floats:
 class ThroughputPolicy(Checkpointed):
     """It follows the level from the SINR reports. While those cannot be used, ``fallback`` decides."""
 
+    keeps_budget = True
+
     _fallback: BeliefPolicy
     _looked_slot: int = 0
     _resume_slot: int = 0
@@ -48,7 +52,13 @@ class ThroughputPolicy(Checkpointed):
         self._belief = belief
         self._power = power
         self._timing = timing
-        self._limits = np.zeros((0, 3))
+        self._limits = np.zeros((len(occupancy), 3))
+        self._look_every_slots = _SLOTS_PER_LOOKING_SLOT * (1 + timing.peek_slots)
+        self.longest_blind_slots = 2 * self._look_every_slots + timing.block_slots
+
+    @property
+    def looks_by_plan(self) -> bool:
+        return not self._power.shows_the_level
 
     def sensed(self, slot: int, energy: float) -> None:
         self._fallback.sensed(slot, energy)
@@ -62,7 +72,7 @@ class ThroughputPolicy(Checkpointed):
         if not power.shows_the_level:
             return self._fallback.decide(slot, last_burst_end, overpower_cost_factor)
         start_slot = slot + 1 + timing.lead_slots
-        look_every_slots = timing.look_every_slots / (4 if power.doubts_a_monitor else 1)
+        look_every_slots = self._look_every_slots / (4 if power.doubts_a_monitor else 1)
         if start_slot - self._looked_slot >= look_every_slots:
             self._looked_slot, self._resume_slot = start_slot, last_burst_end + timing.peek_slots
         if start_slot < self._resume_slot or math.isinf(overpower_cost_factor):
@@ -72,6 +82,10 @@ class ThroughputPolicy(Checkpointed):
             self._limits, self._limits_until_slot = power.limits(), slot + _LIMITS_KEPT_SLOTS
         level = best_level(shares, self._limits, power.price_bits)
         return None if level < 0 else Choice(level, timing.block_slots)
+
+
+def compile_best_level() -> None:
+    best_level(np.ones(1), np.ones((1, 3)), 1.0)
 
 
 @brief_kernel()
