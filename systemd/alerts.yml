@@ -31,7 +31,8 @@ groups:
           rate(sdrshare_engine_monitor_implausible_total[5m]) + rate(sdrshare_engine_monitor_deaf_total[5m])
           + rate(sdrshare_engine_monitor_always_idle_total[5m]) + rate(sdrshare_engine_monitor_stuck_total[5m])
           + rate(sdrshare_engine_monitor_unrelated_total[5m]) + rate(sdrshare_engine_monitor_late_total[5m])
-          + rate(sdrshare_engine_monitor_unverifiable_total[5m]) + rate(sdrshare_engine_monitor_drifting_total[5m]) > 0
+          + rate(sdrshare_engine_monitor_unverifiable_total[5m]) + rate(sdrshare_engine_monitor_drifting_total[5m])
+          + rate(sdrshare_engine_monitor_crowded_total[5m]) > 0
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} doubts its monitor, or its own receiver."}

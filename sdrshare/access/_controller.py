@@ -43,6 +43,8 @@ class AccessController(Checkpointed):
     last_sensed_slot: int
     _last_miss_end: int
     _miss_run: int = 0
+    # No burst is decided before this slot, so that a report is taken without us.
+    _silent_until_slot: int = 0
 
     def __init__(
         self,
@@ -58,6 +60,7 @@ class AccessController(Checkpointed):
         self.ids = level_ids(strategy.model)
         self.strategy = strategy
         timing = Timing.of(settings)
+        self._lead_slots = timing.lead_slots
         self.belief = Belief(strategy.dynamics, first_slot, 2 * timing.lead_slots + 64)
         self.policy = strategy.make_policy(self.belief, power, settings)
         self._blind_slots = max(
@@ -83,6 +86,8 @@ class AccessController(Checkpointed):
 
     def must_look(self, slot: int) -> bool:
         """Whether no burst may be decided after this slot, whatever the policy would choose."""
+        if slot < self._silent_until_slot:
+            return True
         is_blind = slot - self.last_sensed_slot >= self._blind_slots
         # After a miss only a sensed slot can tell a wrong level from a changed channel.
         return is_blind or (self.last_sensed_slot < self._last_miss_end and self.policy.looks_by_plan)
@@ -177,6 +182,14 @@ class AccessController(Checkpointed):
                 abs(look - report.end_slot) <= _CONFIRMING_SLOTS for look, _ in self._looks
             )
             receiver.steer(report, self.belief, self._tx_history, is_confirmed)
+            if receiver.wants_silence and report.sinr_db is not None:
+                self._leave_a_report_free(report, slot, receiver.period_slots)
+
+    def _leave_a_report_free(self, report: Report, slot: int, period_slots: int) -> None:
+        """Unless the last such gap has yet to show its end in a report."""
+        if report.start_slot >= self._silent_until_slot + self._lead_slots + 1:
+            first_free_slot = max(self._tx_history.last_burst_end - self._lead_slots - 1, slot)
+            self._silent_until_slot = first_free_slot + period_slots + report.end_slot - report.start_slot - 1
 
     def _waits_for_proof(self, report: Report, slot: int) -> bool:
         """Reports are judged in order, so bad news behind this one ends its wait."""

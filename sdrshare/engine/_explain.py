@@ -68,6 +68,9 @@ def _why_sending_little(config: Config, controller: AccessController, power: Pow
     if not power.trusts_every_monitor:
         cause = "; ".join(monitor_warnings(power)) or "the reports have not yet been seen to follow the level"
         return f"sending at the start power: {cause}"
+    if power.is_held_for_doubt:
+        cause = "; ".join(monitor_warnings(power)) or "the monitor's latest reports are being checked"
+        return f"sending at a power that is safe at every level: {cause}"
     lead_slots = config.access.lead_slots or 0
     levels = controller.strategy.model.levels
     dwell_slots = sum(level.share * level.dwell_slots for level in levels)

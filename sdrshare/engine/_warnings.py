@@ -12,6 +12,10 @@ MONITOR_FAULTS = {
         "the monitor always says idle while the primary's level changes; it may be frozen, deaf or mistuned"
     ),
     "stuck": "the monitor's reports do not change with the primary's level; it may be stuck or frozen",
+    "crowded": (
+        "we sense more energy while the monitor says idle: another transmitter near us, such as a second "
+        "node, hides the primary's level"
+    ),
     "unrelated": (
         "the monitor's reports do not follow the primary's level; it may be tuned to another channel, or its "
         "clock may be wrong"
@@ -41,6 +45,7 @@ def all_warnings(power: PowerControl, tx_history: TxHistory, budget: float) -> l
     warnings = monitor_warnings(power)
     if tx_history.has_long_been_assumed:
         warnings.append(_ASSUMED)
-    if any(each.budget.is_exceeded for each in power.receivers.values()):
+    # The count of a monitor that may be watching something else proves nothing.
+    if any(each.budget.is_exceeded and each.check.is_trusted for each in power.receivers.values()):
         warnings.append(f"the primary's outage is over its budget of {budget:.1%}")
     return warnings

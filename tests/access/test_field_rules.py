@@ -22,9 +22,9 @@ RICE = [
 ]
 
 
-def field(*settings, slots=12_000):
+def field(*settings, slots=12_000, **options):
     scenario, settings = load_scenario(Path("field"), ["learning.online=false", *settings])
-    return simulate(scenario, settings, seed=0, slots=slots, model=true_model(scenario))
+    return simulate(scenario, settings, seed=0, slots=slots, model=true_model(scenario), **options)
 
 
 def constant(sinr_db):

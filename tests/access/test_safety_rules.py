@@ -33,14 +33,13 @@ def primary(levels):
 class Bench:
     """An engine that has its model, and primary receivers whose monitors report without noise."""
 
-    def __init__(self, levels=1, report_slots=5, **sections):
+    def __init__(self, levels=1, report_slots=5, power=None, **sections):
         self._energies, model = primary(levels)
         self._levels = levels
         self._report_slots = report_slots
         self._sent_mw = np.zeros(MOST_SLOTS)
-        self.engine = HostedEngine(
-            config(learning={"online": False}, power={"trust_monitor": levels == 1}, **sections), model
-        )
+        power = {"trust_monitor": levels == 1, **(power or {})}
+        self.engine = HostedEngine(config(learning={"online": False}, power=power, **sections), model)
         self.baseline_db = 20.0
         self.coupling_per_mw = {None: 1000.0}
         self.bursts = []
@@ -64,6 +63,13 @@ class Bench:
             Sinr(baseline_db - 10 * math.log10(1 + coupling * mean_mw), start, end - start, name)
             for name, coupling in self.coupling_per_mw.items()
         ]
+
+    def harmed_slots(self, start):
+        """Since this slot, at the one receiver."""
+        slots = np.arange(start, self.engine.slot)
+        baselines_db = self.baseline_db + 6 * (self._levels > 1) * (slots // 40 % 2)
+        losses_db = 10 * np.log10(1 + self.coupling_per_mw[None] * self._sent_mw[slots])
+        return int((baselines_db - losses_db < TARGET_DB).sum())
 
     def sent_share(self, start, end):
         return (self._sent_mw[start:end] > 0).mean()

@@ -72,7 +72,7 @@ class ThroughputPolicy(Checkpointed):
         if not power.shows_the_level:
             return self._fallback.decide(slot, last_burst_end, overpower_cost_factor)
         start_slot = slot + 1 + timing.lead_slots
-        look_every_slots = self._look_every_slots / (4 if power.doubts_a_monitor else 1)
+        look_every_slots = self._look_every_slots / (4 if power.wants_looks else 1)
         if start_slot - self._looked_slot >= look_every_slots:
             self._looked_slot, self._resume_slot = start_slot, last_burst_end + timing.peek_slots
         if start_slot < self._resume_slot or math.isinf(overpower_cost_factor):

@@ -192,12 +192,10 @@ class LevelLink(Checkpointed):
         )
 
     def overlooks_us(self, sinr_db: float, power_mw: float, sent_share: float) -> bool:
-        """Whether a report is too good to be true: a monitor that samples may have met only our gaps."""
+        """Whether a report is too good to be true: the monitor may have stuck, or sampled only our gaps."""
         coupling, report_model = self.coupling, self._report_model
         spared_db = coupling.error_db(report_model.averaging, self.shown_loss(sinr_db), power_mw, sent_share)
-        too_good = (
-            sent_share < 1 and coupling.known and spared_db > _SURPRISE_DEVIATIONS * report_model.sigma_db
-        )
+        too_good = coupling.known and spared_db > _SURPRISE_DEVIATIONS * report_model.sigma_db
         self._too_good_run = self._too_good_run + 1 if too_good else 0
         return 0 < self._too_good_run <= _RECENT_REPORTS
 

@@ -10,6 +10,8 @@ _AIM = 0.9
 # At this budget a slot of outage starts at this price, and this much debt makes it e times dearer.
 _USUAL_BUDGET, _USUAL_PRICE_BITS, _USUAL_E_FOLD_SLOTS = 0.02, 15.0, 25.0
 _MOST_CREDIT_E_FOLDS = 1.0
+# Keeps the price finite under a tiny budget or a large debt.
+_MOST_E_FOLDS = 30.0
 _SILENT_ABOVE_DEBT_SLOTS = 100.0
 
 
@@ -26,9 +28,10 @@ class OutageBudget(Checkpointed):
 
     def record(self, active_slots: int, missed_slots: float) -> None:
         debt_slots = self._debt_slots + missed_slots - _AIM * self._budget * active_slots
-        # Capped, so that one bad spell is not paid for without end.
-        least_slots = -_MOST_CREDIT_E_FOLDS * self._e_fold_slots
-        self._debt_slots = min(max(debt_slots, least_slots), 1.1 * _SILENT_ABOVE_DEBT_SLOTS)
+        # A long report is charged in full. After it the debt stops, or a bad spell would be paid without end.
+        if self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS:
+            debt_slots = min(debt_slots, max(self._debt_slots, 1.1 * _SILENT_ABOVE_DEBT_SLOTS))
+        self._debt_slots = max(debt_slots, -_MOST_CREDIT_E_FOLDS * self._e_fold_slots)
         kept = _MEMORY_SLOTS / (_MEMORY_SLOTS + active_slots)
         self._active_slots = kept * (self._active_slots + active_slots)
         self._missed_slots = kept * (self._missed_slots + missed_slots)
@@ -46,11 +49,12 @@ class OutageBudget(Checkpointed):
     def price_bits(self) -> float:
         """The rate, in bit/s/Hz for a slot, that we give up to spare the primary one slot of outage."""
         first_bits = _USUAL_PRICE_BITS * (_USUAL_BUDGET / self._budget) ** 1.3
-        return float(first_bits) * math.exp(self._debt_slots / self._e_fold_slots)
+        e_folds = min(self._debt_slots / self._e_fold_slots, _MOST_E_FOLDS)
+        return float(first_bits) * math.exp(e_folds)
 
     @property
     def overpower_cost_factor(self) -> float:
         """How much dearer the debt has made overpower: 1 with no debt, and infinite above 100 slots."""
         if self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS:
             return math.inf
-        return math.exp(max(self._debt_slots, 0.0) / self._e_fold_slots)
+        return math.exp(min(max(self._debt_slots, 0.0) / self._e_fold_slots, _MOST_E_FOLDS))

@@ -12,7 +12,6 @@ from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
 
 MOST_RECEIVERS = 32
-_NOTABLE_DOUBT_NATS = 2.0
 _RESUME_BELOW_DB = 10.0
 # One wrong report must not turn the ranking of the levels round.
 _ACTIVE_VOTES_TO_RERANK = 3
@@ -115,8 +114,12 @@ class PowerControl(Checkpointed):
         return all(each.check.is_trusted for each in self.receivers.values())
 
     @property
-    def doubts_a_monitor(self) -> bool:
-        return any(each.check.doubt_nats > _NOTABLE_DOUBT_NATS for each in self.receivers.values())
+    def is_held_for_doubt(self) -> bool:
+        return any(each.check.doubt.holds_power or each.check.is_deaf for each in self.receivers.values())
+
+    @property
+    def wants_looks(self) -> bool:
+        return any(each.wants_looks for each in self.receivers.values())
 
     @property
     def price_bits(self) -> float:

@@ -9,6 +9,7 @@ from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
 from sdrshare.access._tx_history import Exposure, TxHistory
 from sdrshare.access.belief import EXACT_AGES, Belief, report_likelihoods
+from sdrshare.access.power._answer import PowerAnswer
 from sdrshare.access.power._harm_count import CERTAIN, HarmCount
 from sdrshare.access.power._level_link import LevelLink, Verdict
 from sdrshare.access.power._monitor_check import MonitorCheck
@@ -23,9 +24,18 @@ _LEAST_SPREAD_DB = 0.1
 # A report that mixes levels is used only where no better ones come.
 _MIXED_REPORTS_PATIENCE = 8
 _ALIKE_POWERS = 0.8
+_ONE_POWER_DB = 1.0
 _UNEXPLAINED_MISSES = 3
 _SURPRISE_SIGMAS = 4.0
 _LARGEST_BLIND_CUT_DB = 10.0
+# "Idle" cannot answer to our power, so once it has lasted this many mean dwells, looks must confirm it.
+_LONG_IDLE_DWELLS = 1.3
+# A monitor that has failed to answer to our power is asked again after this many reports.
+_RETRY_REPORTS = 200
+# A monitor may have failed this many reports before it falls in doubt.
+_UNNOTICED_REPORTS = 50
+# A longer time between two reports is a loss, and not the monitor's habit.
+_LONGEST_PAUSE_SLOTS = 50
 
 
 class PrimaryLinkControl(Checkpointed):
@@ -37,10 +47,20 @@ class PrimaryLinkControl(Checkpointed):
     # Whether the latest report was timed, and short enough to tell the level.
     has_short_reports: bool = False
     last_sinr_db: float | None = None
+    # From the end of the last report but one to that of the last.
+    period_slots: int = 1
+    _last_end_slot: int = 0
     _report_model: SinrReportModel
     _clock: ReportClock
     _harm: HarmCount
+    _answer: PowerAnswer
     _was_trusted: bool = False
+    # While the monitor is in doubt: the weakest level's power from before it can have failed.
+    _held_dbm: float = math.inf
+    _earlier_weakest_dbm: tuple[float, float]
+    _reports: int = 0
+    _idle_slots: int = 0
+    _reports_since_silence: int = 0
     _unexplained_misses: int = 0
     _missed_share: float = 0.0
 
@@ -51,10 +71,12 @@ class PrimaryLinkControl(Checkpointed):
         self.check = MonitorCheck(settings.trust_monitor)
         self._clock = ReportClock(slot_s)
         self._harm = HarmCount(settings, self._report_model)
+        self._answer = PowerAnswer()
+        self._earlier_weakest_dbm = settings.first_dbm, settings.first_dbm
         self.links = []
         self._ids: list[int] = []
         self._above_lowest = np.zeros(0)
-        self._mean_dwell_slots = 0.0
+        self._mean_dwell_slots = self._long_idle_slots = 0.0
 
     @property
     def faults(self) -> list[str]:
@@ -68,6 +90,20 @@ class PrimaryLinkControl(Checkpointed):
             self.has_short_reports and self.check.is_trusted and not all(link.is_climbing for link in active)
         )
 
+    @property
+    def wants_looks(self) -> bool:
+        doubt = self.check.doubt
+        return (doubt.is_notable or self._idle_slots > self._long_idle_slots) and not self.check.is_deaf
+
+    @property
+    def wants_silence(self) -> bool:
+        """Whether we should leave a report free of our bursts, to see if the monitor answers to them."""
+        if self.check.is_trusted:
+            is_due = self.check.doubt.wants_answers or self._answer.is_overdue
+            return is_due and self.has_short_reports and not self._settings.trust_monitor
+        is_due = self.check.is_undecided or self._reports_since_silence > _RETRY_REPORTS
+        return is_due and len(self.links) == 1
+
     def set_levels(self, model: Model, start_dbm: Mapping[int, float]) -> None:
         """Levels that keep their ids keep their links."""
         known = dict(zip(self._ids, self.links, strict=True))
@@ -78,6 +114,9 @@ class PrimaryLinkControl(Checkpointed):
         ]
         self._above_lowest = np.array([level.power - model.levels[0].power for level in model.levels])
         self._mean_dwell_slots = sum(level.share * level.dwell_slots for level in model.levels)
+        self._long_idle_slots = _LONG_IDLE_DWELLS * model.levels[0].dwell_slots
+        if len(self.links) == 1:  # no look can contradict a report now, nor clear it
+            self.check.doubt.forget_sensing()
 
     def forget_levels(self) -> None:
         self._ids, self.links = [], []
@@ -97,9 +136,9 @@ class PrimaryLinkControl(Checkpointed):
         if not self.check.is_trusted:
             return min(link.power_dbm, self._settings.first_dbm)
         if link.idle and any(each.idle for each in self.links[:level]):  # at most one level is idle
-            return min(
-                (each.power_dbm for each in self.links if each.has_room), default=self._settings.first_dbm
-            )
+            return min(self._weakest_dbm(), self._held_dbm)
+        if self._held_dbm < link.power_dbm:  # no cut since then has reached an idle level
+            return min(self._held_dbm, self._weakest_dbm()) if link.idle else self._held_dbm
         return link.power_dbm
 
     def limit(self, level: int) -> tuple[float, float]:
@@ -117,14 +156,19 @@ class PrimaryLinkControl(Checkpointed):
         """The bookkeeping that need not wait until the level is known. An untimed report has no age."""
         self.last_sinr_db = report.sinr_db
         slots = report.end_slot - report.start_slot
+        self.period_slots = min(max(report.end_slot - self._last_end_slot, 1), slots + _LONGEST_PAUSE_SLOTS)
+        self._last_end_slot = report.end_slot
         self.has_short_reports = age_slots is not None and slots <= min(
             EXACT_AGES, self._mean_dwell_slots / 3
         )
         if age_slots is not None:
             self._clock.note(age_slots)
         self.check.note_value(report.sinr_db)
-        if report.sinr_db is not None:
-            self.budget.record(report.end_slot - report.start_slot, 0)
+        if report.sinr_db is None:
+            self._idle_slots += slots
+        else:
+            self._idle_slots = 0
+            self.budget.record(slots, 0)
 
     def likelihoods(self, report: Report, level_posterior: Floats) -> Floats:
         exposure, rows = report.exposure, np.empty((4, len(level_posterior)))
@@ -156,9 +200,8 @@ class PrimaryLinkControl(Checkpointed):
             if is_as_full and not self.is_miss(report):
                 self._unexplained_misses = 0
         self._report_model.fading_margin_db = self._report_model.fading.margin_db(self.budget.price_bits)
-        if self._was_trusted and not self.check.is_trusted:
-            self.fall_back_to(dict.fromkeys(self._ids, self._settings.first_dbm))
-        self._was_trusted = self.check.is_trusted
+        self._check_answer(report, -1 if occupancy is None else occupancy.level)
+        self._follow_trust()
         if occupancy is None or occupancy.certainty < CERTAIN:
             self._count_unexplained(report)
             if occupancy is not None and report.sinr_db is not None:
@@ -166,8 +209,10 @@ class PrimaryLinkControl(Checkpointed):
             return
         link = self.links[occupancy.level]
         link.mixed_run = 0
-        self.check.compare(self._above_lowest[occupancy.level], report.sinr_db)
+        self._check_following(occupancy.level, report)
         if report.sinr_db is None:
+            if self.check.is_deaf:  # what we take for one level is active too
+                return
             has_aired = report.exposure.sent_slots > 0 and not report.exposure.is_doubtful
             link.on_idle_report(may_rise=self.check.is_trusted and (has_aired or not tx_history.needs_proof))
         else:
@@ -176,17 +221,59 @@ class PrimaryLinkControl(Checkpointed):
             # Bursts at a weaker level's power show the coupling as well as this level's own do.
             is_hedged = _ALIKE_POWERS * exposure.peak_mw <= exposure.least_mw <= 10 ** (link.power_dbm / 10)
             if exposure.levels <= {self._ids[occupancy.level]} or is_hedged:
-                self._steer_one(link, report, report.sinr_db)
+                self._steer_one(link, report, report.sinr_db, tx_history)
                 if is_confirmed and report.sent_share == 1 and not exposure.is_doubtful:
                     link.correct_baseline(link.surplus_db(report.sinr_db, exposure.mean_mw, 1.0))
             else:  # we had the level wrong, which says nothing about either level's power
                 self._count_unexplained(report)
 
-    def _steer_one(self, link: LevelLink, report: Report, sinr_db: float) -> None:
+    def _check_answer(self, report: Report, level: int) -> None:
+        check, sigma_db = self.check, self._report_model.sigma_db
+        if not check.is_trusted:
+            self._reports_since_silence = self._reports_since_silence + 1 if report.exposure.sent_slots else 0
+            if len(self.links) == 1 and (drop_db := self._answer.drop_after_silence_db(report)) is not None:
+                check.note_drop(drop_db)
+        elif self.has_short_reports:
+            if (log_ratio := self._answer.log_ratio(report, level, sigma_db)) is not None:
+                check.note_answer(log_ratio)
+        else:
+            self._answer.note_movement(report)
+
+    def _check_following(self, level: int, report: Report) -> None:
+        """Short reports steer the belief, so they are held against the looks instead."""
+        sinr_db, is_sensed = report.sinr_db, not self.has_short_reports
+        if is_sensed and sinr_db is not None and self.check.is_trusted:
+            sinr_db += self._answer.own_loss_db(report, self.links[level].coupling, self._mean_dwell_slots)
+        self.check.compare(self._above_lowest[level], sinr_db, is_sensed)
+
+    def _follow_trust(self) -> None:
+        if self._was_trusted and not self.check.is_trusted:
+            self.fall_back_to(dict.fromkeys(self._ids, self._settings.first_dbm))
+            self._answer.forget()
+        self._was_trusted = self.check.is_trusted
+        self._reports += 1
+        if not self.check.doubt.holds_power:
+            self._held_dbm = math.inf
+            if self._reports % _UNNOTICED_REPORTS == 0:
+                self._earlier_weakest_dbm = self._earlier_weakest_dbm[1], self._weakest_dbm()
+        else:
+            self._held_dbm = min(self._earlier_weakest_dbm)
+
+    def _weakest_dbm(self) -> float:
+        return min((each.power_dbm for each in self.links if each.has_room), default=self._settings.first_dbm)
+
+    def _steer_one(self, link: LevelLink, report: Report, sinr_db: float, tx_history: TxHistory) -> None:
         exposure, before_dbm = report.exposure, link.power_dbm
         if exposure.sent_slots == 0:
             link.on_baseline_report(sinr_db)
             return
+        is_proof_likely = exposure.is_doubtful and exposure.least_mw > 0
+        if (
+            is_proof_likely
+            and sinr_db >= link.limit_db(report.sent_share)
+            and tx_history.awaits_proof(report.start_slot, report.end_slot)
+        ):
+            return  # bad news behind it ended its wait, which is nothing against the transmitter
         if self._judge(link, report, sinr_db) is Verdict.MUCH_WORSE:
             # Our path to the receiver is the same at every level, so the others need not wait to find out.
             self._cut_active(before_dbm - link.power_dbm, spare=link)
@@ -199,16 +286,18 @@ class PrimaryLinkControl(Checkpointed):
         link.doubtful_run = 0
         if link.measured:
             surprise_db = _SURPRISE_SIGMAS * self._report_model.sigma_db
-            if len(self.links) == 1:
-                self.check.note_answer(sinr_db < link.baseline_sinr_db - surprise_db)
             if sent_share == 1:
                 self.check.note_too_good(link.surplus_db(sinr_db, power_mw, sent_share) > surprise_db)
-            if link.overlooks_us(sinr_db, power_mw, sent_share):
+            # An untimed report may be about other slots than we think, so its baseline is rough.
+            if (sent_share < 1 or self.has_short_reports) and link.overlooks_us(
+                sinr_db, power_mw, sent_share
+            ):
                 return Verdict.AS_EXPECTED
             self._learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
         if not (link.is_as_full_as_any(sent_share) or self.is_miss(report)):
             return Verdict.AS_EXPECTED
         verdict = link.on_burst_report(sinr_db, power_mw, sent_share, slots)
+        self._answer.expect(link.coupling, power_mw, self._report_model.sigma_db)
         if link.coupling.known and not link.has_own_fit:
             for other in self.links:
                 if other is not link:
@@ -233,7 +322,10 @@ class PrimaryLinkControl(Checkpointed):
         if active_share < 0.5 or slots < self._mean_dwell_slots / 2:
             return
         mean_energy = shares @ self._above_lowest / active_share
-        self.check.compare(mean_energy, sinr_db)
+        # Powers that differ by level even the levels out. A false monitor leads them all to the cap.
+        powers_dbm = [link.power_dbm for link in self.links[1:]]
+        if not self.check.is_trusted or max(powers_dbm) - min(powers_dbm) < _ONE_POWER_DB:
+            self.check.compare(mean_energy, sinr_db)
         for link, share in zip(self.links, shares, strict=True):
             link.mixed_run += int(share > 0.1)
         starved = [

@@ -1,0 +1,66 @@
+"""The engine's own count of the outage errs neither way without saying so."""
+
+import math
+
+import numpy as np
+import pytest
+
+from sdrshare import Sinr, learn
+from sdrshare.access.power._outage import OutageBudget
+from sdrshare.sim import load_scenario, recorded_world, replay_energies
+from tests.access.test_field_rules import BUDGET, field, warnings_of
+from tests.access.test_safety_rules import TARGET_DB, Bench, settled
+
+
+@pytest.mark.parametrize("from_slot", [0, 2000])
+def test_a_slow_clock_is_named_and_keeps_the_budget(from_slot):
+    clock = ("monitor.fault=clock", "monitor.clock_offset_slots=-50", f"monitor.from_slot={from_slot}")
+    outcome = field(*clock, "scoring.from_slot=0", slots=6000)
+    assert outcome.scores.outage <= BUDGET
+    assert "its clock may be slow" in " ".join(outcome.warnings)
+
+
+def test_long_reports_that_all_miss_are_charged_in_full():
+    budget, sent_reports = OutageBudget(BUDGET), 0
+    for _ in range(2000):
+        is_sending = math.isfinite(budget.overpower_cost_factor)
+        sent_reports += is_sending
+        budget.record(100, 100 * is_sending)
+    assert 0.8 * BUDGET < sent_reports / 2000 <= BUDGET
+
+
+def test_the_price_stays_finite_under_any_budget_and_debt():
+    budget = OutageBudget(1e-9)
+    budget.record(0, 50)
+    assert math.isfinite(budget.price_bits * budget.overpower_cost_factor)
+
+
+def test_a_count_over_the_budget_is_a_warning():
+    bench = settled()
+    assert "budget" not in warnings_of(bench)
+    for _ in range(25):
+        bench.miss(TARGET_DB - 0.5)
+    assert bench.engine.status().outage > BUDGET
+    assert "over its budget of 2.0%" in warnings_of(bench)
+
+
+def test_the_misses_of_a_monitor_that_is_not_trusted_are_no_warning_of_outage():
+    def misses_at_any_level(start, end):
+        return [Sinr(20.0 if start // 100 % 2 == 0 or not bench.sent_share(start, end) else 9.0, start, 5)]
+
+    bench = Bench(levels=2)
+    bench.run(3000, misses_at_any_level)
+    assert bench.engine.status().outage > BUDGET
+    assert "monitor" in warnings_of(bench) and "budget" not in warnings_of(bench)
+
+
+def test_a_level_that_comes_late_is_not_counted_as_outage():
+    energies_db = np.repeat([-45, -25] * 14 + [-45, -35, -25] * 28, 50)
+    energies = 10 ** (np.random.default_rng(0).normal(energies_db, 0.2) / 10)
+    scenario, settings = load_scenario()
+    world = recorded_world(energies, learn(energies), scenario, settings, seed=0, steady_from_slot=1000)
+    replayed = replay_energies(energies, settings.sensing.slot, settings, world)
+    assert len(replayed.engine.model.levels) == 3
+    assert not any("budget" in change.reason for change in replayed.states)
+    assert world.outcome().scores.airtime > 0.9
+    assert replayed.engine.status().outage == pytest.approx(world.outcome().scores.outage, abs=BUDGET / 2)
