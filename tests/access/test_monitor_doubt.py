@@ -97,9 +97,7 @@ def test_energy_that_rises_while_the_primary_idles_is_put_down_to_another_transm
     assert bench.engine.status().counters["monitor_crowded"] > 0
 
 
-def test_a_cross_gain_that_falls_is_not_held_against_the_monitor_for_long():
+def test_a_cross_gain_that_falls_costs_the_monitor_no_trust():
     bench = settled(levels=2)
-    before_dbm = min(bench.powers_dbm)
     bench.coupling_per_mw[None] /= 4
-    bench.run(1200)
-    assert min(bench.powers_dbm) > before_dbm + 5
+    assert min(burst.power_dbm for burst in bench.run(800)) > START_DBM + 20

@@ -14,7 +14,6 @@ _MOST_APART = 2
 # The predicted move is itself wrong by about this share.
 _PREDICTION_ERROR = 0.25
 _LEAST_SENT_SHARE = 0.5
-_OVERDUE_SIGMAS = 3.0
 _CLEAR_ANSWER_NATS = 3.0
 # Over the receiver's noise: enough for one silent report to show.
 _CLEAR_INTERFERENCE = 2.0
@@ -26,10 +25,9 @@ _CLEAR_MOVE_DB, _STEADY_DWELLS = 2.5, 2.0
 class PowerAnswer(Checkpointed):
     """Compares nearby reports, so it needs neither the level nor a baseline, which a false monitor bends."""
 
-    # Whether the reports have yet to answer at about the coupling that is fitted now.
-    is_overdue: bool = False
+    # Whether the latest comparison showed the monitor to be alive.
+    has_answered: bool = False
     _answered_per_mw: float = 0.0
-    _answered_sigma_db: float = 0.0
     _fitted_per_mw: float = 0.0
     _last: Report | None = None
     _last_level: int = 0
@@ -39,19 +37,20 @@ class PowerAnswer(Checkpointed):
     _steady_slots: int = 0
     _own_loss_db: float = 0.0
 
-    def expect(self, coupling: CouplingFit, power_mw: float, sigma_db: float) -> None:
+    @property
+    def _coupling_per_mw(self) -> float:
         """A false monitor drags the fit down, so reports are held to the fit at which they last answered."""
-        error_per_mw = 2 * coupling.error_per_mw
-        self._fitted_per_mw = max(coupling.per_mw - error_per_mw, 0.0)
-        if self._answered_per_mw:
-            # It also swells the scatter that we learn.
-            slack = 10 ** (_OVERDUE_SIGMAS * min(sigma_db, self._answered_sigma_db) / 10)
-            self.is_overdue = (coupling.per_mw + error_per_mw) * slack < self._answered_per_mw
-        else:
-            self.is_overdue = self._fitted_per_mw * power_mw > _CLEAR_INTERFERENCE
+        return max(self._answered_per_mw, self._fitted_per_mw)
+
+    def expect(self, coupling: CouplingFit) -> None:
+        self._fitted_per_mw = max(coupling.per_mw - 2 * coupling.error_per_mw, 0.0)
+
+    def would_show(self, power_mw: float) -> bool:
+        """Whether a report without us would clearly differ from one under this power."""
+        return self._coupling_per_mw * power_mw > _CLEAR_INTERFERENCE
 
     def forget(self) -> None:
-        self._answered_per_mw, self.is_overdue = 0.0, False
+        self._answered_per_mw = 0.0
 
     def drop_after_silence_db(self, report: Report) -> float | None:
         """How far the SINR fell as we came back on the air; None unless this report is the first to show."""
@@ -98,14 +97,14 @@ class PowerAnswer(Checkpointed):
             report.start_slot - last.end_slot > _MOST_APART * slots
         ):
             return None
-        coupling_per_mw = max(self._answered_per_mw, self._fitted_per_mw)
+        coupling_per_mw = self._coupling_per_mw
         ratio = (1 + coupling_per_mw * last.exposure.mean_mw) / (1 + coupling_per_mw * exposure.mean_mw)
         if 1 / _LEAST_CHANGE < ratio < _LEAST_CHANGE and not is_beside_silence:
             return None
         expected_db = min(max(10 * math.log10(ratio), -_MOST_EXPECTED_DB), _MOST_EXPECTED_DB)
         variance = 2 * sigma_db**2 + (_PREDICTION_ERROR * expected_db) ** 2
         log_ratio = expected_db * (report.sinr_db - last.sinr_db - expected_db / 2) / variance
-        if log_ratio >= (0 if is_beside_silence else _CLEAR_ANSWER_NATS):
-            self._answered_per_mw, self.is_overdue = self._fitted_per_mw, False
-            self._answered_sigma_db = sigma_db
+        self.has_answered = log_ratio >= (0 if is_beside_silence else _CLEAR_ANSWER_NATS)
+        if self.has_answered:
+            self._answered_per_mw = self._fitted_per_mw
         return log_ratio

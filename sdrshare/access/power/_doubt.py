@@ -88,8 +88,8 @@ class Doubt(Checkpointed):
         self._add_power(-nats)
 
     def note_too_good(self, is_too_good: bool) -> None:
-        """Whether a report is far better than our power allows."""
-        if is_too_good or self._power_nats:
+        """Whether a report is far better than our power allows, if the level is what we take it for."""
+        if (is_too_good or self._power_nats) and self._sensing_nats <= _HOLDING_NATS:
             self._add_power(_TOO_GOOD_NATS if is_too_good else _AS_EXPECTED_NATS)
 
     def note_implausible(self) -> None:

@@ -67,6 +67,8 @@ class LevelLink(Checkpointed):
     doubtful_run: int = 0
     # Whether the power is still far below what the fit allows.
     is_climbing: bool = True
+    # Where the margin would be used up, had the monitor failed just after it last answered to our power.
+    unchecked_above_dbm: float = -math.inf
 
     def __init__(self, settings: PowerSettings, report_model: SinrReportModel, start_dbm: float) -> None:
         self._settings = settings
@@ -192,7 +194,10 @@ class LevelLink(Checkpointed):
         )
 
     def overlooks_us(self, sinr_db: float, power_mw: float, sent_share: float) -> bool:
-        """Whether a report is too good to be true: the monitor may have stuck, or sampled only our gaps."""
+        """Whether a report is too good to be true: a monitor that samples may have met only our gaps."""
+        if sent_share == 1:
+            self._too_good_run = 0
+            return False
         coupling, report_model = self.coupling, self._report_model
         spared_db = coupling.error_db(report_model.averaging, self.shown_loss(sinr_db), power_mw, sent_share)
         too_good = coupling.known and spared_db > _SURPRISE_DEVIATIONS * report_model.sigma_db

@@ -130,7 +130,7 @@ class MonitorCheck(Checkpointed):
             self._weigh_doubt()
 
     def note_too_good(self, is_too_good: bool) -> None:
-        if self.is_trusted and not self._is_vouched_for:
+        if self.is_trusted and not self._is_vouched_for and self._unheard_changes < _UNHEARD_CHANGES:
             self.doubt.note_too_good(is_too_good)
             if is_too_good:
                 self._weigh_doubt()

@@ -54,6 +54,7 @@ class PrimaryLinkControl(Checkpointed):
     _clock: ReportClock
     _harm: HarmCount
     _answer: PowerAnswer
+    _is_answer_due: bool = False
     _was_trusted: bool = False
     # While the monitor is in doubt: the weakest level's power from before it can have failed.
     _held_dbm: float = math.inf
@@ -99,7 +100,7 @@ class PrimaryLinkControl(Checkpointed):
     def wants_silence(self) -> bool:
         """Whether we should leave a report free of our bursts, to see if the monitor answers to them."""
         if self.check.is_trusted:
-            is_due = self.check.doubt.wants_answers or self._answer.is_overdue
+            is_due = self.check.doubt.wants_answers or self._is_answer_due
             return is_due and self.has_short_reports and not self._settings.trust_monitor
         is_due = self.check.is_undecided or self._reports_since_silence > _RETRY_REPORTS
         return is_due and len(self.links) == 1
@@ -215,6 +216,9 @@ class PrimaryLinkControl(Checkpointed):
                 return
             has_aired = report.exposure.sent_slots > 0 and not report.exposure.is_doubtful
             link.on_idle_report(may_rise=self.check.is_trusted and (has_aired or not tx_history.needs_proof))
+        elif link.idle and self.check.doubt.holds_power and len(self.links) > 1:
+            # A deaf receiver senses the idle level all the time. The power is held, so the verdict can wait.
+            self._count_unexplained(report)
         else:
             link.on_active_report()
             exposure = report.exposure
@@ -236,6 +240,10 @@ class PrimaryLinkControl(Checkpointed):
         elif self.has_short_reports:
             if (log_ratio := self._answer.log_ratio(report, level, sigma_db)) is not None:
                 check.note_answer(log_ratio)
+                if self._answer.has_answered:
+                    self._is_answer_due = False
+                    for link in self.links:
+                        link.unchecked_above_dbm = link.power_dbm + self._report_model.margin_db
         else:
             self._answer.note_movement(report)
 
@@ -288,16 +296,15 @@ class PrimaryLinkControl(Checkpointed):
             surprise_db = _SURPRISE_SIGMAS * self._report_model.sigma_db
             if sent_share == 1:
                 self.check.note_too_good(link.surplus_db(sinr_db, power_mw, sent_share) > surprise_db)
-            # An untimed report may be about other slots than we think, so its baseline is rough.
-            if (sent_share < 1 or self.has_short_reports) and link.overlooks_us(
-                sinr_db, power_mw, sent_share
-            ):
+            if link.overlooks_us(sinr_db, power_mw, sent_share):
                 return Verdict.AS_EXPECTED
             self._learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
         if not (link.is_as_full_as_any(sent_share) or self.is_miss(report)):
             return Verdict.AS_EXPECTED
         verdict = link.on_burst_report(sinr_db, power_mw, sent_share, slots)
-        self._answer.expect(link.coupling, power_mw, self._report_model.sigma_db)
+        self._answer.expect(link.coupling)
+        if link.power_dbm > link.unchecked_above_dbm and self._answer.would_show(power_mw):
+            self._is_answer_due = True
         if link.coupling.known and not link.has_own_fit:
             for other in self.links:
                 if other is not link:
