@@ -137,7 +137,7 @@ class AccessController(Checkpointed):
         if not (timed and receiver.check.is_trusted):
             return None
         likelihoods = receiver.likelihoods(report, self.belief.level_posterior)
-        if receiver.has_short_reports and (by_energy := self._latest_look(report)) is not None:
+        if receiver.watch.has_short_reports and (by_energy := self._latest_look(report)) is not None:
             receiver.check.note_look(by_energy, likelihoods[0], report.sinr_db)
         self.belief.add_span(report.start_slot, report.end_slot, likelihoods)
         return np.asarray(likelihoods[0])
@@ -156,34 +156,51 @@ class AccessController(Checkpointed):
         if not (self._waiting_acks or self._waiting_reports):
             self.belief.at(slot)
             return
-        self.belief.look_back(slot)
         settled_until = slot + 1 - _HINDSIGHT_DELAY_SLOTS
-        while self._waiting_acks:
-            burst, ok = self._waiting_acks[0]
-            if burst.start_slot + burst.slots > settled_until:
-                break
-            self._waiting_acks.popleft()
+        acks, reports = self._due_acks(settled_until), self._due_reports(slot, settled_until)
+        starts = [burst.start_slot for burst, _ in acks] + [report.start_slot for report in reports]
+        self.belief.look_back(slot, min(starts, default=slot))
+        for burst, ok in acks:
             if occupancy := self.belief.occupancy(burst.start_slot, burst.start_slot + burst.slots):
                 self._ack_model.learn(
                     self.ids.index(burst.level), burst.power_dbm, burst.slots, occupancy.shares, ok
                 )
-        while self._waiting_reports:
-            report = self._waiting_reports[0]
-            receiver = self._power.receiver(report.receiver)
+        for report in reports:
+            self._steer(report, slot)
+        if reports:
+            for receiver in self._power.receivers.values():
+                receiver.follow_coupling()
+
+    def _due_acks(self, settled_until: int) -> list[tuple[Burst, bool]]:
+        waiting, due = self._waiting_acks, []
+        while waiting and waiting[0][0].start_slot + waiting[0][0].slots <= settled_until:
+            due.append(waiting.popleft())
+        return due
+
+    def _due_reports(self, slot: int, settled_until: int) -> list[Report]:
+        waiting, due = self._waiting_reports, []
+        while waiting and (report := waiting[0]).end_slot <= settled_until:
             unconfirmed = self.last_sensed_slot < report.end_slot > settled_until - _MISS_PATIENCE_SLOTS
-            if report.end_slot > settled_until or (unconfirmed and receiver.is_miss(report)):
+            if unconfirmed and self._power.receiver(report.receiver).is_miss(report):
                 break
-            if self._waits_for_proof(report, slot):
+            if self._tx_history.needs_proof and self._waits_for_proof(report, slot):
                 break
-            self._waiting_reports.popleft()
-            if self._tx_history.needs_proof:  # the transmitter may have spoken since the report came
-                report = replace(report, exposure=self._tx_history.during(report.start_slot, report.end_slot))
-            is_confirmed = self.last_sensed_slot >= report.end_slot - _CONFIRMING_SLOTS and any(
-                abs(look - report.end_slot) <= _CONFIRMING_SLOTS for look, _ in self._looks
-            )
-            receiver.steer(report, self.belief, self._tx_history, is_confirmed)
-            if receiver.wants_silence and report.sinr_db is not None:
-                self._leave_a_report_free(report, slot, receiver.period_slots)
+            due.append(waiting.popleft())
+        return due
+
+    def _steer(self, report: Report, slot: int) -> None:
+        if self._tx_history.needs_proof:  # the transmitter may have spoken since the report came
+            report = replace(report, exposure=self._tx_history.during(report.start_slot, report.end_slot))
+        receiver = self._power.receiver(report.receiver)
+        receiver.steer(report, self.belief, self._tx_history, self._has_look_near(report.end_slot))
+        if report.sinr_db is not None and receiver.watch.wants_silence:
+            self._leave_a_report_free(report, slot, receiver.watch.period_slots)
+
+    def _has_look_near(self, slot: int) -> bool:
+        for look_slot, _ in reversed(self._looks):
+            if look_slot <= slot + _CONFIRMING_SLOTS:
+                return look_slot >= slot - _CONFIRMING_SLOTS
+        return False
 
     def _leave_a_report_free(self, report: Report, slot: int, period_slots: int) -> None:
         """Unless the last such gap has yet to show its end in a report."""

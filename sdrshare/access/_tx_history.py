@@ -145,7 +145,13 @@ class TxHistory(Checkpointed):
 
     def is_blanked(self, slot: int) -> bool:
         """Whether our own signal may be in this slot: it lies in a burst or in its guard slots."""
-        return bool(self._within(slot - self._guard_slots, slot + 1 + self._guard_slots))
+        for entry in reversed(self._entries.values()):  # once a slot, so it stops at the first that will do
+            burst = entry.burst
+            if burst.start_slot + burst.slots + self._guard_slots <= slot:
+                break
+            if burst.start_slot - self._guard_slots <= slot and not entry.is_silent:
+                return True
+        return False
 
     def is_sending(self, slot: int) -> bool:
         return bool(self._within(slot, slot + 1))

@@ -195,7 +195,7 @@ class Engine(Checkpointed):
         controller, timed = self._keeper.controller, sinr.start_slot is not None
         receiver = self._power.receiver(report.receiver)
         receiver.note(report, self._next_slot - report.end_slot if timed else None)
-        for fault in receiver.faults:
+        for fault in receiver.watch.faults:
             self._counters[f"monitor_{fault}"] += 1
         if controller is None:
             self._keeper.early_reports.append(report)

@@ -37,7 +37,7 @@ def monitor_warnings(power: PowerControl) -> list[str]:
     return [
         MONITOR_FAULTS[fault] + ("" if name is None else f" (receiver {name!r})")
         for name, receiver in power.receivers.items()
-        for fault in receiver.faults
+        for fault in receiver.watch.faults
     ]
 
 

@@ -114,7 +114,7 @@ def test_the_margin_covers_the_fades_that_the_price_calls_for():
         model.learn_noise(error_db)
     margins_db = []
     for price_bits in (15, 150):
-        model.fading_margin_db = model.fading.margin_db(price_bits)
+        model.set_margin(price_bits)
         margins_db.append(model.margin_db)
     # 15 · φ(M / 2) / 2 = 0.33 at M = 4.2 dB, and at ten times the price M = 6.0 dB.
     assert margins_db == pytest.approx([4.2, 6.0], abs=0.2)

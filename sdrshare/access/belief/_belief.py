@@ -140,10 +140,10 @@ class Belief(Checkpointed):
         belief: Floats = self._beliefs[slot % len(self._beliefs)]
         return belief
 
-    def look_back(self, slot: int) -> None:
-        """Bring what `occupancy` knows up to ``slot``."""
+    def look_back(self, slot: int, from_slot: int = 0) -> None:
+        """Bring what `occupancy` knows up to ``slot``. What it knew is revised from ``from_slot`` on."""
         self.at(slot)
-        first = max(self._oldest, self._first_slot, self._smoothed_to - _SMOOTHING_LAG_SLOTS)
+        first = max(self._oldest, self._first_slot, min(from_slot, self._smoothed_to + 1))
         dynamics = self.dynamics
         kernels.run_smoother(
             self._beliefs,

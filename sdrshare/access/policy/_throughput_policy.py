@@ -16,21 +16,21 @@ from sdrshare.access.power import BITS_PER_DB, PowerControl
 
 # Our own link is not measured. This, its rate at the weakest power, matters only against silence.
 _LEAST_BITS = 8.0
-# The limits only choose among the levels. A burst's own power is always the current one.
-_LIMITS_KEPT_SLOTS = 10
+# The outlook only chooses among the levels. A burst's own power is always the current one.
+_OUTLOOK_SLOTS = 10
 # Looks take under 2% of the time.
 _SLOTS_PER_LOOKING_SLOT = 40
 
 
 def solve_occupancy(dynamics: Dynamics, timing: Timing) -> Floats:
-    """(K, K * A): for each state now, the expected share of the next burst's slots at each level."""
+    """(K, K, A): for each state now, the expected share of the next burst's slots at each level."""
     count = len(dynamics.prior)
     shares = np.zeros((count, *dynamics.prior.shape))
     for _ in range(timing.block_slots):
         shares = dynamics.expected_next(np.eye(count)[:, :, np.newaxis] / timing.block_slots + shares)
     for _ in range(timing.lead_slots):
         shares = dynamics.expected_next(shares)
-    return shares.reshape(count, -1)
+    return np.ascontiguousarray(shares)
 
 
 class ThroughputPolicy(Checkpointed):
@@ -38,11 +38,14 @@ class ThroughputPolicy(Checkpointed):
 
     keeps_budget = True
 
+    looks_by_plan: bool = True
     _fallback: BeliefPolicy
     _looked_slot: int = 0
     _resume_slot: int = 0
     _limits: Floats
-    _limits_until_slot: int = 0
+    _price_bits: float = 0.0
+    _look_every_slots: int
+    _outlook_until_slot: int = 0
 
     def __init__(
         self, occupancy: Floats, fallback: BeliefPolicy, belief: Belief, power: PowerControl, timing: Timing
@@ -53,12 +56,9 @@ class ThroughputPolicy(Checkpointed):
         self._power = power
         self._timing = timing
         self._limits = np.zeros((len(occupancy), 3))
-        self._look_every_slots = _SLOTS_PER_LOOKING_SLOT * (1 + timing.peek_slots)
-        self.longest_blind_slots = 2 * self._look_every_slots + timing.block_slots
-
-    @property
-    def looks_by_plan(self) -> bool:
-        return not self._power.shows_the_level
+        self._shares = np.zeros(len(occupancy))
+        self._look_every_slots = self._usual_look_slots = _SLOTS_PER_LOOKING_SLOT * (1 + timing.peek_slots)
+        self.longest_blind_slots = 2 * self._usual_look_slots + timing.block_slots
 
     def sensed(self, slot: int, energy: float) -> None:
         self._fallback.sensed(slot, energy)
@@ -68,24 +68,40 @@ class ThroughputPolicy(Checkpointed):
         """The belief has it already."""
 
     def decide(self, slot: int, last_burst_end: int, overpower_cost_factor: float) -> Choice | None:
-        power, timing = self._power, self._timing
-        if not power.shows_the_level:
+        if slot >= self._outlook_until_slot:
+            self._take_outlook(slot)
+        if self.looks_by_plan:
             return self._fallback.decide(slot, last_burst_end, overpower_cost_factor)
-        start_slot = slot + 1 + timing.lead_slots
-        look_every_slots = self._look_every_slots / (4 if power.wants_looks else 1)
-        if start_slot - self._looked_slot >= look_every_slots:
-            self._looked_slot, self._resume_slot = start_slot, last_burst_end + timing.peek_slots
-        if start_slot < self._resume_slot or math.isinf(overpower_cost_factor):
+        start_slot = slot + 1 + self._timing.lead_slots
+        if start_slot - self._looked_slot >= self._look_every_slots:
+            self._looked_slot, self._resume_slot = start_slot, last_burst_end + self._timing.peek_slots
+        if start_slot < self._resume_slot or overpower_cost_factor == math.inf:
             return None
-        shares = self._occupancy @ self._belief.at(slot).ravel()
-        if slot >= self._limits_until_slot:
-            self._limits, self._limits_until_slot = power.limits(), slot + _LIMITS_KEPT_SLOTS
-        level = best_level(shares, self._limits, power.price_bits)
-        return None if level < 0 else Choice(level, timing.block_slots)
+        level = _choose(self._occupancy, self._belief.at(slot), self._limits, self._price_bits, self._shares)
+        return None if level < 0 else Choice(level, self._timing.block_slots)
+
+    def _take_outlook(self, slot: int) -> None:
+        outlook = self._power.outlook()
+        self._outlook_until_slot = slot - slot % _OUTLOOK_SLOTS + _OUTLOOK_SLOTS
+        self.looks_by_plan = outlook is None
+        if outlook is not None:
+            self._limits[:], self._price_bits = outlook.limits, outlook.price_bits
+            self._look_every_slots = self._usual_look_slots // (4 if outlook.wants_looks else 1)
 
 
 def compile_best_level() -> None:
-    best_level(np.ones(1), np.ones((1, 3)), 1.0)
+    _choose(np.ones((1, 1, 1)), np.ones((1, 1)), np.ones((1, 3)), 1.0, np.ones(1))
+
+
+@brief_kernel(fastmath={"reassoc"})
+def _choose(occupancy: Floats, belief: Floats, limits: Floats, price_bits: float, shares: Floats) -> int:
+    for i in range(len(shares)):
+        share = 0.0
+        for k in range(belief.shape[0]):
+            for age in range(belief.shape[1]):
+                share += occupancy[i, k, age] * belief[k, age]
+        shares[i] = share
+    return best_level(shares, limits, price_bits)
 
 
 @brief_kernel()

@@ -65,8 +65,11 @@ class CouplingFit(Checkpointed):
     def forget(self) -> None:
         self._information = 0.0
 
+    def start_from(self, other: "CouplingFit") -> None:
+        self.per_mw, self._information = other.per_mw, other._information
+
     def loss(self, power_mw: float) -> float:
-        return 1 + max(self.per_mw, 0.0) * power_mw
+        return 1 + self.per_mw * power_mw if self.per_mw > 0 else 1.0
 
     def error_db(self, averaging: Averaging, shown: float, power_mw: float, sent_share: float) -> float:
         """By how much a report's SINR is better than the fit predicts."""

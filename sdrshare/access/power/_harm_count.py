@@ -57,12 +57,29 @@ class HarmCount(Checkpointed):
                 return sent_slots
             if occupancy.certainty >= _BEYOND_DOUBT:
                 return 0
-        expected_slots = 0.0
-        for start_slot, end_slot, power_mw in tx_history.spans(report.start_slot, report.end_slot):
-            if during_burst := belief.occupancy(start_slot, end_slot):
-                for link, share in zip(links, during_burst.shares.tolist(), strict=True):
-                    if share > 1 - _BEYOND_DOUBT and link.is_harmed_by(power_mw):
-                        expected_slots += share * (end_slot - start_slot)
+        expected_slots = _expected_slots(report, occupancy, links, belief, tx_history)
         if missed and expected_slots < _EXPLAINING_SLOTS and is_fading:
             return sent_slots
         return max(_CAUTION * expected_slots, missed)
+
+
+def _expected_slots(
+    report: Report, occupancy: Occupancy, links: Sequence[LevelLink], belief: Belief, tx_history: TxHistory
+) -> float:
+    """The slots in which, by the smoothed posterior, we sent more than the level tolerates."""
+    least_share = (1 - _BEYOND_DOUBT) / (report.end_slot - report.start_slot)
+    at_risk = [
+        k
+        for k, share in enumerate(occupancy.shares.tolist())
+        if share > least_share and links[k].is_harmed_by(report.exposure.peak_mw)
+    ]
+    expected_slots = 0.0
+    for start_slot, end_slot, power_mw in (
+        tx_history.spans(report.start_slot, report.end_slot) if at_risk else ()
+    ):
+        if during_burst := belief.occupancy(start_slot, end_slot):
+            for k in at_risk:
+                share = during_burst.shares.item(k)
+                if share > 1 - _BEYOND_DOUBT and links[k].is_harmed_by(power_mw):
+                    expected_slots += share * (end_slot - start_slot)
+    return expected_slots

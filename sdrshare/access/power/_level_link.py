@@ -48,7 +48,9 @@ class LevelLink(Checkpointed):
 
     power_dbm: float
     # Whether the baseline has come from long reports that were split among the levels.
-    is_inferred: bool = False
+    _is_inferred: bool = False
+    # Where no report can correct the baseline, a coupling fitted to this level alone makes up for it.
+    has_own_fit: bool = False
     _own_coupling: CouplingFit
     # Positive: idle reports in a row. Negative: active reports, which idle ones must first outvote.
     idle_votes: int = 0
@@ -56,7 +58,10 @@ class LevelLink(Checkpointed):
     _baseline_reports: int = 0
     _baseline_in_doubt: bool = False
     _misses: int = 0
+    # What this level's long reports allow beyond the least rise, until `follow_coupling` takes it.
+    _earned_rise_db: float = 0.0
     _recent_shares: deque[float]
+    _fullest_share: float = 1.0
     _too_good_run: int = 0
     # The power reached while idle, which returns at once after a stray active report.
     _idle_dbm: float = -math.inf
@@ -73,14 +78,10 @@ class LevelLink(Checkpointed):
     def __init__(self, settings: PowerSettings, report_model: SinrReportModel, start_dbm: float) -> None:
         self._settings = settings
         self._report_model = report_model
+        self._floor_dbm = settings.first_dbm - _FLOOR_BELOW_START_DB
         self.power_dbm = start_dbm
         self._own_coupling = CouplingFit()
         self._recent_shares = deque([1.0], maxlen=_RECENT_REPORTS)
-
-    @property
-    def has_own_fit(self) -> bool:
-        """Where no report can correct the baseline, a coupling fitted to this level alone makes up for it."""
-        return self.is_inferred or max(self._recent_shares) < 1
 
     @property
     def coupling(self) -> CouplingFit:
@@ -113,12 +114,9 @@ class LevelLink(Checkpointed):
         return self.baseline_sinr_db - 10 * math.log10(self.coupling.loss(power_mw))
 
     def is_harmed_by(self, power_mw: float) -> bool:
-        known = self.measured and self.coupling.known and not self.idle
-        return (
-            known
-            and self.coupling.loss(power_mw) > self._most_loss
-            and power_mw > 10 ** (self.power_dbm / 10)
-        )
+        if power_mw <= 10 ** (self.power_dbm / 10) or self.idle or not self.measured:
+            return False
+        return self.coupling.known and self.coupling.loss(power_mw) > self._most_loss
 
     def on_idle_report(self, may_rise: bool = True) -> None:
         self.idle_votes = min(self.idle_votes + 1, _IDLE_REPORTS_NEEDED)
@@ -169,21 +167,28 @@ class LevelLink(Checkpointed):
     def is_as_full_as_any(self, sent_share: float) -> bool:
         """Whether our bursts filled this report as well as any recent one. Averaging then matters least."""
         self._recent_shares.append(sent_share)
-        return sent_share >= max(self._recent_shares)
+        self._fullest_share = 1.0 if sent_share == 1 else max(self._recent_shares)
+        self._choose_fit()
+        return sent_share >= self._fullest_share
+
+    def mark_inferred(self) -> None:
+        self._is_inferred = True
+        self._choose_fit()
 
     def reread_partial_reports(self) -> None:
         """The monitor averages in another way than assumed, so a fit from part-filled reports is wrong."""
-        if max(self._recent_shares) < 1:
+        if self._fullest_share < 1:
             self._own_coupling.forget()
 
     def correct_baseline(self, surplus_db: float) -> None:
         """From a report under our bursts, whose level a look has confirmed. We are seldom silent."""
         self.baseline_sinr_db += surplus_db / _BASELINE_MEMORY_REPORTS
 
-    def follow_coupling(self, tested_mw: float) -> None:
-        """Another level's report has moved the coupling."""
+    def follow_coupling(self, tested_mw: float, reports: int) -> None:
+        """So many reports, at any level, have moved the shared coupling."""
         if self.measured and not self.idle and not self.has_own_fit:
-            self._adjust_power(tested_mw, _LEAST_RISE_DB, max(self._recent_shares), 0.0)
+            rise_db, self._earned_rise_db = reports * _LEAST_RISE_DB + self._earned_rise_db, 0.0
+            self._adjust_power(tested_mw, rise_db, 1.0, 0.0)
 
     def surplus_db(self, sinr_db: float, power_mw: float, sent_share: float) -> float:
         """By how much a report is better than the fit predicts; 0 where the fit predicts nothing yet."""
@@ -224,14 +229,15 @@ class LevelLink(Checkpointed):
             self._misses = 0
         elif self._on_miss(sinr_db, power_mw, sent_share, sigma_db) is Verdict.MUCH_WORSE:
             return Verdict.MUCH_WORSE
-        self._own_coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
-        if sent_share == 1 and not self.is_inferred:
-            self._report_model.coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
+        if self.has_own_fit or sent_share == 1:
+            coupling.update(averaging, shown, power_mw, sent_share, sigma_db)
+        rise_db = max(_RISE_PER_SLOT_DB * slots, _LEAST_RISE_DB)
         if mixed:
             self._adjust_power(power_mw, _LEAST_RISE_DB, sent_share, _MIXED_MARGIN_DB)
+        elif self.has_own_fit:
+            self._adjust_power(power_mw, rise_db, self._fullest_share, 0.0)
         else:
-            rise_db = max(_RISE_PER_SLOT_DB * slots, _LEAST_RISE_DB)
-            self._adjust_power(power_mw, rise_db, max(self._recent_shares), 0.0)
+            self._earned_rise_db += rise_db - _LEAST_RISE_DB
         return Verdict.AS_EXPECTED
 
     def on_doubtful_report(self, sinr_db: float, power_mw: float, most_share: float) -> Verdict:
@@ -252,11 +258,16 @@ class LevelLink(Checkpointed):
 
     def cut(self, by_db: float) -> None:
         """Lower the power, and learn the coupling afresh."""
-        floor_dbm = min(self._settings.first_dbm - _FLOOR_BELOW_START_DB, self.power_dbm)
+        floor_dbm = min(self._floor_dbm, self.power_dbm)
         self.power_dbm = max(self.power_dbm - by_db, floor_dbm)
         self._own_coupling.forget()
         self._report_model.coupling.forget()
         self._misses = 0
+
+    def _choose_fit(self) -> None:
+        had_own_fit, self.has_own_fit = self.has_own_fit, self._is_inferred or self._fullest_share < 1
+        if self.has_own_fit and not had_own_fit:
+            self._own_coupling.start_from(self._report_model.coupling)
 
     @property
     def _most_loss(self) -> float:
@@ -293,20 +304,21 @@ class LevelLink(Checkpointed):
 
         A fall is taken at once. A rise is at most ``rise_db``, and ends at most 4 dB above ``tested_mw``.
         """
-        room = self._most_loss - 1
-        if room <= 0 or not self.coupling.known:
+        room, coupling = self._most_loss - 1, self.coupling
+        if room <= 0 or not coupling.known:
             return
         margin_db = self._report_model.margin_db + self._report_model.fading.shortfall_db
         room /= 10 ** ((margin_db + extra_margin_db) / 10)
-        visible_room = self._visible_room(usual_share, margin_db) if usual_share < 1 else room
-        is_hidden, room = visible_room < _HELD_BACK_SHARE * room, min(room, visible_room)
-        most_coupling = max(self.coupling.per_mw, 0.0) + 2 * self.coupling.error_per_mw
-        tested_dbm, tolerated_dbm = 10 * math.log10(tested_mw), 10 * math.log10(room / most_coupling)
-        step_dbm = min(self.power_dbm + rise_db, max(tested_dbm + _RISE_BEYOND_TESTED_DB, self.power_dbm))
-        self.is_held_back = is_hidden and tolerated_dbm < min(step_dbm, self._settings.max_dbm)
-        self.is_climbing = min(tolerated_dbm, self._settings.max_dbm) > step_dbm + _FAR_DB
-        floor_dbm = self._settings.first_dbm - _FLOOR_BELOW_START_DB
-        self.power_dbm = min(max(min(tolerated_dbm, step_dbm), floor_dbm), self._settings.max_dbm)
+        is_hidden = False
+        if usual_share < 1:
+            visible_room = self._visible_room(usual_share, margin_db)
+            is_hidden, room = visible_room < _HELD_BACK_SHARE * room, min(room, visible_room)
+        tolerated_dbm = 10 * math.log10(room / (max(coupling.per_mw, 0.0) + 2 * coupling.error_per_mw))
+        reach_dbm = max(10 * math.log10(tested_mw) + _RISE_BEYOND_TESTED_DB, self.power_dbm)
+        step_dbm = min(self.power_dbm + rise_db, reach_dbm, self._settings.max_dbm)
+        self.is_held_back = is_hidden and tolerated_dbm < step_dbm
+        self.is_climbing = step_dbm + _FAR_DB < tolerated_dbm and step_dbm + _FAR_DB < self._settings.max_dbm
+        self.power_dbm = max(min(tolerated_dbm, step_dbm), self._floor_dbm)
 
     def _visible_room(self, sent_share: float, margin_db: float) -> float:
         """The most coupling · P at which an averaged report still shows the margin, and so a change."""

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
+import msgspec
 
-from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
 from sdrshare.access.power._primary_link import PrimaryLinkControl
 from sdrshare.model import Model
@@ -15,6 +14,15 @@ MOST_RECEIVERS = 32
 _RESUME_BELOW_DB = 10.0
 # One wrong report must not turn the ranking of the levels round.
 _ACTIVE_VOTES_TO_RERANK = 3
+
+
+class Outlook(msgspec.Struct, frozen=True):
+    """What a policy needs in order to choose among the levels' powers."""
+
+    # By level, in dB: its power, the power that would just meet the target, and the spread of that.
+    limits: list[tuple[float, float, float]]
+    price_bits: float
+    wants_looks: bool
 
 
 class PowerControl(Checkpointed):
@@ -78,9 +86,12 @@ class PowerControl(Checkpointed):
 
     def _tolerated_dbm(self, level: int, receiver: PrimaryLinkControl) -> float | None:
         link = receiver.links[level]
-        if link.idle and level == 0 and not (self._settings.require_sinr or receiver.check.is_trusted):
-            return self._settings.max_dbm  # on the operator's word
-        if link.idle or link.has_room:
+        if link.idle:
+            is_on_the_operators_word = level == 0 and not (
+                self._settings.require_sinr or receiver.check.is_trusted
+            )
+            return self._settings.max_dbm if is_on_the_operators_word else receiver.tolerated_dbm(level)
+        if link.has_room:
             return receiver.tolerated_dbm(level)
         if link.measured or link.idle_votes < 0:
             return None
@@ -91,23 +102,27 @@ class PowerControl(Checkpointed):
             return None
         return self._settings.max_dbm if level == 0 else start_dbm
 
-    def limits(self) -> Floats:
-        """(K, 3) in dB: each level's power, the power that would just meet the target, and its spread."""
-        rows = []
+    def outlook(self) -> Outlook | None:
+        """None unless the reports can stand in for looks."""
+        price_bits, wants_looks, margin_db, spread_db = 0.0, False, math.inf, 1.0
+        for receiver in self.receivers.values():
+            if not receiver.shows_the_level:
+                return None
+            price_bits = max(price_bits, receiver.budget.price_bits)
+            wants_looks = wants_looks or receiver.watch.wants_looks
+            margin_db, spread_db = min((margin_db, spread_db), receiver.margin_and_spread_db)
+        if not self.receivers:
+            return None
+        limits = []
         for level in range(len(self._start_dbm)):
             power_dbm = self.power_dbm(level)
             if power_dbm is None:
-                rows.append((-math.inf, -math.inf, 1.0))
+                limits.append((-math.inf, -math.inf, 1.0))
             else:
-                margin_db, spread_db = min(each.limit(level) for each in self.receivers.values())
-                rows.append((power_dbm, power_dbm + margin_db, spread_db))
-        return np.array(rows)
-
-    @property
-    def shows_the_level(self) -> bool:
-        """Whether the reports can stand in for looks."""
-        receivers = self.receivers.values()
-        return bool(receivers) and all(each.shows_the_level for each in receivers)
+                limits.append(
+                    (power_dbm, math.inf if self.shown_idle(level) else power_dbm + margin_db, spread_db)
+                )
+        return Outlook(limits, price_bits, wants_looks)
 
     @property
     def trusts_every_monitor(self) -> bool:
@@ -116,14 +131,6 @@ class PowerControl(Checkpointed):
     @property
     def is_held_for_doubt(self) -> bool:
         return any(each.check.doubt.holds_power or each.check.is_deaf for each in self.receivers.values())
-
-    @property
-    def wants_looks(self) -> bool:
-        return any(each.wants_looks for each in self.receivers.values())
-
-    @property
-    def price_bits(self) -> float:
-        return max(each.budget.price_bits for each in self.receivers.values())
 
     def misses_target_without_us(self, level: int) -> bool:
         links = [receiver.links[level] for receiver in self.receivers.values()]

@@ -8,14 +8,12 @@ import numpy as np
 from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
 from sdrshare.access._tx_history import Exposure, TxHistory
-from sdrshare.access.belief import EXACT_AGES, Belief, report_likelihoods
-from sdrshare.access.power._answer import PowerAnswer
+from sdrshare.access.belief import Belief, report_likelihoods
 from sdrshare.access.power._harm_count import CERTAIN, HarmCount
 from sdrshare.access.power._level_link import LevelLink, Verdict
-from sdrshare.access.power._monitor_check import MonitorCheck
+from sdrshare.access.power._monitor_watch import MonitorWatch
 from sdrshare.access.power._outage import OutageBudget
 from sdrshare.access.power._report import Report
-from sdrshare.access.power._report_clock import ReportClock
 from sdrshare.access.power._report_model import SinrReportModel
 from sdrshare.model import Model
 from sdrshare.settings import PowerSettings
@@ -28,14 +26,6 @@ _ONE_POWER_DB = 1.0
 _UNEXPLAINED_MISSES = 3
 _SURPRISE_SIGMAS = 4.0
 _LARGEST_BLIND_CUT_DB = 10.0
-# "Idle" cannot answer to our power, so once it has lasted this many mean dwells, looks must confirm it.
-_LONG_IDLE_DWELLS = 1.3
-# A monitor that has failed to answer to our power is asked again after this many reports.
-_RETRY_REPORTS = 200
-# A monitor may have failed this many reports before it falls in doubt.
-_UNNOTICED_REPORTS = 50
-# A longer time between two reports is a loss, and not the monitor's habit.
-_LONGEST_PAUSE_SLOTS = 50
 
 
 class PrimaryLinkControl(Checkpointed):
@@ -43,67 +33,36 @@ class PrimaryLinkControl(Checkpointed):
 
     links: list[LevelLink]
     budget: OutageBudget
-    check: MonitorCheck
-    # Whether the latest report was timed, and short enough to tell the level.
-    has_short_reports: bool = False
+    watch: MonitorWatch
     last_sinr_db: float | None = None
-    # From the end of the last report but one to that of the last.
-    period_slots: int = 1
-    _last_end_slot: int = 0
     _report_model: SinrReportModel
-    _clock: ReportClock
     _harm: HarmCount
-    _answer: PowerAnswer
-    _is_answer_due: bool = False
-    _was_trusted: bool = False
-    # While the monitor is in doubt: the weakest level's power from before it can have failed.
-    _held_dbm: float = math.inf
-    _earlier_weakest_dbm: tuple[float, float]
-    _reports: int = 0
-    _idle_slots: int = 0
-    _reports_since_silence: int = 0
     _unexplained_misses: int = 0
     _missed_share: float = 0.0
+    # Since `follow_coupling`: the reports that have moved the shared coupling, and the power under the last.
+    _unfollowed_reports: int = 0
+    _tested_mw: float = 0.0
 
     def __init__(self, settings: PowerSettings, slot_s: float) -> None:
         self._settings = settings
         self._report_model = SinrReportModel()
         self.budget = OutageBudget(settings.outage_budget)
-        self.check = MonitorCheck(settings.trust_monitor)
-        self._clock = ReportClock(slot_s)
+        self.watch = MonitorWatch(settings, slot_s, self._report_model)
+        self.check = self.watch.check
         self._harm = HarmCount(settings, self._report_model)
-        self._answer = PowerAnswer()
-        self._earlier_weakest_dbm = settings.first_dbm, settings.first_dbm
         self.links = []
         self._ids: list[int] = []
-        self._above_lowest = np.zeros(0)
-        self._mean_dwell_slots = self._long_idle_slots = 0.0
-
-    @property
-    def faults(self) -> list[str]:
-        return [fault for fault in (self._clock.fault, self.check.fault) if fault]
+        self._above_lowest: list[float] = []
+        self._mean_dwell_slots = 0.0
 
     @property
     def shows_the_level(self) -> bool:
         """Until our power nears its limit, a weaker level cannot be told from a stronger coupling."""
-        active = [link for link in self.links if not link.idle]
-        return (
-            self.has_short_reports and self.check.is_trusted and not all(link.is_climbing for link in active)
-        )
-
-    @property
-    def wants_looks(self) -> bool:
-        doubt = self.check.doubt
-        return (doubt.is_notable or self._idle_slots > self._long_idle_slots) and not self.check.is_deaf
-
-    @property
-    def wants_silence(self) -> bool:
-        """Whether we should leave a report free of our bursts, to see if the monitor answers to them."""
-        if self.check.is_trusted:
-            is_due = self.check.doubt.wants_answers or self._is_answer_due
-            return is_due and self.has_short_reports and not self._settings.trust_monitor
-        is_due = self.check.is_undecided or self._reports_since_silence > _RETRY_REPORTS
-        return is_due and len(self.links) == 1
+        if self.watch.has_short_reports and self.check.is_trusted:
+            for link in reversed(self.links):
+                if not (link.is_climbing or link.idle):
+                    return True
+        return False
 
     def set_levels(self, model: Model, start_dbm: Mapping[int, float]) -> None:
         """Levels that keep their ids keep their links."""
@@ -113,11 +72,9 @@ class PrimaryLinkControl(Checkpointed):
             known.get(id_) or LevelLink(self._settings, self._report_model, start_dbm[id_])
             for id_ in self._ids
         ]
-        self._above_lowest = np.array([level.power - model.levels[0].power for level in model.levels])
+        self._above_lowest = [level.power - model.levels[0].power for level in model.levels]
         self._mean_dwell_slots = sum(level.share * level.dwell_slots for level in model.levels)
-        self._long_idle_slots = _LONG_IDLE_DWELLS * model.levels[0].dwell_slots
-        if len(self.links) == 1:  # no look can contradict a report now, nor clear it
-            self.check.doubt.forget_sensing()
+        self.watch.set_levels(model, self.links, self._mean_dwell_slots)
 
     def forget_levels(self) -> None:
         self._ids, self.links = [], []
@@ -136,16 +93,16 @@ class PrimaryLinkControl(Checkpointed):
         link = self.links[level]
         if not self.check.is_trusted:
             return min(link.power_dbm, self._settings.first_dbm)
-        if link.idle and any(each.idle for each in self.links[:level]):  # at most one level is idle
-            return min(self._weakest_dbm(), self._held_dbm)
-        if self._held_dbm < link.power_dbm:  # no cut since then has reached an idle level
-            return min(self._held_dbm, self._weakest_dbm()) if link.idle else self._held_dbm
+        held_dbm = self.watch.held_dbm
+        if level and link.idle and any(each.idle for each in self.links[:level]):  # at most one level is idle
+            return min(self.watch.weakest_dbm, held_dbm)
+        if held_dbm < link.power_dbm:  # no cut since then has reached an idle level
+            return min(held_dbm, self.watch.weakest_dbm) if link.idle else held_dbm
         return link.power_dbm
 
-    def limit(self, level: int) -> tuple[float, float]:
-        """The margin in dB from a level's power up to that which just meets the target, and its spread."""
-        if self.links[level].idle:
-            return math.inf, 1.0
+    @property
+    def margin_and_spread_db(self) -> tuple[float, float]:
+        """From an active level's power up to that which just meets the target, and the spread of that."""
         return self._report_model.margin_db, max(self._report_model.fading.spread_db, _LEAST_SPREAD_DB)
 
     def is_miss(self, report: Report) -> bool:
@@ -156,20 +113,9 @@ class PrimaryLinkControl(Checkpointed):
     def note(self, report: Report, age_slots: int | None) -> None:
         """The bookkeeping that need not wait until the level is known. An untimed report has no age."""
         self.last_sinr_db = report.sinr_db
-        slots = report.end_slot - report.start_slot
-        self.period_slots = min(max(report.end_slot - self._last_end_slot, 1), slots + _LONGEST_PAUSE_SLOTS)
-        self._last_end_slot = report.end_slot
-        self.has_short_reports = age_slots is not None and slots <= min(
-            EXACT_AGES, self._mean_dwell_slots / 3
-        )
-        if age_slots is not None:
-            self._clock.note(age_slots)
-        self.check.note_value(report.sinr_db)
-        if report.sinr_db is None:
-            self._idle_slots += slots
-        else:
-            self._idle_slots = 0
-            self.budget.record(slots, 0)
+        self.watch.note(report, age_slots)
+        if report.sinr_db is not None:
+            self.budget.record(report.end_slot - report.start_slot, 0)
 
     def likelihoods(self, report: Report, level_posterior: Floats) -> Floats:
         exposure, rows = report.exposure, np.empty((4, len(level_posterior)))
@@ -200,9 +146,8 @@ class PrimaryLinkControl(Checkpointed):
             is_as_full = report.sent_share >= self._missed_share and not report.exposure.is_doubtful
             if is_as_full and not self.is_miss(report):
                 self._unexplained_misses = 0
-        self._report_model.fading_margin_db = self._report_model.fading.margin_db(self.budget.price_bits)
-        self._check_answer(report, -1 if occupancy is None else occupancy.level)
-        self._follow_trust()
+        if self.watch.loses_trust(report, -1 if occupancy is None else occupancy.level):
+            self.fall_back_to(dict.fromkeys(self._ids, self._settings.first_dbm))
         if occupancy is None or occupancy.certainty < CERTAIN:
             self._count_unexplained(report)
             if occupancy is not None and report.sinr_db is not None:
@@ -210,7 +155,7 @@ class PrimaryLinkControl(Checkpointed):
             return
         link = self.links[occupancy.level]
         link.mixed_run = 0
-        self._check_following(occupancy.level, report)
+        self.watch.note_level(report, link, self._above_lowest[occupancy.level])
         if report.sinr_db is None:
             if self.check.is_deaf:  # what we take for one level is active too
                 return
@@ -231,44 +176,13 @@ class PrimaryLinkControl(Checkpointed):
             else:  # we had the level wrong, which says nothing about either level's power
                 self._count_unexplained(report)
 
-    def _check_answer(self, report: Report, level: int) -> None:
-        check, sigma_db = self.check, self._report_model.sigma_db
-        if not check.is_trusted:
-            self._reports_since_silence = self._reports_since_silence + 1 if report.exposure.sent_slots else 0
-            if len(self.links) == 1 and (drop_db := self._answer.drop_after_silence_db(report)) is not None:
-                check.note_drop(drop_db)
-        elif self.has_short_reports:
-            if (log_ratio := self._answer.log_ratio(report, level, sigma_db)) is not None:
-                check.note_answer(log_ratio)
-                if self._answer.has_answered:
-                    self._is_answer_due = False
-                    for link in self.links:
-                        link.unchecked_above_dbm = link.power_dbm + self._report_model.margin_db
-        else:
-            self._answer.note_movement(report)
-
-    def _check_following(self, level: int, report: Report) -> None:
-        """Short reports steer the belief, so they are held against the looks instead."""
-        sinr_db, is_sensed = report.sinr_db, not self.has_short_reports
-        if is_sensed and sinr_db is not None and self.check.is_trusted:
-            sinr_db += self._answer.own_loss_db(report, self.links[level].coupling, self._mean_dwell_slots)
-        self.check.compare(self._above_lowest[level], sinr_db, is_sensed)
-
-    def _follow_trust(self) -> None:
-        if self._was_trusted and not self.check.is_trusted:
-            self.fall_back_to(dict.fromkeys(self._ids, self._settings.first_dbm))
-            self._answer.forget()
-        self._was_trusted = self.check.is_trusted
-        self._reports += 1
-        if not self.check.doubt.holds_power:
-            self._held_dbm = math.inf
-            if self._reports % _UNNOTICED_REPORTS == 0:
-                self._earlier_weakest_dbm = self._earlier_weakest_dbm[1], self._weakest_dbm()
-        else:
-            self._held_dbm = min(self._earlier_weakest_dbm)
-
-    def _weakest_dbm(self) -> float:
-        return min((each.power_dbm for each in self.links if each.has_room), default=self._settings.first_dbm)
+    def follow_coupling(self) -> None:
+        """After a batch of calls to `steer`, bring the margin and every level's power up to date."""
+        self._report_model.set_margin(self.budget.price_bits)
+        if self._unfollowed_reports:
+            for link in self.links:
+                link.follow_coupling(self._tested_mw, self._unfollowed_reports)
+            self._unfollowed_reports = 0
 
     def _steer_one(self, link: LevelLink, report: Report, sinr_db: float, tx_history: TxHistory) -> None:
         exposure, before_dbm = report.exposure, link.power_dbm
@@ -298,25 +212,22 @@ class PrimaryLinkControl(Checkpointed):
                 self.check.note_too_good(link.surplus_db(sinr_db, power_mw, sent_share) > surprise_db)
             if link.overlooks_us(sinr_db, power_mw, sent_share):
                 return Verdict.AS_EXPECTED
-            self._learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
+            if sent_share < 1:  # a full report reads the same however the monitor averages
+                self._learn_averaging(link, sinr_db, power_mw, sent_share)
         if not (link.is_as_full_as_any(sent_share) or self.is_miss(report)):
             return Verdict.AS_EXPECTED
         verdict = link.on_burst_report(sinr_db, power_mw, sent_share, slots)
-        self._answer.expect(link.coupling)
-        if link.power_dbm > link.unchecked_above_dbm and self._answer.would_show(power_mw):
-            self._is_answer_due = True
-        if link.coupling.known and not link.has_own_fit:
-            for other in self.links:
-                if other is not link:
-                    other.follow_coupling(power_mw)
+        self.watch.note_fit(link, power_mw)
+        if not link.has_own_fit:
+            self._unfollowed_reports, self._tested_mw = self._unfollowed_reports + 1, power_mw
         return verdict
 
-    def _learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
-        before = self._report_model.averaging
-        self._report_model.learn_averaging(shown_loss, power_mw, sent_share)
-        if self._report_model.averaging is not before:
-            for link in self.links:
-                link.reread_partial_reports()
+    def _learn_averaging(self, link: LevelLink, sinr_db: float, power_mw: float, sent_share: float) -> None:
+        model, before = self._report_model, self._report_model.averaging
+        model.learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share, not link.has_own_fit)
+        if model.averaging is not before:
+            for each in self.links:
+                each.reread_partial_reports()
 
     def _steer_mixed(self, report: Report, sinr_db: float, shares: Floats, tx_history: TxHistory) -> None:
         """Split an average over levels by their received energies above the lowest level's.
@@ -328,7 +239,7 @@ class PrimaryLinkControl(Checkpointed):
         active_share = 1 - shares[0]
         if active_share < 0.5 or slots < self._mean_dwell_slots / 2:
             return
-        mean_energy = shares @ self._above_lowest / active_share
+        mean_energy = float(np.dot(shares, self._above_lowest)) / active_share
         # Powers that differ by level even the levels out. A false monitor leads them all to the cap.
         powers_dbm = [link.power_dbm for link in self.links[1:]]
         if not self.check.is_trusted or max(powers_dbm) - min(powers_dbm) < _ONE_POWER_DB:
@@ -347,7 +258,7 @@ class PrimaryLinkControl(Checkpointed):
         power_mw = exposure.mean_mw * slots / max(exposure.sent_slots, 1)
         for k in starved:
             link = self.links[k]
-            link.is_inferred = True
+            link.mark_inferred()
             level_sinr_db = sinr_db + 10 * math.log10(max(self._above_lowest[k] / mean_energy, 1e-9))
             if sent_share == 0:
                 link.on_baseline_report(level_sinr_db)

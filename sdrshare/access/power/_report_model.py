@@ -23,8 +23,8 @@ class SinrReportModel(Checkpointed):
     averaging: Averaging = Averaging.LINEAR
     coupling: CouplingFit
     fading: Fading
-    # What the fading and the present price of outage call for.
-    fading_margin_db: float = 0.0
+    # How far under the power that would just meet the target we stay.
+    margin_db: float = _LEAST_MARGIN_DB + sigma_db
     _errors: int = 0
     _fits: dict[Averaging, CouplingFit]
     _behind_nats: list[float]
@@ -35,10 +35,9 @@ class SinrReportModel(Checkpointed):
         self._fits = {averaging: CouplingFit() for averaging in Averaging}
         self._behind_nats = [0.0] * len(Averaging)
 
-    @property
-    def margin_db(self) -> float:
-        """How far under the power that would just meet the target we stay."""
-        return max(_LEAST_MARGIN_DB + self.sigma_db, self.fading_margin_db)
+    def set_margin(self, price_bits: float) -> None:
+        """To what the noise, the fading and this price of outage call for."""
+        self.margin_db = max(_LEAST_MARGIN_DB + self.sigma_db, self.fading.margin_db(price_bits))
 
     def learn_noise(self, error_db: float) -> None:
         self.fading.learn(error_db)
@@ -47,9 +46,14 @@ class SinrReportModel(Checkpointed):
         squared = min(error_db**2, (3 * self.sigma_db) ** 2)
         self.sigma_db = max(math.sqrt((1 - weight) * self.sigma_db**2 + weight * squared), 0.1)
 
-    def learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float) -> None:
+    def learn_averaging(self, shown_loss: float, power_mw: float, sent_share: float, is_shared: bool) -> None:
+        """From a part-filled report. ``is_shared``: full reports have lately given the coupling too."""
         # The SINR without us is itself known only so well.
         sigma_db = max(self.sigma_db, 0.3)
+        is_shared = is_shared and self.coupling.is_settled(power_mw, sigma_db)
+        if is_shared:
+            for fit in self._fits.values():
+                fit.start_from(self.coupling)
         if all(fit.known for fit in self._fits.values()):
             for averaging, fit in self._fits.items():
                 error_db = fit.error_db(averaging, shown_loss, power_mw, sent_share)
@@ -57,8 +61,9 @@ class SinrReportModel(Checkpointed):
             best_nats = min(self._behind_nats)
             self._behind_nats = [min(nats - best_nats, _MOST_NATS) for nats in self._behind_nats]
             self.averaging = next(each for each in self._fits if self._behind_nats[each] < _REFUTED_NATS)
-        for averaging, fit in self._fits.items():
-            fit.update(averaging, shown_loss, power_mw, sent_share, sigma_db)
+        if not is_shared:
+            for averaging, fit in self._fits.items():
+                fit.update(averaging, shown_loss, power_mw, sent_share, sigma_db)
 
     def forget_channel(self) -> None:
         for fit in self._fits.values():

@@ -31,7 +31,7 @@ def test_noisy_partial_reports_give_away_the_averaging_and_the_coupling(averagin
     for _ in range(400):
         power_mw, sent_slots = rng.uniform(0.01, 0.1), rng.integers(3, 6)
         shown = reported_loss(averaging, 1 + 200 * power_mw, sent_slots) * 10 ** rng.normal(0, 0.05)
-        report_model.learn_averaging(shown, power_mw, sent_slots / 5)
+        report_model.learn_averaging(shown, power_mw, sent_slots / 5, is_shared=False)
         fit.update(averaging, shown, power_mw, sent_slots / 5, 0.5)
     assert report_model.averaging is averaging
     assert fit.per_mw == pytest.approx(200, rel=0.1)
@@ -40,5 +40,5 @@ def test_noisy_partial_reports_give_away_the_averaging_and_the_coupling(averagin
 def test_reports_that_we_filled_refute_no_averaging():
     report_model = SinrReportModel()
     for power_mw in np.linspace(0.01, 0.1, 200):
-        report_model.learn_averaging(1 + 200 * power_mw, power_mw, 1.0)
+        report_model.learn_averaging(1 + 200 * power_mw, power_mw, 1.0, is_shared=False)
     assert report_model.averaging is Averaging.LINEAR

@@ -21,9 +21,11 @@ def test_no_reports_break_the_fit_or_raise_the_power_by_more_than_a_step(reports
             link.on_baseline_report(sinr_db)
         else:
             if link.measured and not link.overlooks_us(sinr_db, power_mw, sent_share):
-                report_model.learn_averaging(link.shown_loss(sinr_db), power_mw, sent_share)
+                shown_loss = link.shown_loss(sinr_db)
+                report_model.learn_averaging(shown_loss, power_mw, sent_share, not link.has_own_fit)
             link.is_as_full_as_any(sent_share)
             link.on_burst_report(sinr_db, power_mw, sent_share, 5)
+            link.follow_coupling(power_mw, reports=1)
         assert -90 <= link.power_dbm <= min(before_dbm + 1, 0)
 
 
