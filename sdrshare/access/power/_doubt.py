@@ -15,8 +15,9 @@ _TOO_GOOD_NATS, _AS_EXPECTED_NATS = 0.8, -0.1
 _IMPLAUSIBLE_NATS = 3.7
 # How often a change of level hides a true answer to our power, and how often it fakes one.
 _HIDDEN_ANSWER_SHARE, _FAKED_ANSWER_SHARE = 0.25, 0.1
-# Enough answers outweigh any number of looks.
-_MOST_SENSING_NATS, _ENOUGH_ANSWER_NATS, _MOST_ANSWER_NATS = 12.0, 6.0, 8.0
+# The power is held long before this, so there is time to ask for answers. Enough outweigh any looks.
+_DAMNING_SENSING_NATS, _MOST_SENSING_NATS = 12.0, 16.0
+_ENOUGH_ANSWER_NATS, _MOST_ANSWER_NATS = 6.0, 8.0
 
 
 class Doubt(Checkpointed):
@@ -34,11 +35,12 @@ class Doubt(Checkpointed):
 
     @property
     def is_fatal(self) -> bool:
-        return max(self._power_nats, self._sensing_nats - self._answer_nats) >= _DISTRUST_NATS
+        unexcused_nats = self._sensing_nats - self._answer_nats
+        return self._power_nats >= _DISTRUST_NATS or unexcused_nats >= _DAMNING_SENSING_NATS
 
     @property
     def blames_our_receiver(self) -> bool:
-        return self._sensing_nats >= _DISTRUST_NATS and self._answer_nats >= _ENOUGH_ANSWER_NATS
+        return self._sensing_nats >= _DAMNING_SENSING_NATS and self._answer_nats >= _ENOUGH_ANSWER_NATS
 
     @property
     def wants_answers(self) -> bool:
