@@ -1,4 +1,5 @@
 import math
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 from sdrshare import Ack, Burst, Engine, Sinr
+from sdrshare.access import build_strategy
 from sdrshare.access._interlock import TxInterlock
 from sdrshare.access._timing import Timing
 from tests.engine.scenes import config, paper_model
@@ -24,8 +26,27 @@ spells = st.tuples(
 )
 
 
+@pytest.fixture(scope="module")
+def _solved_once():
+    """Solving the same few tables for every example would take most of the time."""
+    solved = {}
+
+    def solve(*arguments):
+        key = repr(arguments)
+        if key not in solved:
+            solved[key] = build_strategy(*arguments)
+        return solved[key]
+
+    with patch("sdrshare.engine._jobs.build_strategy", solve):
+        yield
+
+
+POLICIES = st.sampled_from(["throughput", "belief", "threshold", "periodic"])
+
+
+@pytest.mark.usefixtures("_solved_once")
 @settings(max_examples=150)
-@given(st.lists(spells, max_size=20), st.sampled_from(["belief", "threshold", "periodic"]), st.integers(0, 3))
+@given(st.lists(spells, max_size=20), POLICIES, st.integers(0, 3))
 def test_no_sequence_gets_a_forbidden_burst_out(script, policy, lead_slots):
     power = {"sinr_timeout_slots": TIMEOUT_SLOTS, "max_dbm": MAX_DBM, "start_dbm": MAX_DBM}
     engine = Engine(config(access={"policy": policy, "lead_slots": lead_slots}, power=power), MODEL)

@@ -1,15 +1,23 @@
 """The engine's own count of the outage errs neither way without saying so."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from sdrshare import Sinr, learn
+from sdrshare import Burst, Sinr, learn
+from sdrshare.access._tx_history import Exposure, TxHistory
+from sdrshare.access.belief import Occupancy
+from sdrshare.access.power import Report
+from sdrshare.access.power._harm_count import HarmCount
+from sdrshare.access.power._level_link import LevelLink
 from sdrshare.access.power._outage import OutageBudget
+from sdrshare.access.power._report_model import SinrReportModel
 from sdrshare.sim import load_scenario, recorded_world, replay_energies
 from tests.access.test_field_rules import BUDGET, field, warnings_of
 from tests.access.test_safety_rules import TARGET_DB, Bench, settled
+from tests.engine.scenes import config
 
 
 @pytest.mark.parametrize("from_slot", [0, 2000])
@@ -52,6 +60,48 @@ def test_the_misses_of_a_monitor_that_is_not_trusted_are_no_warning_of_outage():
     bench.run(3000, misses_at_any_level)
     assert bench.engine.status().outage > BUDGET
     assert "monitor" in warnings_of(bench) and "budget" not in warnings_of(bench)
+
+
+def test_a_node_too_weak_to_be_felt_is_not_charged_for_good_reports():
+    def count_under(power_dbm):
+        model, settings = SinrReportModel(), config().power
+        for error_db in np.random.default_rng(0).normal(0, 2, 400):  # as fast fading, or another node, gives
+            model.learn_noise(error_db)
+        model.set_margin(15.0)
+        link = LevelLink(settings, model, power_dbm)
+        link.start_with_baseline(20.0, 20)
+        for _ in range(30):
+            model.coupling.update(model.averaging, 6.0, 0.005, 1.0, 0.5)
+        power_mw = 10 ** (power_dbm / 10)
+        report = Report(
+            None, TARGET_DB + 0.3, 0, 5, Exposure(5, power_mw, power_mw, power_mw, frozenset([0]))
+        )
+        certain = Occupancy(np.ones(1), 0, 1.0)
+        return HarmCount(settings, model).harmed_slots(report, certain, [0], [link], None, None)
+
+    assert (count_under(-23), count_under(-45)) == (5, 0)
+
+
+def test_overpower_is_counted_in_full_while_a_cut_has_left_the_coupling_unknown():
+    model, settings = SinrReportModel(), config().power
+    links = [LevelLink(settings, model, power_dbm) for power_dbm in (0, -20)]
+    for _ in range(3):
+        links[0].on_idle_report()
+    links[1].start_with_baseline(20.0, 20)
+    history = TxHistory(guard_slots=0)
+    history.add(Burst(0, 0, 5, 0, 1.0, 0.0))
+    came_back = Occupancy(np.array([0.4, 0.6]), 1, 0.2)
+    belief = SimpleNamespace(occupancy=lambda start, end: came_back)
+    report = Report(None, -5.0, 0, 5, history.during(0, 5))
+    assert HarmCount(settings, model).harmed_slots(report, came_back, [0, 1], links, belief, history) >= 3
+
+
+def test_reports_stand_in_for_looks_only_while_the_coupling_is_known():
+    bench = settled(levels=2)
+    power = bench.engine._power
+    assert power.outlook() is not None
+    power.receivers[None].links[0].cut(3.0)
+    assert power.outlook() is None
 
 
 def test_a_level_that_comes_late_is_not_counted_as_outage():

@@ -43,7 +43,7 @@ class PowerAnswer(Checkpointed):
         return max(self._answered_per_mw, self._fitted_per_mw)
 
     def expect(self, coupling: CouplingFit) -> None:
-        self._fitted_per_mw = max(coupling.per_mw - 2 * coupling.error_per_mw, 0.0)
+        self._fitted_per_mw = coupling.least_per_mw
 
     def would_show(self, power_mw: float) -> bool:
         """Whether a report without us would clearly differ from one under this power."""

@@ -62,6 +62,11 @@ class CouplingFit(Checkpointed):
     def error_per_mw(self) -> float:
         return 1 / math.sqrt(self._information) if self._information else math.inf
 
+    @property
+    def least_per_mw(self) -> float:
+        """Two standard errors under the estimate; 0 until our power has clearly been felt."""
+        return max(self.per_mw - 2 * self.error_per_mw, 0.0)
+
     def forget(self) -> None:
         self._information = 0.0
 

@@ -113,10 +113,13 @@ class LevelLink(Checkpointed):
     def expected_sinr_db(self, power_mw: float) -> float:
         return self.baseline_sinr_db - 10 * math.log10(self.coupling.loss(power_mw))
 
-    def is_harmed_by(self, power_mw: float) -> bool:
-        if power_mw <= 10 ** (self.power_dbm / 10) or self.idle or not self.measured:
+    def is_harmed_by(self, power_mw: float, if_unknown: bool) -> bool:
+        """``if_unknown``: the answer for a power above its own while the link is yet to be learned."""
+        if power_mw <= 10 ** (self.power_dbm / 10) or self.idle:
             return False
-        return self.coupling.known and self.coupling.loss(power_mw) > self._most_loss
+        if not (self.measured and self.coupling.known):
+            return if_unknown
+        return self.coupling.loss(power_mw) > self._most_loss
 
     def on_idle_report(self, may_rise: bool = True) -> None:
         self.idle_votes = min(self.idle_votes + 1, _IDLE_REPORTS_NEEDED)

@@ -3,6 +3,7 @@
 import math
 
 from sdrshare._checkpointed import Checkpointed
+from sdrshare.access.power._harm_count import CAUTION
 
 _MEMORY_SLOTS = 5000
 # The count is an estimate, and the loop swings, so it aims this far into the budget.
@@ -42,8 +43,8 @@ class OutageBudget(Checkpointed):
 
     @property
     def is_exceeded(self) -> bool:
-        """By more than the loop's usual swings."""
-        return self.outage > self._budget and self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS * 3 / 4
+        """By more than the count's own caution, and the loop's usual swings."""
+        return self.outage > CAUTION * self._budget and self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS * 3 / 4
 
     @property
     def price_bits(self) -> float:

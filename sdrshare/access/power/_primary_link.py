@@ -57,10 +57,10 @@ class PrimaryLinkControl(Checkpointed):
 
     @property
     def shows_the_level(self) -> bool:
-        """Until our power nears its limit, a weaker level cannot be told from a stronger coupling."""
+        """Until the coupling is known and we near our limit, it cannot be told from a weaker level."""
         if self.watch.has_short_reports and self.check.is_trusted:
             for link in reversed(self.links):
-                if not (link.is_climbing or link.idle):
+                if link.coupling.known and not (link.is_climbing or link.idle):
                     return True
         return False
 

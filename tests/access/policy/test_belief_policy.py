@@ -59,7 +59,8 @@ def test_a_long_latency_keeps_the_budget_and_says_why():
 
 
 def test_a_tight_budget_makes_the_engine_more_careful():
-    loose, tight = (run(f"power.outage_budget={budget}", slots=40_000).scores for budget in (0.05, 0.004))
+    loose = run("power.outage_budget=0.05").scores
+    tight = run("power.outage_budget=0.004", slots=40_000).scores
     assert tight.outage < 0.006 < loose.outage
     assert tight.npla > 0.7
 
