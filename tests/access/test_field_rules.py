@@ -22,9 +22,9 @@ RICE = [
 ]
 
 
-def field(*settings, slots=12_000, **options):
+def field(*settings, slots=12_000):
     scenario, settings = load_scenario(Path("field"), ["learning.online=false", *settings])
-    return simulate(scenario, settings, seed=0, slots=slots, model=true_model(scenario), **options)
+    return simulate(scenario, settings, seed=0, slots=slots, model=true_model(scenario))
 
 
 def constant(sinr_db):

@@ -47,12 +47,34 @@ def test_an_untimed_monitor_that_sticks_loses_trust():
     assert top_dbm(bench.run(200, stuck)) <= START_DBM
 
 
-def test_a_monitor_frozen_on_idle_is_checked_as_soon_as_the_dwell_is_overdue():
-    def frozen_from(slot):
-        faults = ("monitor.fault=idle", f"monitor.from_slot={slot}")
-        return field(*faults, slots=slot + 600, keep_trace=True).history.harmed[slot:].sum()
+def idle_at_the_lower_level():
+    """Settled, and at the start of an idle dwell."""
+    bench = Bench(levels=2)
+    bench.run(2001, lambda start, end: bench.honest(start, end) if start // 40 % 2 else idle(start, end))
+    assert bench.powers_dbm[0] == 0 > bench.powers_dbm[1] > START_DBM + 20
+    return bench
 
-    assert np.mean([frozen_from(slot) for slot in range(1500, 1900, 67)]) < 45
+
+def idle(start, end):
+    return [Sinr(None, start, end - start)]
+
+
+def test_idle_reports_that_outlast_the_dwell_call_for_looks():
+    bench = idle_at_the_lower_level()
+    watch = bench.engine._power.receivers[None].watch
+    bench.run(40, idle)
+    assert not watch.wants_looks
+    bench.run(15, idle)
+    assert watch.wants_looks and not watch.check.doubt.is_notable
+
+
+def test_a_monitor_in_doubt_holds_every_level_at_the_weakest_ones_power():
+    bench = idle_at_the_lower_level()
+    active_dbm = bench.powers_dbm[1]
+    while "safe at every level" not in bench.engine.reason:
+        bench.run(10, idle)
+    assert bench.engine.slot < 2200
+    assert bench.powers_dbm == pytest.approx([active_dbm] * 2, abs=0.5)
 
 
 def test_another_channels_slow_levels_do_not_pass_for_an_answer_to_our_power():
