@@ -5,7 +5,7 @@ import numpy as np
 from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
 from sdrshare._jit import brief_kernel
-from sdrshare.learning import STRAIGHT_DRIFT_SLOTS
+STRAIGHT_DRIFT_SLOTS = 2000
 
 _BLOCK_SLOTS = 256
 # No single message may rule a level out: it may be wrong, or about a span that held a change.

@@ -8,7 +8,6 @@ from sdrshare._arrays import Floats
 from sdrshare.learning._dwell_record import DwellRecord
 from sdrshare.learning._fit_check import FitCheck
 from sdrshare.learning._refine import HsmmParameters
-from sdrshare.learning._sticky import Chain
 from sdrshare.model import Emission, Level, Model, PastDwell, as_matrix, confusion_matrix
 
 _REMEMBERED_DWELLS = 400
@@ -47,15 +46,6 @@ def parameters_of(model: Model) -> HsmmParameters:
     ]
     return HsmmParameters(
         emissions, [level.dwell for level in model.levels], np.array(model.transitions), model.stray_share
-    )
-
-
-def chain_of(model: Model) -> Chain:
-    return Chain(
-        np.array([level.center_db for level in model.levels]),
-        np.array([level.spread_db for level in model.levels]),
-        np.array([min(1 / level.dwell_slots, 0.5) for level in model.levels]),
-        min(max(model.stray_share, 1e-3), 0.9),
     )
 
 

@@ -1,5 +1,6 @@
-"""Check that discrete levels describe a series well enough to transmit by, and word the warnings."""
+"""Check a model against the series that it was learned from, and word the warnings."""
 
+import math
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -9,11 +10,13 @@ from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare.learning._dwell_record import DwellRecord
 from sdrshare.learning._refine import HsmmParameters
 from sdrshare.learning._series import Runs, Series
+from sdrshare.model import Fading, signal_db
 
 _MOST_OUTLIER_SHARE = 0.4
 _MOST_PULSE_SHARE, _NOTABLE_PULSE_SHARE = 0.1, 0.03
-_WIDE_DB = 2.5
-_BLURRED_DB, _MOST_BLURRED_SHARE = 1.2, 0.25
+# A level that scatters by this much could be several. Half as much will do where it wanders.
+_WIDE_DB, _MOST_WIDE_SHARE = 2.5, 0.25
+_APART_SPREADS = 6.0
 _FEW_DWELLS = 10
 _OVERLAP_SPREADS = 1.5
 
@@ -27,49 +30,69 @@ class FitCheck:
 
 
 def check_fit(
-    series: Series, labels: Ints, outlier: Bools, params: HsmmParameters, record: DwellRecord | None
-) -> FitCheck:
-    """``labels`` and ``outlier`` have one item for each slot of the series."""
+    series: Series, labels: Ints, outlier: Bools, params: HsmmParameters, record: DwellRecord | None,
+    fading: Fading | None = None,
+) -> FitCheck:  # fmt: skip
+    """``labels`` and ``outlier`` have one item for each slot of the series, from which the gain is gone."""
     pulse_share = _pulse_share(series, labels, outlier, params)
-    reason = _misfit_reason(series, labels, outlier, params, pulse_share)
+    reason = (
+        _unexplained_slots(outlier, pulse_share)
+        or _hidden_levels(series[~outlier], labels[~outlier], params)
+        or (fading and record and _outrun_by_fading(fading, params, record))
+    )
     if reason:
         return FitCheck(False, (f"poor fit: the model fits badly, as {reason}",))
     return FitCheck(True, tuple(_warnings(params, record, pulse_share)))
 
 
-def _misfit_reason(
-    series: Series, labels: Ints, outlier: Bools, params: HsmmParameters, pulse_share: float
-) -> str | None:
+def _unexplained_slots(outlier: Bools, pulse_share: float) -> str | None:
     if outlier.mean() > _MOST_OUTLIER_SHARE:
         return f"{outlier.mean():.0%} of the slots lie at no level; try a shorter slot"
     if pulse_share > _MOST_PULSE_SHARE:
         return f"{pulse_share:.0%} of the slots hold pulses that stay at no level; try a shorter slot"
-    if params.emissions[0].spread_db > _WIDE_DB:
+    return None
+
+
+def _hidden_levels(series: Series, labels: Ints, params: HsmmParameters) -> str | None:
+    """A wide level may be many. A floor far below all the others is only noise, however wide it is."""
+    centers_db = np.array([emission.center_db for emission in params.emissions])
+    scattered_share = wandering_share = widest_db = 0.0
+    for level, emission in enumerate(params.emissions):
+        offsets_db, spread_db = series.values_db[labels == level] - emission.center_db, emission.spread_db
+        room_db = np.delete(np.abs(centers_db - emission.center_db), level).min(initial=np.inf)
+        is_apart = _APART_SPREADS * spread_db < room_db < np.inf
+        if is_apart and level == centers_db.argmin():
+            continue
+        if offsets_db[1:] @ offsets_db[:-1] > 0.25 * (offsets_db @ offsets_db):
+            wandering_share += len(offsets_db) / len(series) * (spread_db > _WIDE_DB / (1 if is_apart else 2))
+        elif spread_db > _WIDE_DB and not is_apart:
+            scattered_share += len(offsets_db) / len(series)
+            widest_db = max(widest_db, spread_db)
+    if scattered_share > _MOST_WIDE_SHARE:
         return (
-            f"even the lowest level scatters by {params.emissions[0].spread_db:.1f} dB; try a longer slot "
-            "against noise, sensing.combine_slots against fading, or a shorter slot against pulses"
+            f"a level scatters by {widest_db:.1f} dB; try a longer slot against noise, sensing.combine_slots "
+            "against fading, or a shorter slot against pulses"
         )
-    blurred_share = _blurred_share(series, labels, params)
-    if blurred_share > _MOST_BLURRED_SHARE:
+    if wandering_share > _MOST_WIDE_SHARE:
         return (
-            f"in {blurred_share:.0%} of the slots the energy wanders instead of staying at a level, as "
-            "it does with pulses or slow fading; try a shorter slot"
+            f"in {wandering_share:.0%} of the slots the energy wanders instead of staying at a level, as it "
+            "does with pulses or fast fading"
         )
     return None
 
 
-def _blurred_share(series: Series, labels: Ints, params: HsmmParameters) -> float:
-    """The share of slots at wide levels that overlap a neighbour and have a lag-1 correlation over 0.25."""
-    centers_db = np.array([emission.center_db for emission in params.emissions])
-    share = 0.0
-    for level, emission in enumerate(params.emissions):
-        offsets_db = series.values_db[labels == level] - emission.center_db
-        room_db = np.delete(np.abs(centers_db - emission.center_db), level).min(initial=np.inf)
-        crowded = room_db < 6 * emission.spread_db or len(centers_db) == 1
-        slow = offsets_db[1:] @ offsets_db[:-1] > 0.25 * (offsets_db @ offsets_db)
-        if emission.spread_db > _BLURRED_DB and crowded and slow:
-            share += len(offsets_db) / len(series)
-    return share
+def _outrun_by_fading(fading: Fading, params: HsmmParameters, record: DwellRecord) -> str | None:
+    """After a dwell at the floor, a level is known only by the gain that was foreseen before it."""
+    centers_db = np.sort([emission.center_db for emission in params.emissions])
+    signals_db = signal_db(centers_db[1:], centers_db[0]) if fading.spares_floor else centers_db
+    ratio = float(record.lengths.mean()) / fading.slots
+    unforeseen_db = fading.spread_db * math.sqrt(1 - math.exp(-2 * ratio) * (1 + 2 * ratio + 2 * ratio**2))
+    if unforeseen_db > np.diff(signals_db).min(initial=_WIDE_DB * 2) / 2:
+        return (
+            f"the signal fades by an unforeseen {unforeseen_db:.1f} dB within a dwell, so its levels cannot "
+            "be told apart; move the antenna, or keep it still"
+        )
+    return None
 
 
 def _warnings(params: HsmmParameters, record: DwellRecord | None, pulse_share: float) -> list[str]:

@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Callable
 
-import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +10,7 @@ from sdrshare._errors import InputError
 from sdrshare.learning._series import Series
 from sdrshare.learning.dpgmm import learn_dpgmm
 from sdrshare.learning.hsmm import learn_hsmm
-from sdrshare.model import Model, as_energies, to_db
+from sdrshare.model import LEAST_SPREAD_DB, Level, Model, as_energies, geometric_dwell, to_db
 
 FEWEST_SLOTS = 20
 _LEARNERS = {"hsmm": learn_hsmm, "dpgmm": learn_dpgmm}
@@ -49,6 +48,8 @@ def learn(
     rng = np.random.default_rng(_checked_seed(seed))
     checked = as_energies(energies)
     series = Series.from_gappy(to_db(checked))
+    if len(series) < FEWEST_SLOTS <= np.count_nonzero(checked >= 0):
+        return _silent_model(method, int(np.count_nonzero(checked == 0)), len(series))
     if len(series) < FEWEST_SLOTS:
         raise InputError(
             f"too few slots to learn from: {len(series)} of {len(checked)} are valid (finite and not "
@@ -58,10 +59,15 @@ def learn(
     model = _LEARNERS[method](series.dithered(rng), len(checked), rng, _ticker(progress))
     if progress:
         progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
-    if not np.nanmax(checked):
-        silent = "poor fit: every slot's energy is exactly zero; check the receiver or the recording"
-        return msgspec.structs.replace(model, fits=False, warnings=(silent,))
     return model
+
+
+def _silent_model(method: str, zero_slots: int, other_slots: int) -> Model:
+    which = f"all but {other_slots} slots'" if other_slots else "every slot's"
+    warning = f"poor fit: {which} energy is exactly zero; check the receiver or the recording"
+    slots = zero_slots + other_slots
+    level = Level(0, 1e-30, 1.0, slots, -300.0, LEAST_SPREAD_DB, 100.0, 0.0, geometric_dwell(slots))
+    return Model(method, (level,), ((1.0,),), ((1.0,),), fits=False, warnings=(warning,), slots=slots, next_id=1)
 
 
 def warm_up_learner(method: str) -> None:

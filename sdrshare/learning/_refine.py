@@ -10,8 +10,7 @@ from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare.learning._dwell_fit import fit_dwells
 from sdrshare.learning._dwell_record import DwellRecord, fit_transitions
 from sdrshare.learning._semi_markov import sample_paths
-from sdrshare.learning._series import Runs, Series
-from sdrshare.learning._sticky import outlier_density
+from sdrshare.learning._series import Runs, Series, outlier_density
 from sdrshare.model import DB_PER_NEPER, Dwell, Emission, fit_emission
 
 _LEAST_OUTLIER_SHARE = 1e-4

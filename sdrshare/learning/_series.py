@@ -14,6 +14,8 @@ class Series:
 
     slots: Ints
     values_db: Floats
+    # The step to which the readings were rounded, if they were.
+    step_db: float = 0.0
 
     @classmethod
     def from_gappy(cls, series_db: Floats) -> "Series":
@@ -25,13 +27,13 @@ class Series:
         return len(self.slots)
 
     def __getitem__(self, chosen: Bools | Ints | slice) -> "Series":
-        return Series(self.slots[chosen], self.values_db[chosen])
+        return Series(self.slots[chosen], self.values_db[chosen], self.step_db)
 
     def dithered(self, rng: np.random.Generator) -> "Series":
-        return Series(self.slots, without_rounding(self.values_db, rng))
+        return Series(self.slots, *without_rounding(self.values_db, rng))
 
     def minus(self, gain_db: Floats | float) -> "Series":
-        return Series(self.slots, self.values_db - gain_db)
+        return Series(self.slots, self.values_db - gain_db, self.step_db)
 
 
 @dataclass(frozen=True)
@@ -51,3 +53,8 @@ class Runs:
     @property
     def lengths(self) -> Ints:
         return self.stops - self.starts
+
+
+def outlier_density(values_db: Floats, spreads_db: Floats) -> float:
+    """1 / range of the series, per dB. The range is at least 12 spreads, so that a level fits better."""
+    return 1 / max(float(values_db.max() - values_db.min()), 12 * float(spreads_db.min()))

@@ -9,8 +9,10 @@ if TYPE_CHECKING:
         DB_PER_NEPER,
         LEAST_SPREAD_DB,
         as_energies,
+        energy_db,
         median,
         robust_center_and_spread,
+        signal_db,
         student_log_density,
         student_log_peak,
         to_db,
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     )
     from sdrshare.model._dwell import Dwell, dwell_from_survival, geometric_dwell, poisson_dwell
     from sdrshare.model._emission import Emission, fit_emission
+    from sdrshare.model._fading import Fading
     from sdrshare.model._model import Level, Matrix, Model, PastDwell, as_matrix, confusion_matrix
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -12,8 +12,6 @@ DB_PER_NEPER = 10 / math.log(10)
 # No receiver's gain is steadier than this. It also keeps noiseless series finite.
 LEAST_SPREAD_DB = 0.003
 _COARSEST_ROUNDING_DB = 3.1
-_ALL_ZERO_DB = -300.0
-_ZERO_BELOW_PEAK_DB = 120.0
 
 
 def as_energies(energies: ArrayLike) -> Floats:
@@ -33,34 +31,30 @@ def as_energies(energies: ArrayLike) -> Floats:
     return series
 
 
-def to_db(energies: Floats, zero_db: float | None = None) -> Floats:
-    """10 log10 of each energy. Exact zeros become ``zero_db``: by default, far below all the rest."""
-    with np.errstate(divide="ignore"):
-        series_db = 10 * np.log10(energies)
-    zero = energies == 0
-    if zero.any():
-        series_db[zero] = _below_all(series_db[np.isfinite(series_db)]) if zero_db is None else zero_db
-    return series_db
+def to_db(energies: Floats) -> Floats:
+    """10 log10 of each energy. No receiver's noise is exactly zero, so such a slot is invalid: NaN."""
+    return 10 * np.log10(np.where(energies > 0, energies, np.nan))
 
 
-def _below_all(values_db: Floats) -> float:
-    if len(values_db) == 0:
-        return _ALL_ZERO_DB
-    return max(float(min(values_db.max() - _ZERO_BELOW_PEAK_DB, values_db.min() - 20)), -3000.0)
+def without_rounding(values_db: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Dither values that were quantised more coarsely than their noise, or each step would be a level.
 
-
-def without_rounding(values_db: Floats, rng: np.random.Generator) -> Floats:
-    """Dither values that were quantised more coarsely than their noise, or each step would be a level."""
-    if np.count_nonzero(values_db[1:] == values_db[:-1]) < 0.05 * len(values_db):
-        return values_db
-    steps_db, steps = np.unique(values_db, return_inverse=True)
-    hops = np.abs(np.diff(steps)) == 1
-    visits, hops_from = np.bincount(steps), np.bincount(steps[:-1], hops, len(steps_db))
-    spacings_db = np.diff(steps_db, prepend=-np.inf, append=np.inf)
-    widths_db = np.minimum(spacings_db[:-1], spacings_db[1:])
-    # A noiseless level is not dithered. It is recognised by seldom moving to an adjacent step.
-    widths_db[(hops_from < 0.15 * visits) | (widths_db > _COARSEST_ROUNDING_DB)] = 0.0
-    return values_db + widths_db[steps] * rng.uniform(-0.5, 0.5, len(values_db))
+    Rounding shows as flicker: the value moves for one slot, and comes back to exactly where it was.
+    Also returns the size of that step in dB, or 0 if it does not hold for the whole series.
+    """
+    steps_db = np.diff(values_db).round(6)
+    flickers_db = np.abs(steps_db[:-1][(steps_db[:-1] == -steps_db[1:]) & (steps_db[:-1] != 0)])
+    flickers_db = flickers_db[flickers_db < _COARSEST_ROUNDING_DB]
+    if len(flickers_db) < 3 or np.mean(steps_db == 0) < 0.02:
+        return values_db, 0.0
+    readings_db, kinds, counts = np.unique(values_db.round(6), return_inverse=True, return_counts=True)
+    step_db, is_rounded = median(flickers_db), counts[kinds] > 2
+    dithered_db = values_db + step_db * is_rounded * rng.triangular(-1, 0, 1, len(values_db))
+    # A mean of several readings in whole dB flickers by less, but still comes to rest on them.
+    on_grid = (readings_db - readings_db[counts.argmax()]).round(4) % 1 == 0
+    if np.count_nonzero(on_grid) > 1 and counts[on_grid].sum() > len(values_db) / 4:
+        step_db = max(step_db, 1.0)
+    return dithered_db, step_db if is_rounded.mean() > 0.9 else 0.0
 
 
 def median(values: Floats) -> float:
@@ -85,3 +79,14 @@ def student_log_density(values_db: Floats, center_db: float, spread_db: float, d
     """log of a Student-t density per dB: peak · (1 + ((x - μ) / σ)² / ν)^(-(ν+1)/2)."""
     squares = ((values_db - center_db) / spread_db) ** 2
     return student_log_peak(spread_db, dof) - (dof + 1) / 2 * np.log1p(squares / dof)
+
+
+def signal_db(energies_db: Floats, floor_db: float) -> Floats:
+    """10 log10(energy - floor); 90 dB under the energy where nothing is left."""
+    shares = -np.expm1(np.minimum(floor_db - energies_db, 0.0) / DB_PER_NEPER)
+    return np.asarray(energies_db + 10 * np.log10(np.maximum(shares, 1e-9)))
+
+
+def energy_db(signals_db: Floats, floor_db: float) -> Floats:
+    """10 log10(signal + floor)."""
+    return np.asarray(DB_PER_NEPER * np.logaddexp(signals_db / DB_PER_NEPER, floor_db / DB_PER_NEPER))

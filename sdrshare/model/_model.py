@@ -16,6 +16,7 @@ from sdrshare._errors import InputError
 from sdrshare._files import atomic_write
 from sdrshare.model._decibels import as_energies, student_log_density, to_db
 from sdrshare.model._dwell import Dwell
+from sdrshare.model._fading import Fading
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -99,6 +100,8 @@ class Model(msgspec.Struct, frozen=True):
         drift_db_per_slot: Gain drift common to all levels, at the end of the series.
         next_id: The lowest id that no level has ever had.
         stays: The latest dwells, oldest first. Updates fit dwell times and transitions to them.
+        fading: The gain that moves the levels, if one was found. The levels are those at its mean.
+        slot_s: The length of the slots learned from, in seconds; None if it is not known.
     """
 
     method: str
@@ -112,6 +115,8 @@ class Model(msgspec.Struct, frozen=True):
     drift_db_per_slot: float = 0.0
     next_id: int = 0
     stays: tuple[PastDwell, ...] = ()
+    fading: Fading | None = None
+    slot_s: float | None = None
 
     def __post_init__(self) -> None:
         count = len(self.levels)
@@ -144,7 +149,7 @@ class Model(msgspec.Struct, frozen=True):
         Raises:
             InputError: If ``energies`` is not a one-dimensional array of real numbers.
         """
-        series_db = to_db(as_energies(energies), zero_db=self.levels[0].center_db)
+        series_db = to_db(as_energies(energies))
         return np.where(np.isnan(series_db), -1, _likeliest_level(self.levels, series_db))
 
     def segment(self, energies: ArrayLike) -> Ints:

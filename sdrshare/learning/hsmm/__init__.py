@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sdrshare.learning.hsmm._drift import STRAIGHT_DRIFT_SLOTS
     from sdrshare.learning.hsmm._hsmm import learn_hsmm
     from sdrshare.learning.hsmm._segment import segment
 else:

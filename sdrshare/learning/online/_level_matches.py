@@ -1,20 +1,18 @@
 """Search a window of slots for levels, and sort them into known, new and missing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdrshare.learning._assemble import chain_of
 from sdrshare.learning._identity import match_levels
 from sdrshare.learning._series import Series
-from sdrshare.learning._sticky import Chain, Fit, fit_chain
-from sdrshare.learning.selection import find_levels, level_penalty, noise_memory
+from sdrshare.learning.selection import Chain, Fit, cluster_plateaus, find_plateaus, fit_chain, improve
 from sdrshare.model import Model
 
 _FEWEST_SLOTS, _FEWEST_RECENT_SLOTS = 12, 3
-# The gain that a new level needs, as a multiple of Stage I's penalty. It is higher because updates repeat
-# without end, so even rare false alarms would add up.
-_ROUTINE_PENALTY, _SUSPICIOUS_PENALTY = 2.5, 1.5
+# The likelihood that a new level must add. It is more than in Stage I because updates repeat without end, so
+# even rare false alarms would add up.
+_ROUTINE_NATS, _SUSPICIOUS_NATS = 22.0, 13.0
 _BLEND_REACH_SPREADS, _BLEND_WIDTH_SPREADS = 1.5, 1.4
 
 
@@ -29,27 +27,24 @@ class LevelMatches:
 
 
 def search_window(model: Model, series: Series, recent_from: int, suspicious: bool) -> LevelMatches:
-    """A new level must occur from slot ``recent_from`` on, and raise the likelihood by its penalty."""
-    known = chain_of(model)
-    found = find_levels(series, known=known)
+    """A new level must occur from slot ``recent_from`` on, and raise the likelihood."""
+    known = replace(Chain.of_model(model), fading=None)  # the engine has taken the gain out
+    start = known.with_levels(*cluster_plateaus(find_plateaus(series.values_db), known.centers_db)[:2])
+    found = improve(fit_chain(series, start, 1), lambda: None)
     matches = match_levels(model.levels, found.chain.centers_db)
     # The older part of the window may still show a level that has been retired.
     recent = np.bincount(
         found.labels[found.inlier & (series.slots >= recent_from)], minlength=len(found.chain)
     )
-    present = (recent >= _FEWEST_RECENT_SLOTS) & (found.inlier_slots >= _FEWEST_SLOTS)
+    present = (recent >= _FEWEST_RECENT_SLOTS) & (found.slots >= _FEWEST_SLOTS)
     new = [
         state
         for state in np.flatnonzero(present).tolist()
         if state not in matches and not _is_blend(found.chain, state, known)
     ]
     missed = [level for level in range(len(known)) if level not in matches.values()]
-    penalty = level_penalty(len(series)) * (_SUSPICIOUS_PENALTY if suspicious else _ROUTINE_PENALTY)
-    new = [
-        state
-        for state in new
-        if _likelihood_gain(found, known[np.array(missed, np.int64)], state) > penalty * noise_memory(found)
-    ]
+    needed_nats = _SUSPICIOUS_NATS if suspicious else _ROUTINE_NATS
+    new = [state for state in new if _likelihood_gain(found, known, missed, state) > needed_nats]
     return LevelMatches(found.chain, matches, new, missed)
 
 
@@ -60,9 +55,9 @@ def _is_blend(found: Chain, state: int, known: Chain) -> bool:
     return bool(np.any(covered & (spread_db > _BLEND_WIDTH_SPREADS * known.spreads_db)))
 
 
-def _likelihood_gain(found: Fit, missed: Chain, state: int) -> float:
+def _likelihood_gain(found: Fit, known: Chain, missed: list[int], state: int) -> float:
     """The nats that ``state`` adds to a chain of the other states found and the ``missed`` levels."""
-    chain = found.chain.joined(missed)
-    others = chain[chain.centers_db != found.chain.centers_db[state]]
+    chain = found.chain.with_levels(known.centers_db[missed], known.spreads_db[missed])
+    others = chain.without(chain.centers_db == found.chain.centers_db[state])
     with_it = fit_chain(found.series, chain, most_steps=2)
     return with_it.log_likelihood - fit_chain(found.series, others, most_steps=4).log_likelihood

@@ -29,7 +29,7 @@ from sdrshare.learning.online._retire import (
     with_absences,
     without_vanished,
 )
-from sdrshare.model import LEAST_SPREAD_DB, Emission, Level, Model, as_energies, to_db
+from sdrshare.model import Emission, Level, Model, as_energies, to_db
 
 # The previous estimate of a level counts as at most this many slots, so that the level can still move.
 _MOST_REMEMBERED_SLOTS = 60.0
@@ -55,7 +55,7 @@ class Window:
 
 def update_model(previous: Model, window: Window, seed: int) -> Model:
     """The model after the window. Levels keep their ids; new ones get ids never used before."""
-    series = Series.from_gappy(to_db(as_energies(window.energies), zero_db=_zero_db(previous)))
+    series = Series.from_gappy(to_db(as_energies(window.energies)))
     if len(series) < FEWEST_SLOTS:
         return previous
     rng = np.random.default_rng(seed)
@@ -86,17 +86,11 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
 
     check = _check_latest(series, first_new, posterior, params, record)
     model = assemble(previous.method, params, _shares(previous, posterior), record, check, slots, ids)
-    model = msgspec.structs.replace(model, next_id=free_id + len(matched.new))
+    model = msgspec.structs.replace(model, next_id=free_id + len(matched.new), fading=previous.fading, slot_s=previous.slot_s)
     redundant = redundant_levels(posterior, params, matched.missed, first_new)
     last_seen = dict(zip(ids, last_sightings(series, posterior, params, redundant), strict=True))
     changes = series.slots[Runs.of(posterior.likeliest_path[series.slots]).starts[1:]]
     return without_vanished(with_absences(model, previous, last_seen, changes, range(first_new, end)))
-
-
-def _zero_db(model: Model) -> float:
-    """Exact zeros belong to the lowest level if it is noiseless too; otherwise they fit no level."""
-    lowest = model.levels[0]
-    return lowest.center_db if lowest.spread_db < 2 * LEAST_SPREAD_DB else lowest.center_db - 120
 
 
 def _with_new_levels(previous: Model, matched: LevelMatches) -> HsmmParameters:

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrshare._arrays import Floats, Ints
-from sdrshare.learning._sticky import Chain
 from sdrshare.model import LEAST_SPREAD_DB, median
 
 _LEAST_PLATEAU_SLOTS = 3
@@ -53,14 +52,14 @@ def find_plateaus(values_db: Floats) -> Plateaus:
     return Plateaus(starts[long], lengths[long], (totals / weights)[long], np.sqrt(lengths / weights)[long])
 
 
-def candidate_levels(plateaus: Plateaus, known_db: Floats | None = None) -> Chain:
-    """Candidate levels, deliberately too many. With ``known_db``, only those needed in addition.
+def cluster_plateaus(plateaus: Plateaus, known_db: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+    """Centres, spreads and slots of candidate levels, deliberately too many, in addition to ``known_db``.
 
     Each is the plateau mean that most lowers Σ ((plateau mean - nearest centre) / standard error)² / 2.
     """
     means_db, errors_db = plateaus.means_db, plateaus.errors_db
     if len(means_db) == 0:
-        return Chain.of(means_db, errors_db)
+        return means_db, errors_db, means_db
     centers_db = means_db[[plateaus.lengths.argmax()]] if known_db is None else known_db
     misfits = (((means_db - centers_db[:, None]) / errors_db) ** 2 / 2).min(axis=0)
     least_gain = max(3.0, 0.05 * len(means_db))
@@ -78,7 +77,7 @@ def candidate_levels(plateaus: Plateaus, known_db: Floats | None = None) -> Chai
         np.bincount(nearest, plateaus.lengths * each, len(centers_db))[first_new:]
         for each in (1, means_db, plateaus.spreads_db)
     )
-    return Chain.of(mean_sums / slots, spread_sums / slots)
+    return mean_sums / slots, spread_sums / slots, slots
 
 
 def _local_noise_db(values_db: Floats) -> Floats:

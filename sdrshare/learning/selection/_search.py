@@ -1,101 +1,136 @@
-"""Find the levels of a series: propose too many states, then drop or merge those that are not levels."""
+"""Find the explanation of a series that scores best: start with too many levels, and take them away."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from sdrshare._arrays import Bools
 from sdrshare.learning._series import Series
-from sdrshare.learning._sticky import Chain, Fit, fit_chain
-from sdrshare.learning.selection._dwell_stats import DwellStats
-from sdrshare.learning.selection._false_levels import RULES, Group, short_lived_states, tail_states
-from sdrshare.learning.selection._plateaus import candidate_levels, find_plateaus
-from sdrshare.learning.selection._wander import level_penalty
-from sdrshare.model import robust_center_and_spread
+from sdrshare.learning.selection._chain import Chain
+from sdrshare.learning.selection._distinct import LEAST_GAP_RIPPLES, separations, too_brief
+from sdrshare.learning.selection._em import fit_chain, refitted
+from sdrshare.learning.selection._filter import label_slots
+from sdrshare.learning.selection._fit import Fit
+from sdrshare.learning.selection._plateaus import find_plateaus
+from sdrshare.learning.selection._proposals import fading_chains, richer_chains, steady_chain
+from sdrshare.learning.selection._score import FLICKER_SLOTS, OVERLAP_SPREADS, level_cost, score
 
-_MOST_ROUNDS = 3
+Tick = Callable[[], None]
+
+# These only save time. A level is tried without if it is this rare, a trial is given up if it starts this
+# far behind, and a long series is searched in a few stretches of this many slots in all.
+_RARE_SLOTS, _HOPELESS_NATS_PER_SLOT, _SEARCHED_SLOTS = 30, 0.01, 8000
 
 
-def find_levels(series: Series, tick: Callable[[], None] = lambda: None, known: Chain | None = None) -> Fit:
-    """``tick`` is called after each pass over the series. ``known`` levels are the first candidates."""
+def find_levels(series: Series, tick: Tick) -> Fit:
+    """``tick`` is called from time to time."""
+    if len(series) > 1.5 * _SEARCHED_SLOTS:
+        starts = np.linspace(0, len(series) - _SEARCHED_SLOTS // 4, 4).astype(np.int64)
+        part = series[(starts[:, None] + np.arange(_SEARCHED_SLOTS // 4)).ravel()]
+        return _richest(_levels_only(fit_chain(series, find_levels(part, tick).chain, 1)), tick)
     plateaus = find_plateaus(series.values_db)
-    if known is None:
-        candidates = candidate_levels(plateaus)
-    else:
-        candidates = known.joined(candidate_levels(plateaus, known.centers_db))
-    fit = _prune(series, candidates if len(candidates) else _one_level(series), tick)
-    for _ in range(_MOST_ROUNDS):
-        missed = _levels_among_outliers(fit)
-        if len(missed) == 0:
-            break
-        richer = _prune(series, fit.chain.joined(missed), tick)
-        if len(richer.chain) <= len(fit.chain) or score(richer) <= score(fit):
-            break
-        fit = richer
+    best = steady = improve(fit_chain(series, steady_chain(series, plateaus), 1), tick)
+    for start in fading_chains(steady, plateaus):
+        fit = fit_chain(series, start, 3)
+        if _has_slow_gain(fit) and not _is_hopeless(fit, best, -0.1 * len(series)):
+            fit = improve(fit, tick)
+            best = max(best, fit, key=score) if _has_slow_gain(fit) else best
+    return steady if len(best.chain) >= len(steady.chain) and _has_harmless_gain(best) else best
+
+
+def improve(fit: Fit, tick: Tick) -> Fit:
+    """Take levels away, and then add any that are missing, for as long as the score rises."""
+    return _richest(_simplest(fit, tick), tick)
+
+
+def _has_slow_gain(fit: Fit) -> bool:
+    """A gain that does not outlast a dwell is only more ripple, and could pass for changes of level."""
+    usual_slots = max(np.average(fit.mean_dwells_slots, weights=fit.slots + 1e-9), FLICKER_SLOTS)
+    fading = fit.chain.fading
+    return fading is not None and len(fit.chain) > fit.chain.idle_levels and bool(fading.slots > usual_slots)
+
+
+def _has_harmless_gain(fit: Fit) -> bool:
+    """Whether it moves the levels by less than half the ripple that they could bear, and under 1 dB."""
+    fading, least_gap_db = fit.chain.fading, np.diff(fit.chain.centers_db).min(initial=np.inf)
+    return fading is None or bool(fading.spread_db < min(least_gap_db / (2 * LEAST_GAP_RIPPLES), 1.0))
+
+
+def _is_hopeless(trial: Fit, fit: Fit, margin: float) -> bool:
+    return score(trial) < score(fit) + margin - _HOPELESS_NATS_PER_SLOT * (len(fit.series) + 500)
+
+
+def _richest(fit: Fit, tick: Tick) -> Fit:
+    while True:
+        for chain in richer_chains(fit):
+            trial = _levels_only(fit_chain(fit.series, chain, 3))
+            if len(trial.chain) > len(fit.chain) + 1:
+                trial = _simplest(trial, tick)
+            if score(trial) > score(fit) + 1:
+                fit = trial
+                break
+        else:
+            return fit
+
+
+def _simplest(fit: Fit, tick: Tick) -> Fit:
+    fit = _levels_only(fit)
+    while True:
+        tick()
+        for chain, margin in _simpler_chains(fit):
+            if _is_hopeless(trial := label_slots(fit.series, chain), fit, margin):
+                continue
+            if score(trial := _levels_only(fit_chain(fit.series, refitted(trial), 4))) > score(fit) + margin:
+                fit = trial
+                break
+        else:
+            return fit
+
+
+def _levels_only(fit: Fit) -> Fit:
+    """Drop the states that do not last, and merge those that are not distinct."""
+    while len(fit.chain) > 1:
+        brief = too_brief(fit)
+        if (joined := brief[:-1] & brief[1:] & (np.diff(fit.chain.groups) == 0)).any():
+            chain = _merged(fit, joined)
+        elif brief.any():
+            brief[fit.slots.argmax()] &= not brief.all()
+            chain = fit.chain.without(brief)
+        else:
+            apart = separations(fit)
+            beside = np.concatenate(([np.inf], apart, [np.inf]))
+            joined = (apart < 1) & (apart < beside[:-2]) & (apart <= beside[2:])
+            if not joined.any():
+                break
+            chain = _merged(fit, joined)
+        fit = fit_chain(fit.series, chain, 1)
     return fit
 
 
-def score(fit: Fit) -> float:
-    """The penalised log likelihood in nats, for comparing fits with different numbers of levels."""
-    return fit.log_likelihood - len(fit.chain) * level_penalty(len(fit.series))
+def _simpler_chains(fit: Fit) -> Iterator[tuple[Chain, float]]:
+    """Each with the nats by which it must win. The likeliest to win come first."""
+    chain, slots, gaps = fit.chain, fit.slots, fit.chain.gaps_in_spreads
+    near = gaps < OVERLAP_SPREADS
+    groups = np.cumsum(~near)
+    slices = [near & (groups == group) for group in np.flatnonzero(np.bincount(groups, near) > 1)]
+    whole = [_merged(fit, joined) for joined in slices]
+    # Until the spare levels have gone one by one, their cost must not count against the others.
+    for joined, merged in zip(slices, whole, strict=True):
+        yield merged, float((joined.sum() - 1) * level_cost(len(fit.series)))
+    for low in np.argsort(gaps**2 / (1 / slots[:-1] + 1 / slots[1:])):
+        if near[low]:
+            yield _merged(fit, np.arange(len(gaps)) == low), 0.0
+    for level in np.argsort(slots)[:-1]:
+        if slots[level] < _RARE_SLOTS or (chain.fading and slots[level] < slots.mean() / 2):
+            yield chain.without(np.arange(len(chain)) == level), 0.0
+    for merged in whole:
+        yield merged, 0.0
 
 
-def _one_level(series: Series) -> Chain:
-    center_db, spread_db = robust_center_and_spread(series.values_db)
-    return Chain.of(np.array([center_db]), np.array([spread_db]))
-
-
-def _levels_among_outliers(fit: Fit) -> Chain:
-    """Candidates from runs of outliers. A short noisy burst on a quiet floor forms a plateau only there."""
-    outlier = ~fit.inlier
-    middles = np.flatnonzero(outlier[:-2] & outlier[1:-1] & outlier[2:])
-    in_runs = np.unique(np.concatenate((middles, middles + 1, middles + 2)))
-    if len(in_runs) < 5:
-        return fit.chain[:0]
-    return candidate_levels(find_plateaus(fit.series.values_db[in_runs]))
-
-
-def _prune(series: Series, chain: Chain, tick: Callable[[], None]) -> Fit:
-    """Fit the chain, and drop or merge states until all that are left are levels."""
-    while True:
-        fit = fit_chain(series, chain)
-        tick()
-        simpler = _simplified(fit) if len(fit.chain) > 1 else None
-        if simpler is None:
-            return fit
-        chain = simpler
-
-
-def _simplified(fit: Fit) -> Chain | None:
-    """The chain as changed by the first rule that applies; None if none does."""
-    short_lived = short_lived_states(fit)
-    if short_lived.any():
-        return _one_level(fit.series) if short_lived.all() else _without(fit, short_lived)
-    stats = DwellStats(fit)
-    tails = tail_states(stats)
-    if tails.any():
-        return _without(fit, tails)
-    for rule in RULES:
-        if groups := rule(stats):
-            return _merged(fit, groups)
-    return None
-
-
-def _without(fit: Fit, dropped: Bools) -> Chain:
-    """Drop states. Their slots start as outliers, so that they do not widen the neighbouring levels."""
-    outlier_share = fit.chain.outlier_share + float(fit.inlier_slots[dropped].sum()) / len(fit.series)
-    return replace(fit.chain[~dropped], outlier_share=min(outlier_share, 0.9))
-
-
-def _merged(fit: Fit, groups: list[Group]) -> Chain:
-    """Merge each group into one state. Its centre and spread are robust, so a thin tail becomes outliers."""
-    chain, kept = fit.chain[np.arange(len(fit.chain))], np.ones(len(fit.chain), dtype=np.bool_)
-    for first, stop in groups:
-        members = (fit.labels >= first) & (fit.labels < stop) & fit.inlier
-        chain.centers_db[first], chain.spreads_db[first] = robust_center_and_spread(
-            fit.series.values_db[members]
-        )
-        chain.leave_rates[first] = chain.leave_rates[first:stop].min()
-        kept[first + 1 : stop] = False
-    return chain[kept].ascending()
+def _merged(fit: Fit, joined: Bools) -> Chain:
+    """The chain in which each level k with ``joined[k]`` is one with level k + 1."""
+    targets = np.arange(len(fit.chain.states))
+    for low in np.flatnonzero(joined):
+        targets[low + 1] = targets[low]
+    return refitted(replace(fit, labels=targets[fit.labels], means_db=None))
