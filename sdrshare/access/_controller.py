@@ -105,11 +105,11 @@ class AccessController(Checkpointed):
     def experience(self) -> Experience:
         return Experience(self.ids, *self._power.idle_ids(), as_matrix(self._ack_model.passing))
 
-    def sense(self, slot: int, energy: float, energy_db: float) -> float:
+    def sense(self, slot: int, energy: float, energy_db: float, emission: Floats | None = None) -> float:
         """Returns the energy's surprise, as `Belief.add_energy` does."""
         self.last_sensed_slot = slot
         self.policy.sensed(slot, energy)
-        surprise = self.belief.add_energy(slot, energy_db)
+        surprise = self.belief.add_energy(slot, energy_db, emission)
         self._looks.append((slot, self.belief.evidence_of(slot)))  # before any report is mixed into it
         return surprise
 

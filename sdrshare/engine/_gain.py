@@ -2,8 +2,8 @@
 
 import math
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
@@ -35,7 +35,7 @@ class GainTracker(Checkpointed):
 
     def restart(self, slot: int, slope_db_per_slot: float = 0.0) -> None:
         self._slot, self._slope_db_per_slot = slot, slope_db_per_slot
-        self._gain_variance = self._covariance = self._slope_variance = 0.0
+        self.gain_db = self._gain_variance = self._covariance = self._slope_variance = 0.0
 
     def set_levels(self, emission: Floats) -> None:
         self._levels = [(center_db, spread_db) for center_db, spread_db in emission[:, :2].tolist()]
@@ -72,9 +72,11 @@ class GainTracker(Checkpointed):
 
 
 def with_gain(model: Model, gain_db: float) -> Model:
-    factor = 10 ** (gain_db / 10)
+    """The model as it is received at this gain."""
+    floor = model.levels[0].power if model.fading and model.fading.spares_floor else 0.0
+    powers = [floor + (level.power - floor) * 10 ** (gain_db / 10) for level in model.levels]
     levels = tuple(
-        msgspec.structs.replace(level, power=level.power * factor, center_db=level.center_db + gain_db)
-        for level in model.levels
+        replace(level, power=power, center_db=level.center_db + 10 * math.log10(power / level.power))
+        for level, power in zip(model.levels, powers, strict=True)
     )
-    return msgspec.structs.replace(model, levels=levels)
+    return replace(model, levels=levels, fading=model.fading and replace(model.fading, last_db=0.0))

@@ -119,7 +119,7 @@ class HostedEngine(Engine):
             ),
             outage=max((each.budget.outage for each in receivers), default=0.0),
             ack_rate=self._ack_rate,
-            gain_db=self._keeper.gain.gain_db,
+            gain_db=self._keeper.gain_db,
             counters=dict(self._counters),
             airtime=self._tx_history.source,
             warnings=self._warnings(),

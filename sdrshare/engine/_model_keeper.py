@@ -14,6 +14,7 @@ from sdrshare.access import (
     learn_baselines,
     level_ids,
 )
+from sdrshare.engine._fade import FadeTracker
 from sdrshare.engine._gain import GainTracker, with_gain
 from sdrshare.engine._jobs import Learn, Solve, Update
 from sdrshare.engine._scheduler import LearningScheduler
@@ -38,6 +39,7 @@ class ModelKeeper(Checkpointed):
 
     scheduler: LearningScheduler
     gain: GainTracker
+    fade: FadeTracker
     cusum: UnknownLevelCusum
     controller: AccessController | None = None
     early_reports: deque[Report]
@@ -69,7 +71,7 @@ class ModelKeeper(Checkpointed):
         self._counters = counters
         self.worker = worker
         self.scheduler = LearningScheduler(config)
-        self.gain = GainTracker()
+        self.gain, self.fade = GainTracker(), FadeTracker()
         self.cusum = UnknownLevelCusum(config.learning.slots)
         self.early_reports = deque(maxlen=_KEPT_EARLY_REPORTS)
         self._saved_dbm = {}
@@ -78,6 +80,11 @@ class ModelKeeper(Checkpointed):
     @property
     def job_out(self) -> bool:
         return self._job_kind is not None
+
+    @property
+    def gain_db(self) -> float:
+        """Against the model as it was learned."""
+        return self.fade.gain_db if self.controller and self._model and self._model.fading else self.gain.gain_db
 
     def start_from(self, model: Model, saved_dbm: dict[int, float], *, check: bool) -> None:
         if model.fits:
@@ -92,14 +99,17 @@ class ModelKeeper(Checkpointed):
         self._power.forget_levels()
         self._tx_history.forget_levels()
         self.cusum = UnknownLevelCusum(self._config.learning.slots)
+        self._model = self.shown  # Stage I learns at the present gain
         self.gain.restart(slot)
         self.scheduler.start_stage_one(slot)
 
     def sense(self, slot: int, raw_energy: float) -> None:
         controller, gain = self.controller, self.gain
+        if controller is not None and controller.strategy.model.fading:
+            return self._sense_faded(slot, 10 * math.log10(raw_energy), controller)
         gain.advance(slot)
         energy = raw_energy * 10 ** (-gain.gain_db / 10)
-        self.scheduler.window.store(slot, energy)
+        self.scheduler.window.store(slot, energy, gain.gain_db)
         if controller is None:
             self.scheduler.stage_one_slots += 1
             return
@@ -111,6 +121,18 @@ class ModelKeeper(Checkpointed):
         elif self._config.learning.online and not self.cusum.statistic:  # a new level must not drag the gain
             controller.belief.at(slot)
             gain.correct(energy_db, controller.belief.level_posterior)
+        if self.slots_to_check:
+            self._check(slot)
+
+    def _sense_faded(self, slot: int, energy_db: float, controller: AccessController) -> None:
+        energy = 10 ** (self.fade.advance(slot, energy_db) / 10)
+        self.scheduler.window.store(slot, energy)
+        self.cusum.update(controller.sense(slot, energy, energy_db, self.fade.emission))
+        controller.belief.at(slot)
+        self.fade.correct(energy_db, controller.belief.level_posterior)
+        if self.cusum.at_unknown_level:
+            self._counters["slots_unknown_level"] += 1
+            self.fade.doubt()
         if self.slots_to_check:
             self._check(slot)
 
@@ -164,9 +186,11 @@ class ModelKeeper(Checkpointed):
         if model != self._model or self.controller is None:
             self.serial += 1
             self._counters["models"] += 1
+        begins_to_fade = self.controller is None or not self.controller.strategy.model.fading
         self._model, self.given = model, None
-        self.shown, self._shown_gain_db = with_gain(model, self.gain.gain_db), self.gain.gain_db
+        self._set_gain(strategy, begins_to_fade, is_known=from_stage_one or self.controller is not None)
         if not model.fits:
+            self._show(model)
             self.start_again(
                 slot, f"the model does not fit: {next(iter(model.warnings), 'no discrete levels')}"
             )
@@ -176,7 +200,8 @@ class ModelKeeper(Checkpointed):
         if from_stage_one and self.scheduler.window.energies(self._job_slot, self._job_slot + 1)[0] > 0:
             learn_baselines(self._power, model, self._job_slot + 1, self.early_reports)
         self.early_reports.clear()
-        self.gain.set_levels(strategy.dynamics.emission)
+        if model.fading and begins_to_fade:  # the slots so far still have the gain in them
+            self.scheduler.window.forget()
         if from_stage_one and self._config.learning.online:
             self.gain.restart(self._job_slot, model.drift_db_per_slot)
             if model.drift_db_per_slot:  # or the first update would take the drift for more levels
@@ -185,8 +210,17 @@ class ModelKeeper(Checkpointed):
             self.controller.adopt(strategy, slot - 1)
         else:
             self._follow_new_levels(strategy, slot)
+        self._show(model)
+
+    def _set_gain(self, strategy: Strategy, begins_to_fade: bool, is_known: bool) -> None:
+        self.gain.set_levels(strategy.dynamics.emission)
+        if fading := strategy.model.fading:
+            self.fade.set_levels(strategy.dynamics.emission, fading)
+            if begins_to_fade:
+                self.fade.restart(self._job_slot, fading, is_known)
 
     def follow(self, strategy: Strategy, slot: int) -> AccessController:
+        self._set_gain(strategy, begins_to_fade=False, is_known=False)
         self.controller = AccessController(strategy, self._config.access, self._power, self._tx_history, slot)
         self.scheduler.window.set_levels(self.controller.ids)
         return self.controller
@@ -202,9 +236,10 @@ class ModelKeeper(Checkpointed):
 
     def _show_gain(self) -> None:
         model = self._model
-        if (
-            model
-            and abs(self.gain.gain_db - self._shown_gain_db)
-            > min(each.spread_db for each in model.levels) / 4
-        ):
-            self.shown, self._shown_gain_db = with_gain(model, self.gain.gain_db), self.gain.gain_db
+        if model and abs(self.gain_db - self._shown_gain_db) > min(each.spread_db for each in model.levels) / 4:
+            self._show(model)
+
+    def _show(self, model: Model) -> None:
+        self._shown_gain_db = self.gain_db
+        self.shown = with_gain(model, self._shown_gain_db)
+

@@ -5,7 +5,6 @@ import numpy as np
 from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
 from sdrshare._jit import brief_kernel
-STRAIGHT_DRIFT_SLOTS = 2000
 
 _BLOCK_SLOTS = 256
 # No single message may rule a level out: it may be wrong, or about a span that held a change.
@@ -16,6 +15,8 @@ class SlotWindow(Checkpointed):
     """Sensed energies (NaN elsewhere), and what feedback said of each level in each slot."""
 
     _energies: Floats
+    # The drift that was taken out of each energy.
+    _gains_db: Floats
     _hints: Floats
     _clear_until: int
 
@@ -23,6 +24,7 @@ class SlotWindow(Checkpointed):
         self.slots = slots
         rows = (slots // _BLOCK_SLOTS + 4) * _BLOCK_SLOTS
         self._energies = np.full(rows, np.nan)
+        self._gains_db = np.zeros(rows)
         self._hints = np.zeros((rows, 0))
         self.ids: tuple[int, ...] = ()
         self._clear_until = rows
@@ -39,15 +41,19 @@ class SlotWindow(Checkpointed):
             self._hints[row : row + _BLOCK_SLOTS] = 0.0
             self._clear_until += _BLOCK_SLOTS
 
-    def store(self, slot: int, energy: float) -> None:
-        self._energies[slot % len(self._energies)] = energy
+    def store(self, slot: int, energy: float, gain_db: float = 0.0) -> None:
+        row = slot % len(self._energies)
+        self._energies[row], self._gains_db[row] = energy, gain_db
 
     def remove_drift(self, end_slot: int, level_slot: int, db_per_slot: float) -> None:
-        """Bring the slots before ``end_slot`` to the gain of ``level_slot``, as far back as a slope holds."""
+        """Bring the slots before ``end_slot`` to the gain of ``level_slot``."""
         slots = np.arange(max(end_slot - self.slots, 0), end_slot)
-        factors = 10 ** (np.clip(db_per_slot * (level_slot - slots), -300, 300) / 10)
-        factors[slots < level_slot - STRAIGHT_DRIFT_SLOTS] = np.nan
-        self._energies[slots % len(self._energies)] *= factors
+        gains_db, rows = np.clip(db_per_slot * (slots - level_slot), -300, 300), slots % len(self._energies)
+        self._energies[rows] /= 10 ** (gains_db / 10)
+        self._gains_db[rows] = gains_db
+
+    def forget(self) -> None:
+        self._energies[:] = np.nan
 
     def set_levels(self, ids: tuple[int, ...]) -> None:
         if ids != self.ids:
@@ -68,6 +74,9 @@ class SlotWindow(Checkpointed):
 
     def energies(self, start_slot: int, end_slot: int) -> Floats:
         return self._latest(self._energies, start_slot, end_slot)
+
+    def gains_db(self, start_slot: int, end_slot: int) -> Floats:
+        return self._latest(self._gains_db, start_slot, end_slot)
 
     def hints(self, start_slot: int, end_slot: int) -> Floats:
         return self._latest(self._hints, start_slot, end_slot)

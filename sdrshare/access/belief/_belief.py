@@ -90,10 +90,14 @@ class Belief(Checkpointed):
         ]
         self._restart(dynamics, np.maximum(moved, 0.0), anchor)
 
-    def add_energy(self, slot: int, energy_db: float) -> float:
-        """Returns how surprising the energy is under the level that it fits best, in nats."""
+    def add_energy(self, slot: int, energy_db: float, emission: Floats | None = None) -> float:
+        """Returns how surprising the energy is under the level that it fits best, in nats.
+
+        ``emission`` stands in for that of the dynamics, if the levels have faded.
+        """
+        emission = self.dynamics.emission if emission is None else emission
         self._valid_to = min(self._valid_to, slot - 1)
-        return kernels.add_energy(self._evidence, self._marks, self.dynamics.emission, slot, energy_db)
+        return kernels.add_energy(self._evidence, self._marks, emission, slot, energy_db)
 
     def add_ack(self, start_slot: int, end_slot: int, passing: Floats, ok: bool) -> None:
         """``passing[k]``: the chance that one slot of the burst gets through while the level is k."""

@@ -20,7 +20,7 @@ _BLEND_REACH_SPREADS, _BLEND_WIDTH_SPREADS = 1.5, 1.4
 class LevelMatches:
     """``matches`` maps states of ``found`` to the model's levels; ``new`` are states that are new levels."""
 
-    found: Chain
+    found: Fit
     matches: dict[int, int]
     new: list[int]
     missed: list[int]  # levels of the model that the search did not find
@@ -45,7 +45,7 @@ def search_window(model: Model, series: Series, recent_from: int, suspicious: bo
     missed = [level for level in range(len(known)) if level not in matches.values()]
     needed_nats = _SUSPICIOUS_NATS if suspicious else _ROUTINE_NATS
     new = [state for state in new if _likelihood_gain(found, known, missed, state) > needed_nats]
-    return LevelMatches(found.chain, matches, new, missed)
+    return LevelMatches(found, matches, new, missed)
 
 
 def _is_blend(found: Chain, state: int, known: Chain) -> bool:

@@ -23,6 +23,7 @@ from sdrshare.learning._refine import (
 from sdrshare.learning._series import Runs, Series
 from sdrshare.learning.dpgmm import update_dpgmm
 from sdrshare.learning.online._level_matches import LevelMatches, search_window
+from sdrshare.learning.online._onset import with_fading
 from sdrshare.learning.online._retire import (
     last_sightings,
     redundant_levels,
@@ -45,12 +46,14 @@ class Window:
         hints: (slots, previous levels) log likelihoods from ACKs and SINR reports; 0 where they say nothing.
         new_slots: How many slots at the end the previous model has not seen.
         suspicious: The engine met energy that fits no level, so a new level needs less evidence.
+        drift_db: The gain that the engine took out of each slot, if it may have been fading and not drift.
     """
 
     energies: Floats
     hints: Floats | None = None
     new_slots: int = 0
     suspicious: bool = False
+    drift_db: Floats | None = None
 
 
 def update_model(previous: Model, window: Window, seed: int) -> Model:
@@ -69,6 +72,10 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
         return previous if window.suspicious and model.next_id == first_free_id(previous) else model
 
     matched = search_window(previous, series, min(first_new, int(0.9 * end)), window.suspicious)
+    is_amiss = matched.new or (window.suspicious and matched.found.chain.has_ripple)
+    if is_amiss and window.drift_db is not None and not previous.fading:
+        if faded := with_fading(previous, matched.found, series.minus(-window.drift_db[series.slots])):
+            return faded
     free_id = first_free_id(previous)
     ids = [*(level.id for level in previous.levels), *range(free_id, free_id + len(matched.new))]
     start = _with_new_levels(previous, matched) if matched.new else parameters_of(previous)
@@ -95,7 +102,7 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
 
 def _with_new_levels(previous: Model, matched: LevelMatches) -> HsmmParameters:
     """The previous levels, then the new ones. A level that a new one splits restarts from its own part."""
-    params, found = parameters_of(previous), matched.found
+    params, found = parameters_of(previous), matched.found.chain
     emissions = list(params.emissions)
     for state, level in matched.matches.items():
         if (

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from sdrshare.learning.selection._filter import label_slots
     from sdrshare.learning.selection._gain import steady_values_db
     from sdrshare.learning.selection._plateaus import cluster_plateaus, find_plateaus
+    from sdrshare.learning.selection._proposals import FIRST_GAIN_SLOTS
     from sdrshare.learning.selection._score import score
-    from sdrshare.learning.selection._search import find_levels, improve
+    from sdrshare.learning.selection._search import find_levels, has_slow_gain, improve
 else:
     __getattr__, __all__ = lazy_exports(__name__)

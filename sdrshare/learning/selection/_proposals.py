@@ -15,7 +15,7 @@ from sdrshare.model import DB_PER_NEPER, Fading, energy_db, median, robust_cente
 
 # In standard errors. A slope is cut into plateaus whose steps are smaller.
 _LEAST_STEP = 7.0
-_FIRST_GAIN_SLOTS = 200.0
+FIRST_GAIN_SLOTS = 200.0
 
 
 def steady_chain(series: Series, plateaus: Plateaus) -> Chain:
@@ -80,7 +80,7 @@ def _chain_of_steps(plateaus: Plateaus, spares_floor: bool) -> Chain | None:
         signals_db = signals_db[np.diff(signals_db, prepend=-np.inf) > 0.06 * sizes_db.max()]
     usual_db = np.average(means_db[active], weights=lengths[active])
     spread_db = float(np.sqrt(np.average((means_db[active] - usual_db) ** 2, weights=lengths[active])))
-    fading = Fading(spares_floor, max(spread_db, noise_db), _FIRST_GAIN_SLOTS)
+    fading = Fading(spares_floor, max(spread_db, noise_db), FIRST_GAIN_SLOTS)
     centers_db = energy_db(signals_db - signals_db.mean() + usual_db, floor_db)
     chain = Chain.of(centers_db, np.full(len(centers_db), median(plateaus.spreads_db[active])), fading)
     return chain.with_levels(np.array([floor_db]), np.array([floor_noise_db])) if spares_floor else chain

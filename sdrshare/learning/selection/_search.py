@@ -33,10 +33,10 @@ def find_levels(series: Series, tick: Tick) -> Fit:
     best = steady = improve(fit_chain(series, steady_chain(series, plateaus), 1), tick)
     for start in fading_chains(steady, plateaus):
         fit = fit_chain(series, start, 3)
-        if _has_slow_gain(fit) and not _is_hopeless(fit, best, -0.1 * len(series)):
+        if has_slow_gain(fit) and not _is_hopeless(fit, best, -0.1 * len(series)):
             fit = improve(fit, tick)
-            best = max(best, fit, key=score) if _has_slow_gain(fit) else best
-    return steady if len(best.chain) >= len(steady.chain) and _has_harmless_gain(best) else best
+            best = max(best, fit, key=score) if has_slow_gain(fit) else best
+    return steady if len(best.chain) > len(steady.chain) and _has_harmless_gain(best) else best
 
 
 def improve(fit: Fit, tick: Tick) -> Fit:
@@ -44,7 +44,7 @@ def improve(fit: Fit, tick: Tick) -> Fit:
     return _richest(_simplest(fit, tick), tick)
 
 
-def _has_slow_gain(fit: Fit) -> bool:
+def has_slow_gain(fit: Fit) -> bool:
     """A gain that does not outlast a dwell is only more ripple, and could pass for changes of level."""
     usual_slots = max(np.average(fit.mean_dwells_slots, weights=fit.slots + 1e-9), FLICKER_SLOTS)
     fading = fit.chain.fading
