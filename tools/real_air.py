@@ -93,7 +93,9 @@ def draw_air(seed, effects=None):
     if moves:  # the levels are wherever the gain left them on average
         by_slot = slice(steps // _STEPS_PER_SLOT * _STEPS_PER_SLOT)
         slots_db = 10 * np.log10(powers[by_slot].reshape(-1, _STEPS_PER_SLOT).mean(axis=1) + 1e-9)
-        levels_db = np.array([np.median(slots_db[truth[by_slot][::_STEPS_PER_SLOT] == k]) for k in range(count)])
+        levels_db = np.array(
+            [np.median(slots_db[truth[by_slot][::_STEPS_PER_SLOT] == k]) for k in range(count)]
+        )
         tolerance_db = 2.5
     return Air(powers, levels_db, tolerance_db, frozenset(effects))
 

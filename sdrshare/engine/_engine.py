@@ -139,7 +139,7 @@ class Engine(Checkpointed):
 
     def _decide(self, controller: AccessController, slot: int, start_slot: int) -> Burst | None:
         keeper = self._keeper
-        if controller.must_look(slot) or keeper.cusum.statistic or keeper.slots_to_check:
+        if controller.must_look(slot) or keeper.must_listen:
             return None
         choice = controller.policy.decide(
             slot, self._tx_history.last_burst_end, self._power.overpower_cost_factor

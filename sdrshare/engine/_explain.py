@@ -53,6 +53,8 @@ def _why_silent(
 ) -> str:
     if keeper.cusum.at_unknown_level:
         return "the energy fits no learned level"
+    if keeper.scheduler.listen_until:
+        return "listening for a while, as a new level may lie near a known one"
     if controller.policy.keeps_budget and math.isinf(power.overpower_cost_factor):
         return f"the primary's outage is far over its budget of {config.power.outage_budget:.1%}"
     level = int(controller.belief.level_posterior.argmax())

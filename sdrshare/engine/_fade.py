@@ -12,6 +12,8 @@ from sdrshare.model import DB_PER_NEPER, Fading
 # Stage I sees a fade or two, so the gain may go further, and bend more sharply, than it did there.
 _LEAST_SPREAD_DB, _BEND_FACTOR = 4.0, 3.0
 _MOST_PULL_SPREADS = 4.0
+# Each slot at an unknown level multiplies the variance of the gain by this, until a level is in reach again.
+_DOUBT = 1.5
 _GAIN, _SLOPE, _GAIN_VARIANCE, _COVARIANCE, _SLOPE_VARIANCE = range(5)
 
 
@@ -42,7 +44,13 @@ class FadeTracker(Checkpointed):
         """``is_known``: the fading was learned from the slots up to this one."""
         self._slot = slot
         if is_known:
-            self._state[:] = fading.last_db, fading.last_db_per_slot, 0.01, 0.0, (fading.spread_db / fading.slots) ** 2
+            self._state[:] = (
+                fading.last_db,
+                fading.last_db_per_slot,
+                0.01,
+                0.0,
+                (fading.spread_db / fading.slots) ** 2,
+            )
         else:
             self._state[:] = 0.0, 0.0, self._spread_db**2, 0.0, (self._rate * self._spread_db) ** 2
 
@@ -50,7 +58,9 @@ class FadeTracker(Checkpointed):
         """Bring ``emission`` to this slot. Returns the energy as it would have been at a gain of 0 dB."""
         gap, self._slot = slot - self._slot, slot
         _predict(self._state, gap, self._rate, self._spread_db)
-        return _place(self._state, self._steady, self._floor_db, energy_db, self.emission, self._sensitivities)
+        return _place(
+            self._state, self._steady, self._floor_db, energy_db, self.emission, self._sensitivities
+        )
 
     def correct(self, energy_db: float, level_posterior: Floats) -> None:
         _correct(self._state, self.emission, self._sensitivities, energy_db, level_posterior)
@@ -58,9 +68,6 @@ class FadeTracker(Checkpointed):
     def doubt(self) -> None:
         """The energy fits no level. That may be because the gain was lost."""
         self._state[_GAIN_VARIANCE] = min(_DOUBT * self._state[_GAIN_VARIANCE], self._spread_db**2)
-
-
-_DOUBT = float(__import__("os").environ.get("DO", 1.5))
 
 
 @brief_kernel()
@@ -95,7 +102,9 @@ def _place(
 
 
 @brief_kernel()
-def _correct(state: Floats, emission: Floats, sensitivities: Floats, energy_db: float, posterior: Floats) -> None:
+def _correct(
+    state: Floats, emission: Floats, sensitivities: Floats, energy_db: float, posterior: Floats
+) -> None:
     pull = pull_squares = information = 0.0
     for k in range(len(emission)):
         distance = (energy_db - emission[k, 0]) / emission[k, 1]

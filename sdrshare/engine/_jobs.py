@@ -1,10 +1,10 @@
 """The slow work: learning a model, and solving the policy for it. Each job is pure and picklable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdrshare._arrays import Floats
 from sdrshare.access import Experience, Strategy, build_strategy
-from sdrshare.learning import Window, carry_ids, learn, update_model
+from sdrshare.learning import Window, carry_ids, learn, near_level_nats, update_model
 from sdrshare.model import Model
 from sdrshare.settings import Config
 
@@ -34,7 +34,14 @@ class Update:
 
     def __call__(self) -> Strategy:
         model = update_model(self.previous, self.window, self.seed)
-        return build_strategy(model, self.experience, self.config.access)
+        strategy = build_strategy(model, self.experience, self.config.access)
+        if (
+            model.method != "hsmm"
+            or model.next_id > self.previous.next_id
+            or model.fading != self.previous.fading
+        ):
+            return strategy
+        return replace(strategy, near_level_nats=near_level_nats(self.previous, self.window.energies))
 
 
 @dataclass(frozen=True)

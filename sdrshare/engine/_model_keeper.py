@@ -84,7 +84,13 @@ class ModelKeeper(Checkpointed):
     @property
     def gain_db(self) -> float:
         """Against the model as it was learned."""
-        return self.fade.gain_db if self.controller and self._model and self._model.fading else self.gain.gain_db
+        return (
+            self.fade.gain_db if self.controller and self._model and self._model.fading else self.gain.gain_db
+        )
+
+    @property
+    def must_listen(self) -> bool:
+        return bool(self.cusum.statistic or self.slots_to_check or self.scheduler.listen_until)
 
     def start_from(self, model: Model, saved_dbm: dict[int, float], *, check: bool) -> None:
         if model.fits:
@@ -208,6 +214,7 @@ class ModelKeeper(Checkpointed):
                 self.scheduler.window.remove_drift(slot, self._job_slot, model.drift_db_per_slot)
         if self.controller is not None and self.controller.ids == level_ids(model):
             self.controller.adopt(strategy, slot - 1)
+            self.scheduler.weigh_near_level(strategy.near_level_nats, slot)
         else:
             self._follow_new_levels(strategy, slot)
         self._show(model)
@@ -236,10 +243,12 @@ class ModelKeeper(Checkpointed):
 
     def _show_gain(self) -> None:
         model = self._model
-        if model and abs(self.gain_db - self._shown_gain_db) > min(each.spread_db for each in model.levels) / 4:
+        if (
+            model
+            and abs(self.gain_db - self._shown_gain_db) > min(each.spread_db for each in model.levels) / 4
+        ):
             self._show(model)
 
     def _show(self, model: Model) -> None:
         self._shown_gain_db = self.gain_db
         self.shown = with_gain(model, self._shown_gain_db)
-

@@ -21,6 +21,8 @@ _UNKNOWN_SLOTS_TO_LOOK = 15
 # A dwell at an unknown level is shown to the learner when it ends, or once it is this long.
 _LONG_UNKNOWN_DWELL_SLOTS = 200
 _FIRST_BACKOFF_SLOTS = 50
+# With this much evidence of a near level, the engine stops sending and listens, as long as in Stage I.
+_NEAR_LEVEL_NATS = 7.0
 
 
 class LearningScheduler(Checkpointed):
@@ -31,6 +33,10 @@ class LearningScheduler(Checkpointed):
     _interval_slots: int
     _backoff_slots: int
     _next_look_slot: int
+    # Nothing is sent before this slot, and then an update follows.
+    listen_until: int | None
+    _nats_to_listen: float
+    _has_listened: bool = False
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -46,6 +52,7 @@ class LearningScheduler(Checkpointed):
         self._interval_slots = self._length
         self._backoff_slots = _FIRST_BACKOFF_SLOTS
         self._next_look_slot = slot
+        self.listen_until, self._nats_to_listen = None, _NEAR_LEVEL_NATS
 
     def stage_one_job(self, end_slot: int, previous: Model | None) -> Learn | None:
         if self.stage_one_slots < self._length:
@@ -59,6 +66,9 @@ class LearningScheduler(Checkpointed):
         model = controller.strategy.model
         if self._config.learning.online:
             suspicious = self._wants_a_look(end_slot, cusum)
+            if self.listen_until is not None and end_slot >= self.listen_until:
+                suspicious, self.listen_until = True, None
+                self._has_listened = True
             if suspicious or end_slot >= self._learned_until + self._interval_slots:
                 window = self._take_window(end_slot, suspicious)
                 cusum.unknown_slots = 0
@@ -68,7 +78,16 @@ class LearningScheduler(Checkpointed):
             return Solve(self._config, model, controller.experience())
         return None
 
+    def weigh_near_level(self, nats: float, slot: int) -> None:
+        """Ripple can look like a near level too, so each spell of listening needs more evidence than the last."""
+        if self._has_listened:
+            self._has_listened, self._nats_to_listen = False, 2 * max(nats, self._nats_to_listen)
+        elif nats > self._nats_to_listen and self.listen_until is None:
+            self.listen_until = slot + self._length
+
     def levels_changed(self) -> None:
+        self._has_listened = False
+        self.listen_until, self._nats_to_listen = None, _NEAR_LEVEL_NATS
         self._backoff_slots = _FIRST_BACKOFF_SLOTS
         self._interval_slots = self._length
 
@@ -90,4 +109,6 @@ class LearningScheduler(Checkpointed):
             energies = energies[sensed[-self._length] :] if len(sensed) > self._length else energies
         hints = self.window.hints(end_slot - len(energies), end_slot)
         new_slots, self._learned_until = min(end_slot - self._learned_until, len(energies)), end_slot
-        return Window(energies, hints, new_slots, suspicious, self.window.gains_db(end_slot - len(energies), end_slot))
+        return Window(
+            energies, hints, new_slots, suspicious, self.window.gains_db(end_slot - len(energies), end_slot)
+        )

@@ -8,6 +8,6 @@ if TYPE_CHECKING:
     from sdrshare.learning._identity import carry_ids
     from sdrshare.learning._learn import learn, warm_up_learner
     from sdrshare.learning.hsmm import segment
-    from sdrshare.learning.online import Window, update_model
+    from sdrshare.learning.online import Window, near_level_nats, update_model
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -67,7 +67,9 @@ def _silent_model(method: str, zero_slots: int, other_slots: int) -> Model:
     warning = f"poor fit: {which} energy is exactly zero; check the receiver or the recording"
     slots = zero_slots + other_slots
     level = Level(0, 1e-30, 1.0, slots, -300.0, LEAST_SPREAD_DB, 100.0, 0.0, geometric_dwell(slots))
-    return Model(method, (level,), ((1.0,),), ((1.0,),), fits=False, warnings=(warning,), slots=slots, next_id=1)
+    return Model(
+        method, (level,), ((1.0,),), ((1.0,),), fits=False, warnings=(warning,), slots=slots, next_id=1
+    )
 
 
 def warm_up_learner(method: str) -> None:

@@ -42,6 +42,8 @@ class Strategy:
     table: Plan | ThresholdTable | None
     # For `throughput`, beside the plan that it falls back on.
     occupancy: Floats | None
+    # From an update: the evidence of a level that is too near another for the sensed slots to show it.
+    near_level_nats: float = 0.0
 
     def make_policy(self, belief: Belief, power: PowerControl, settings: AccessSettings) -> Policy:
         if isinstance(self.table, Plan):

@@ -72,7 +72,13 @@ def _first_parameters(fit: Fit, steady: Series) -> HsmmParameters:
 def _looks_shuffled(fit: Fit) -> bool:
     """Whether one level with white noise was found although the histogram has several modes."""
     values_db = fit.series.values_db[fit.inlier]
-    if fit.inlier.mean() < 0.9 or len(fit.chain) > 1 or len(values_db) < 100 or values_db.std() == 0 or fit.chain.has_ripple:
+    if (
+        fit.inlier.mean() < 0.9
+        or len(fit.chain) > 1
+        or len(values_db) < 100
+        or values_db.std() == 0
+        or fit.chain.has_ripple
+    ):
         return False
     standard = (values_db - values_db.mean()) / values_db.std()
     # Kurtosis less squared skewness is 3 or more for noise, and 1 for two sharp levels.

@@ -6,13 +6,21 @@ import numpy as np
 
 from sdrshare.learning._identity import match_levels
 from sdrshare.learning._series import Series
-from sdrshare.learning.selection import Chain, Fit, cluster_plateaus, find_plateaus, fit_chain, improve
+from sdrshare.learning.selection import (
+    Chain,
+    Fit,
+    cluster_plateaus,
+    find_plateaus,
+    fit_chain,
+    improve,
+    label_slots,
+    score,
+)
 from sdrshare.model import Model
 
 _FEWEST_SLOTS, _FEWEST_RECENT_SLOTS = 12, 3
-# The likelihood that a new level must add. It is more than in Stage I because updates repeat without end, so
-# even rare false alarms would add up.
-_ROUTINE_NATS, _SUSPICIOUS_NATS = 22.0, 13.0
+# What a new level must add to the score. Updates repeat without end, so even rare false alarms would add up.
+_ROUTINE_NATS, _SUSPICIOUS_NATS = 10.0, 2.0
 _BLEND_REACH_SPREADS, _BLEND_WIDTH_SPREADS = 1.5, 1.4
 
 
@@ -23,11 +31,11 @@ class LevelMatches:
     found: Fit
     matches: dict[int, int]
     new: list[int]
-    missed: list[int]  # levels of the model that the search did not find
+    missed: list[int]  # levels of the model that the search did not find, and that few slots fall to
 
 
 def search_window(model: Model, series: Series, recent_from: int, suspicious: bool) -> LevelMatches:
-    """A new level must occur from slot ``recent_from`` on, and raise the likelihood."""
+    """A new level must occur from slot ``recent_from`` on, and raise the score."""
     known = replace(Chain.of_model(model), fading=None)  # the engine has taken the gain out
     start = known.with_levels(*cluster_plateaus(find_plateaus(series.values_db), known.centers_db)[:2])
     found = improve(fit_chain(series, start, 1), lambda: None)
@@ -44,8 +52,15 @@ def search_window(model: Model, series: Series, recent_from: int, suspicious: bo
     ]
     missed = [level for level in range(len(known)) if level not in matches.values()]
     needed_nats = _SUSPICIOUS_NATS if suspicious else _ROUTINE_NATS
-    new = [state for state in new if _likelihood_gain(found, known, missed, state) > needed_nats]
-    return LevelMatches(found, matches, new, missed)
+    new = [state for state in new if _added_nats(found, known, missed, state) > needed_nats]
+    # Sparse slots at faint levels may not prove a level afresh, but they still fall to it.
+    latest = label_slots(series, known).labels[series.slots >= recent_from]
+    scarce = [
+        level
+        for level in missed
+        if np.count_nonzero(latest == level) <= model.levels[level].share * len(latest) / 5
+    ]
+    return LevelMatches(found, matches, new, scarce)
 
 
 def _is_blend(found: Chain, state: int, known: Chain) -> bool:
@@ -55,9 +70,8 @@ def _is_blend(found: Chain, state: int, known: Chain) -> bool:
     return bool(np.any(covered & (spread_db > _BLEND_WIDTH_SPREADS * known.spreads_db)))
 
 
-def _likelihood_gain(found: Fit, known: Chain, missed: list[int], state: int) -> float:
+def _added_nats(found: Fit, known: Chain, missed: list[int], state: int) -> float:
     """The nats that ``state`` adds to a chain of the other states found and the ``missed`` levels."""
     chain = found.chain.with_levels(known.centers_db[missed], known.spreads_db[missed])
     others = chain.without(chain.centers_db == found.chain.centers_db[state])
-    with_it = fit_chain(found.series, chain, most_steps=2)
-    return with_it.log_likelihood - fit_chain(found.series, others, most_steps=4).log_likelihood
+    return score(fit_chain(found.series, chain, 2)) - score(fit_chain(found.series, others, 4))

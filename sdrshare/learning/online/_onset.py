@@ -37,5 +37,9 @@ def with_fading(model: Model, steady: Fit, received: Series) -> Model | None:
     if any(low.power > high.power for low, high in zip(levels, levels[1:], strict=False)):
         return None
     return msgspec.structs.replace(
-        model, levels=levels, confusion=confusion_matrix(levels), fading=best.chain.fading, drift_db_per_slot=0.0
+        model,
+        levels=levels,
+        confusion=confusion_matrix(levels),
+        fading=best.chain.fading,
+        drift_db_per_slot=0.0,
     )

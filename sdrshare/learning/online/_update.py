@@ -33,7 +33,7 @@ from sdrshare.learning.online._retire import (
 from sdrshare.model import Emission, Level, Model, as_energies, to_db
 
 # The previous estimate of a level counts as at most this many slots, so that the level can still move.
-_MOST_REMEMBERED_SLOTS = 60.0
+_MOST_REMEMBERED_SLOTS = 200.0
 _FEWEST_SLOTS_TO_CHECK = 300
 
 
@@ -93,7 +93,9 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
 
     check = _check_latest(series, first_new, posterior, params, record)
     model = assemble(previous.method, params, _shares(previous, posterior), record, check, slots, ids)
-    model = msgspec.structs.replace(model, next_id=free_id + len(matched.new), fading=previous.fading, slot_s=previous.slot_s)
+    model = msgspec.structs.replace(
+        model, next_id=free_id + len(matched.new), fading=previous.fading, slot_s=previous.slot_s
+    )
     redundant = redundant_levels(posterior, params, matched.missed, first_new)
     last_seen = dict(zip(ids, last_sightings(series, posterior, params, redundant), strict=True))
     changes = series.slots[Runs.of(posterior.likeliest_path[series.slots]).starts[1:]]

@@ -6,9 +6,9 @@ from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from sdrshare.learning.selection._chain import Chain
-    from sdrshare.learning.selection._fit import Fit
     from sdrshare.learning.selection._em import fit_chain
     from sdrshare.learning.selection._filter import label_slots
+    from sdrshare.learning.selection._fit import Fit
     from sdrshare.learning.selection._gain import steady_values_db
     from sdrshare.learning.selection._plateaus import cluster_plateaus, find_plateaus
     from sdrshare.learning.selection._proposals import FIRST_GAIN_SLOTS

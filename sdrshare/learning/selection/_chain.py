@@ -114,5 +114,3 @@ class Chain:
         slopes = -np.expm1((floor_db - touching_db) / DB_PER_NEPER)
         readings_db = values_db - touching_db + slopes * signal_db(touching_db, floor_db)
         return readings_db, slopes, signal_db(self.centers_db, floor_db)
-
-

@@ -44,7 +44,11 @@ def separations(fit: Fit) -> Floats:
     runs = Runs.of(fit.labels[fit.inlier])
     least_db = np.hypot(LEAST_GAP_RIPPLES * ripples_db, _returns_db(runs, centers_db))
     least_db = np.maximum(least_db, _LEAST_GAP_STEPS * fit.series.step_db + 1e-9)
-    chance_db = _SIGMAS * np.minimum(spreads_db[:-1], spreads_db[1:]) * np.sqrt(1 / fit.slots[:-1] + 1 / fit.slots[1:])
+    chance_db = (
+        _SIGMAS
+        * np.minimum(spreads_db[:-1], spreads_db[1:])
+        * np.sqrt(1 / fit.slots[:-1] + 1 / fit.slots[1:])
+    )
     unalike_db = _LEAST_GAP_WIDENINGS * (np.abs(np.diff(spreads_db)) - chance_db)
     apart = np.abs(np.diff(centers_db)) / np.max([least_db[:-1], least_db[1:], unalike_db], axis=0)
     evidence_nats = _own_center_nats(fit, steady_db)
@@ -58,7 +62,8 @@ def _own_center_nats(fit: Fit, steady_db: Floats) -> Floats:
     """
     centers_db, labels = fit.chain.centers_db, np.minimum(fit.labels, len(fit.chain) - 1)
     own, lower, higher = (
-        least_costs(fit, steady_db - centers_db[np.clip(labels + step, 0, len(centers_db) - 1)]) for step in (0, -1, 1)
+        least_costs(fit, steady_db - centers_db[np.clip(labels + step, 0, len(centers_db) - 1)])
+        for step in (0, -1, 1)
     )
     own += flicker_nats(fit)
     return np.where(fit.slots[1:] < fit.slots[:-1], (lower - own)[1:], (higher - own)[:-1])

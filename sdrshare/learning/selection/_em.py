@@ -4,11 +4,10 @@ import numpy as np
 
 from sdrshare.learning._series import Series
 from sdrshare.learning.selection._chain import CENTER, CORRELATION, LEAVING, NOISE, VISITS, Chain
-from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._filter import label_slots
+from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._gain import fit_gain
 from sdrshare.learning.selection._ripple import fit_ripple
-
 
 
 def fit_chain(series: Series, chain: Chain, most_steps: int) -> Fit:
@@ -33,7 +32,9 @@ def refitted(fit: Fit) -> Chain:
         states[:-1, CENTER], errors_db, fading = gain.centers_db, gain.errors_db, gain.fading
     steady = chain.idle_levels if fading else len(chain)
     shifts_db = np.zeros(len(states))
-    shifts_db[:steady] = (np.bincount(fit.labels[fit.inlier], errors_db[fit.inlier], len(chain)) / (slots + 1e-9))[:steady]
+    shifts_db[:steady] = (
+        np.bincount(fit.labels[fit.inlier], errors_db[fit.inlier], len(chain)) / (slots + 1e-9)
+    )[:steady]
     states[:, CENTER] += shifts_db
     if fit.means_db is not None:
         states[:steady, CENTER] = fit.means_db[:steady]

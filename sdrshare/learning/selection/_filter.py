@@ -48,9 +48,13 @@ def _transit_densities(values_db: Floats, chain: Chain, anywhere: float) -> Floa
     """Cauchy about the slot before."""
     before_db, steps = values_db[:-1], (values_db[1:] - values_db[:-1]) * anywhere / _TRANSIT_STEP
     margins_db = 2 * chain.spreads_db
-    is_between = (chain.centers_db[0] + margins_db[0] < before_db) & (before_db < chain.centers_db[-1] - margins_db[-1])
+    is_between = (chain.centers_db[0] + margins_db[0] < before_db) & (
+        before_db < chain.centers_db[-1] - margins_db[-1]
+    )
     moving = np.where(is_between, _MOVING_BETWEEN, _MOVING_BEYOND)
-    return anywhere * np.concatenate(([1.0], 1 - moving + moving / (math.pi * _TRANSIT_STEP * (1 + steps**2))))
+    return anywhere * np.concatenate(
+        ([1.0], 1 - moving + moving / (math.pi * _TRANSIT_STEP * (1 + steps**2)))
+    )
 
 
 @kernel(fastmath=True)
@@ -172,13 +176,17 @@ def _forward(
                 slope = 0.0 if k < idle_levels else slopes[t]
                 reading_db = readings_db[t] - slope * signals_db[k] if slope else values_db[t] - states[k, 0]
                 error = (reading_db - slope * ahead[k, 0] - ahead[k, 2]) / (_NEAR_OUTLIER_SPREADS * noise_db)
-                outlier += outlier_share / (2 * math.pi * _NEAR_OUTLIER_SPREADS * noise_db * (1 + error * error))
+                outlier += outlier_share / (
+                    2 * math.pi * _NEAR_OUTLIER_SPREADS * noise_db * (1 + error * error)
+                )
                 if spread_db or ripple_db:
                     stay, own = _observed(_row(ahead, k), reading_db, slope, noise_db)
                     best, likeliest = 0.0, source
                     # Only the gain makes it matter where a dwell comes from.
                     for j in range(count):
-                        if j == likeliest or (spread_db and j != k and leaving[j] > 1e-6 * leaving[likeliest]):
+                        if j == likeliest or (
+                            spread_db and j != k and leaving[j] > 1e-6 * leaving[likeliest]
+                        ):
                             start = _arriving(_row(ahead, j), ripple_db)
                             weight, moments = _observed(start, reading_db, slope, noise_db)
                             weight *= leaving[j] * visits[k] if spread_db else arriving
@@ -192,8 +200,12 @@ def _forward(
             stay_out, arrive_out = staying[k] * outlier, arriving * outlier + 1e-200
             if spread_db or ripple_db:
                 other = second if k == first else first
-                unseen = _mixed(_arriving(_row(ahead, other), ripple_db), arrive_out, _row(ahead, k), stay_out)
-                moments = _mixed(unseen, stay_out + arrive_out, _mixed(own, stay, fresh, arrive), stay + arrive)
+                unseen = _mixed(
+                    _arriving(_row(ahead, other), ripple_db), arrive_out, _row(ahead, k), stay_out
+                )
+                moments = _mixed(
+                    unseen, stay_out + arrive_out, _mixed(own, stay, fresh, arrive), stay + arrive
+                )
                 for i in range(9):
                     table[k, i] = moments[i]
             chances[k] = stay + arrive + stay_out + arrive_out

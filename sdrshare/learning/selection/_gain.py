@@ -4,7 +4,7 @@ The gain is smooth and a change of level is abrupt, so the steps give the levels
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -163,6 +163,9 @@ def _smooth(slots: Ints, spread_db: float, rate: float, track: Floats) -> None:
         next_gg, next_gs, next_ss = _carried(gg, gs, ss, transition, spread_db, rate)
         off_g, off_s = track[t + 1, 0] - a * g - b * s, track[t + 1, 1] - c * g - d * s
         determinant = max(next_gg * next_ss - next_gs * next_gs, 1e-300)
-        u, v = (next_ss * off_g - next_gs * off_s) / determinant, (next_gg * off_s - next_gs * off_g) / determinant
+        u, v = (
+            (next_ss * off_g - next_gs * off_s) / determinant,
+            (next_gg * off_s - next_gs * off_g) / determinant,
+        )
         u, v = a * u + c * v, b * u + d * v
         track[t, 0], track[t, 1] = g + gg * u + gs * v, s + gs * u + ss * v

@@ -8,8 +8,8 @@ import numpy as np
 from sdrshare.learning._series import Series
 from sdrshare.learning.selection._chain import RIPPLE, Chain
 from sdrshare.learning.selection._em import refitted
-from sdrshare.learning.selection._gain import steady_values_db
 from sdrshare.learning.selection._fit import Fit
+from sdrshare.learning.selection._gain import steady_values_db
 from sdrshare.learning.selection._plateaus import Plateaus, cluster_plateaus, find_plateaus
 from sdrshare.model import DB_PER_NEPER, Fading, energy_db, median, robust_center_and_spread, signal_db
 

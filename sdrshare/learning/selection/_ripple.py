@@ -13,8 +13,7 @@ from sdrshare.model import LEAST_SPREAD_DB
 # The candidates: the ripple's variance over the noise's, and its correlation from one slot to the next.
 # The first candidate has no ripple.
 _RATIOS, _CORRELATIONS = (
-    np.append(0.0, grid)
-    for grid in np.meshgrid(0.03 * 4.0 ** np.arange(8), [0.4, 0.7, 0.88, 0.96, 0.99])
+    np.append(0.0, grid) for grid in np.meshgrid(0.03 * 4.0 ** np.arange(8), [0.4, 0.7, 0.88, 0.96, 0.99])
 )
 _PRIOR_SLOTS = 2.0
 
@@ -40,7 +39,9 @@ def least_costs(fit: Fit, errors_db: Floats) -> Floats:
 def _candidates(fit: Fit, errors_db: Floats, shared: Bools) -> tuple[Floats, Floats]:
     """(levels, candidates): the cost in nats, and the noise's variance. The chain's counts as two slots."""
     squares, log_variances = np.zeros((2, len(fit.chain), len(_RATIOS)))
-    _whiten(fit.series.slots, errors_db, fit.labels, fit.inlier, _RATIOS, _CORRELATIONS, squares, log_variances)
+    _whiten(
+        fit.series.slots, errors_db, fit.labels, fit.inlier, _RATIOS, _CORRELATIONS, squares, log_variances
+    )
     slots = shared @ fit.slots[:, None]
     squares = shared @ squares + _PRIOR_SLOTS * fit.chain.levels[:, NOISE, None] ** 2
     variances = squares / (slots + _PRIOR_SLOTS) + LEAST_SPREAD_DB**2

@@ -61,4 +61,8 @@ def _regularity_nats(fit: Fit, chosen: Bools) -> float:
         return 0.0
     scatter = max(math.sqrt(max(squares * count / total**2 - 1, 0.0)), _LEAST_DWELL_SCATTER)
     # A Gaussian's entropy against a geometric distribution's, less the cost of its width.
-    return max((min(count, _MOST_DWELLS) - 2) * -math.log(scatter * math.sqrt(2 * math.pi / math.e)) - math.log(_MOST_DWELLS), 0.0)
+    return max(
+        (min(count, _MOST_DWELLS) - 2) * -math.log(scatter * math.sqrt(2 * math.pi / math.e))
+        - math.log(_MOST_DWELLS),
+        0.0,
+    )

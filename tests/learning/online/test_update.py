@@ -57,9 +57,8 @@ def test_suspicion_lowers_the_evidence_that_a_new_level_needs(first):
     def found(suspicious):
         count = 0
         for seed in range(20):
-            energies, _ = scene(seed, slots=600)
-            energies[-30:] = (paper_powers()[-1] + 0.016) * noise(seed, 30, 10_000)
-            count += len(update_model(first, Window(energies, None, 600, suspicious), 0).levels) == 5
+            energies, _ = scene(seed, np.append(paper_powers(), paper_powers()[-1] + 0.016))
+            count += len(update_model(first, Window(energies, None, 1000, suspicious), 0).levels) == 5
         return count
 
     assert found(suspicious=True) > found(suspicious=False)
