@@ -6,8 +6,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 EFFECTS = (
-    "ripple", "wander", "tails", "overshoot", "droop", "scatter", "impulses", "dips", "whole_db", "coarse_floor",
-    "silence", "fading", "agc", "rare", "rough_gain", "uneven_noise",
+    "ripple", "wander", "tails", "overshoot", "droop", "scatter", "impulses", "dips", "whole_db",
+    "coarse_floor", "silence", "fading", "agc", "rare", "rough_gain", "uneven_noise",
 )  # fmt: skip
 # The air is drawn in steps this much finer than a sensible slot, so that changes fall within slots.
 _STEPS_PER_SLOT = 10

@@ -82,6 +82,9 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] 
         taken.append(path.resolve())
 
 
+POOLED_NOTE = "* pooled: the mean over levels whose dwells are alike"
+
+
 def print_levels(
     model: "Model",
     *,
@@ -99,10 +102,14 @@ def print_levels(
     columns["error dB"] = [f"{level.power_error_db:.3f}" for level in model.levels]
     columns["spread dB"] = [f"{level.spread_db:.3f}" for level in model.levels]
     columns["share"] = [f"{level.share:.1%}" for level in model.levels]
-    columns["dwell slots"] = [f"{level.dwell_slots:.1f}" for level in model.levels]
+    columns["dwell slots"] = [
+        f"{level.dwell_slots:.1f}{'*' * level.dwell_is_pooled}" for level in model.levels
+    ]
     if slot_s is not None:
         columns["dwell ms"] = [f"{level.dwell_slots * slot_s * 1e3:,.3f}" for level in model.levels]
     print_table(columns, zip(*columns.values(), strict=True), compact=True)
+    if any(level.dwell_is_pooled for level in model.levels):
+        print(POOLED_NOTE)
     print_warnings(dict.fromkeys([*model.warnings, *warnings]))
 
 

@@ -82,7 +82,7 @@ class RecordingFlags:
         typer.Option("--db/--linear", show_default=False, help="Whether a file of energies is in dB."),
     ] = None
 
-    def read(self, file: Path, base: "SensingSettings | None" = None) -> "Series":
+    def read(self, file: Path, base: "SensingSettings | None" = None, *, quietly: bool = False) -> "Series":
         """Read ``file`` with these flags overriding ``base``, showing progress and what was inferred."""
         from sdrshare.recordings import read_series
 
@@ -105,7 +105,7 @@ class RecordingFlags:
         slot_was_given = base or self.slot or (self.slot_samples and self.rate)
         if series.recording is None and not slot_was_given:
             series.slot_s = None  # a file of energies does not give its slot length
-        for fact, finding in series.inferred.items():  # so that a wrong guess is seen
+        for fact, finding in () if quietly else series.inferred.items():  # so that a wrong guess is seen
             print(f"{fact.replace('_', ' ')}: {finding}", file=sys.stderr)
         return series
 
@@ -146,6 +146,19 @@ def takes_recording_flags(command: Callable[..., None]) -> Callable[..., None]:
     return gathering
 
 
+def check_model_slot(model: "Model", series: "Series") -> None:
+    """Refuse a saved model of another slot length. Where either length is unknown, the series gets a note."""
+    from sdrshare.model import slot_mismatch
+
+    if model.slot_s is None or series.slot_s is None:
+        unknown = "model does not say how long its slots were" if series.slot_s else "slot length is unknown"
+        series.warnings.append(
+            f"the {unknown}; the model's dwells hold only at the slot length that it was learned on"
+        )
+    elif mismatch := slot_mismatch(model, series.slot_s):
+        raise InputError(f"{mismatch}; give --slot {model.slot_s * 1e3:.6g}ms, or learn the model again")
+
+
 def learn_series(series: "Series", name: str, method: str, seed: int) -> "Model":
     """The model, with the recording's warnings added so that they stay with it when it is saved."""
     import msgspec
@@ -156,7 +169,7 @@ def learn_series(series: "Series", name: str, method: str, seed: int) -> "Model"
     energies = excerpt(series.energies)
     try:
         with progress_bar("learning") as progress:
-            model = learn(energies, method, seed, progress=progress)
+            model = learn(energies, method, seed, slot_s=series.slot_s, progress=progress)
     except InputError as error:
         # A wrong format, a gap or a retune may be why so few slots are left.
         notes = "".join(f" Note: {warning}." for warning in series.warnings)

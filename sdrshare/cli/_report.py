@@ -7,8 +7,13 @@ import typer
 
 from sdrshare._errors import InputError
 from sdrshare.cli._options import LearnerSeedOption
-from sdrshare.cli._output import check_outputs, progress_bar, write_run_report
-from sdrshare.cli._recording_flags import RecordingFlags, learn_series, takes_recording_flags
+from sdrshare.cli._output import check_outputs
+from sdrshare.cli._recording_flags import (
+    RecordingFlags,
+    check_model_slot,
+    learn_series,
+    takes_recording_flags,
+)
 
 _SourceArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A recording, a saved model, or a run log (file or folder).")
@@ -80,6 +85,7 @@ def _report_recording(
 
     if isinstance(levels_from, Path):
         model, series = Model.load(levels_from), flags.read(file)
+        check_model_slot(model, series)
         series.warnings.append(
             f"the levels and their fit are those of {levels_from.name}, not of this recording"
         )
@@ -102,9 +108,9 @@ def _report_model(file: Path, name: str, out: Path, slot_s: float | None) -> Non
     from sdrshare.model import Model
     from sdrshare.view import write_report
 
-    write_report(
-        out, title=f"The model in {name}", model=Model.load(file), energies=np.empty(0), slot_s=slot_s
-    )
+    model = Model.load(file)
+    title = f"The model in {name}"
+    write_report(out, title=title, model=model, energies=np.empty(0), slot_s=model.slot_s or slot_s)
 
 
 def _report_run(log: Path, name: str, out: Path) -> None:

@@ -6,7 +6,7 @@ import typer
 
 from sdrshare._errors import RunError
 from sdrshare.cli._options import ConfigArgument, JsonOption, ProfileOption, SetOption
-from sdrshare.cli._output import print_json
+from sdrshare.cli._output import POOLED_NOTE, print_json
 
 if TYPE_CHECKING:
     from sdrshare.settings import Config
@@ -73,8 +73,10 @@ def _describe(fields: dict[str, Any]) -> list[str]:
         lines += ["", "level  power dBFS   share  dwell slots  our power dBm"]
     for level in fields["levels"]:
         ours = _show(fields["powers_dbm"].get(str(level["id"])), "{:.1f}")
-        measured = f"{level['power_dbfs']:10.2f}  {level['share']:6.1%}  {level['dwell_slots']:11.1f}"
+        dwell = f"{level['dwell_slots']:.1f}{'*' if level.get('dwell_is_pooled') else ''}"
+        measured = f"{level['power_dbfs']:10.2f}  {level['share']:6.1%}  {dwell:>11}"
         lines.append(f"{level['id']:5}  {measured}  {ours:>13}")
+    lines += [POOLED_NOTE] * any(level.get("dwell_is_pooled") for level in fields["levels"])
     counters = [f"{name:32}{count:>14,}" for name, count in fields["counters"].items() if count]
     return [
         *lines,

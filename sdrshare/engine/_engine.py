@@ -1,6 +1,7 @@
 """The two stages as one object: slot energies and feedback in, bursts out."""
 
 import math
+import warnings
 
 from sdrshare._checkpointed import Checkpointed
 from sdrshare._errors import InputError
@@ -12,8 +13,8 @@ from sdrshare.engine._model_keeper import MODEL_COUNTERS, ModelKeeper
 from sdrshare.engine._sample_validity import SampleValidity
 from sdrshare.engine._warnings import MONITOR_FAULTS
 from sdrshare.engine._worker import InlineWorker
-from sdrshare.model import Model
-from sdrshare.settings import Config
+from sdrshare.model import Model, slot_mismatch
+from sdrshare.settings import Config, SensingSettings
 
 _REVIEW_EVERY_SLOTS = 10
 _SUBMIT_EVERY_SLOTS = 20
@@ -37,7 +38,8 @@ class Engine(Checkpointed):
 
     Args:
         config: The settings; the defaults if None.
-        model: A model to start from, in place of Stage I.
+        model: A model to start from, in place of Stage I. If it knows its slot length, that must be
+            ``sensing.slot`` times ``sensing.combine_slots``.
     """
 
     _next_slot: int = 0
@@ -56,6 +58,8 @@ class Engine(Checkpointed):
             raise InputError(f"config must be a Config, as from Config.from_dict(...), got {config!r}")
         if not isinstance(model, Model | None):
             raise InputError(f"model must be a Model, as from learn(...) or Model.load(...), got {model!r}")
+        if model is not None:
+            _check_slot(model, config.sensing)
         self._config = config
         self._timing = timing = Timing.of(config.access)
         self._counters = dict.fromkeys(_COUNTERS, 0)
@@ -206,3 +210,12 @@ class Engine(Checkpointed):
     def _explain(self) -> tuple[State, str]:
         parts = self._keeper, self._interlock, self._power, self._validity, self._tx_history
         return explain(self._config, *parts, self._next_slot)
+
+
+def _check_slot(model: Model, sensing: SensingSettings) -> None:
+    """A program that cuts its own slots may never have set their length, so the default only warns."""
+    if mismatch := slot_mismatch(model, sensing.slot * sensing.combine_slots):
+        message = f"{mismatch}; set sensing.slot to the model's, or learn it again"
+        if (sensing.slot, sensing.combine_slots) != (SensingSettings().slot, 1):
+            raise InputError(message)
+        warnings.warn(message, stacklevel=3)

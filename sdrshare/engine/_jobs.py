@@ -18,7 +18,10 @@ class Learn:
     previous: Model | None
 
     def __call__(self) -> Strategy:
-        model = learn(self.energies, self.config.learning.method, self.config.learning.seed)
+        learning, sensing = self.config.learning, self.config.sensing
+        model = learn(
+            self.energies, learning.method, learning.seed, slot_s=sensing.slot * sensing.combine_slots
+        )
         if self.previous is not None:
             model = carry_ids(self.previous, model)
         return build_strategy(model, Experience(), self.config.access)

@@ -79,7 +79,7 @@ class LearningScheduler(Checkpointed):
         return None
 
     def weigh_near_level(self, nats: float, slot: int) -> None:
-        """Ripple can look like a near level too, so each spell of listening needs more evidence than the last."""
+        """Ripple can look like a near level too, so each fruitless spell doubles the evidence needed."""
         if self._has_listened:
             self._has_listened, self._nats_to_listen = False, 2 * max(nats, self._nats_to_listen)
         elif nats > self._nats_to_listen and self.listen_until is None:

@@ -11,6 +11,8 @@ from sdrshare.learning._refine import HsmmParameters
 from sdrshare.model import Emission, Level, Model, PastDwell, as_matrix, confusion_matrix
 
 _REMEMBERED_DWELLS = 400
+# Fewer whole dwells than this cannot show that levels are alike.
+_FEWEST_POOLED_DWELLS = 8
 
 
 def assemble(
@@ -53,11 +55,13 @@ def _level(level_id: int, index: int, params: HsmmParameters, shares: Floats, re
     emission, dwell = params.emissions[index], params.dwells[index]
     own = record.labels == index
     visits = max(int(own.sum()), 1)
+    dwell_slots, is_pooled = _mean_dwell(index, params, record)
     return Level(
         id=level_id,
         power=10 ** (min(emission.power_db, 3080) / 10),
         share=float(shares[index]),
-        dwell_slots=_mean_dwell(index, params, record),
+        dwell_slots=dwell_slots,
+        dwell_is_pooled=is_pooled,
         center_db=emission.center_db,
         spread_db=emission.spread_db,
         tail_dof=emission.tail_dof,
@@ -68,12 +72,16 @@ def _level(level_id: int, index: int, params: HsmmParameters, shares: Floats, re
     )
 
 
-def _mean_dwell(index: int, params: HsmmParameters, record: DwellRecord) -> float:
-    """The mean observed dwell, over all the levels that share this level's dwell distribution.
+def _mean_dwell(index: int, params: HsmmParameters, record: DwellRecord) -> tuple[float, bool]:
+    """The mean observed dwell, and whether it is over several levels that share one dwell distribution.
 
     The predictive distribution's own mean is too high after few dwells, because its tail is wide.
     """
-    dwell = params.dwells[index]
-    alike = np.isin(record.labels, [level for level, other in enumerate(params.dwells) if other is dwell])
-    chosen = alike & record.whole if np.count_nonzero(alike & record.whole) >= 3 else record.labels == index
-    return float(record.lengths[chosen].mean()) if chosen.any() else dwell.mean_remaining_slots()
+    dwell, own = params.dwells[index], record.labels == index
+    alike = [level for level, other in enumerate(params.dwells) if other is dwell]
+    pooled = np.isin(record.labels, alike) & record.whole
+    if len(alike) > 1 and np.count_nonzero(pooled) >= _FEWEST_POOLED_DWELLS:
+        return float(record.lengths[pooled].mean()), True
+    if own.any():
+        return float(record.lengths[own & record.whole if (own & record.whole).any() else own].mean()), False
+    return dwell.mean_remaining_slots(), len(alike) > 1

@@ -47,9 +47,9 @@ def check_fit(
 
 def _unexplained_slots(outlier: Bools, pulse_share: float) -> str | None:
     if outlier.mean() > _MOST_OUTLIER_SHARE:
-        return f"{outlier.mean():.0%} of the slots lie at no level; try a shorter slot"
+        return f"{outlier.mean():.0%} of the slots lie at no level"
     if pulse_share > _MOST_PULSE_SHARE:
-        return f"{pulse_share:.0%} of the slots hold pulses that stay at no level; try a shorter slot"
+        return f"{pulse_share:.0%} of the slots hold pulses that stay at no level"
     return None
 
 
@@ -69,10 +69,7 @@ def _hidden_levels(series: Series, labels: Ints, params: HsmmParameters) -> str 
             scattered_share += len(offsets_db) / len(series)
             widest_db = max(widest_db, spread_db)
     if scattered_share > _MOST_WIDE_SHARE:
-        return (
-            f"a level scatters by {widest_db:.1f} dB; try a longer slot against noise, sensing.combine_slots "
-            "against fading, or a shorter slot against pulses"
-        )
+        return f"a level scatters by {widest_db:.1f} dB, and may hide others"
     if wandering_share > _MOST_WIDE_SHARE:
         return (
             f"in {wandering_share:.0%} of the slots the energy wanders instead of staying at a level, as it "
@@ -113,7 +110,7 @@ def _warnings(params: HsmmParameters, record: DwellRecord | None, pulse_share: f
     if min(gaps, default=np.inf) < _OVERLAP_SPREADS:
         warnings.append(
             f"two levels lie only {min(gaps):.1f} spreads apart, so single slots confuse them and a level "
-            "may hide between them; a longer slot would help"
+            "may hide between them"
         )
     return warnings
 

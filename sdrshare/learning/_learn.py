@@ -1,9 +1,12 @@
 """Stage I: from slot energies to a model."""
 
+import math
 import operator
 from collections.abc import Callable
+from numbers import Real
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from sdrshare._errors import InputError
@@ -22,6 +25,7 @@ def learn(
     method: str = "hsmm",
     seed: int = 0,
     *,
+    slot_s: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Model:
     """Learn the primary's power levels, how long it dwells at each, and which follows which.
@@ -30,11 +34,12 @@ def learn(
 
     Args:
         energies: Mean |x|² of each slot in time order, shape (slots,), on any linear scale; see
-            `slot_energies`. A slot that is NaN, infinite or negative is invalid: it is not learned from,
-            but it still counts as elapsed time.
+            `slot_energies`. A slot that is NaN, infinite, negative or zero is invalid: it is not learned
+            from, but it still counts as elapsed time.
         method: ``"hsmm"``, a hidden semi-Markov model, which uses the order of the slots; or ``"dpgmm"``,
             the paper's Dirichlet process Gaussian mixture, which finds levels from their histogram.
         seed: A whole number, 0 or more. The same energies, method and seed give the same model.
+        slot_s: The length of a slot in seconds. The model keeps it, and is then refused at any other.
         progress: Called from time to time as ``progress(done, total)``, in arbitrary units.
 
     Returns:
@@ -45,6 +50,8 @@ def learn(
     """
     if not isinstance(method, str) or method not in _LEARNERS:
         raise InputError(f"method must be 'hsmm' or 'dpgmm', got {method!r}")
+    if slot_s is not None and not (isinstance(slot_s, Real) and 0 < slot_s < math.inf):
+        raise InputError(f"slot_s must be a positive number of seconds, got {slot_s!r}")
     rng = np.random.default_rng(_checked_seed(seed))
     checked = as_energies(energies)
     series = Series.from_gappy(to_db(checked))
@@ -52,14 +59,14 @@ def learn(
         return _silent_model(method, int(np.count_nonzero(checked == 0)), len(series))
     if len(series) < FEWEST_SLOTS:
         raise InputError(
-            f"too few slots to learn from: {len(series)} of {len(checked)} are valid (finite and not "
-            f"negative), and at least {FEWEST_SLOTS} are needed; give a longer series of linear energies, "
+            f"too few slots to learn from: {len(series)} of {len(checked)} are valid (finite and above "
+            f"zero), and at least {FEWEST_SLOTS} are needed; give a longer series of linear energies, "
             "or use a shorter slot"
         )
     model = _LEARNERS[method](series.dithered(rng), len(checked), rng, _ticker(progress))
     if progress:
         progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
-    return model
+    return replace(model, slot_s=slot_s and float(slot_s))
 
 
 def _silent_model(method: str, zero_slots: int, other_slots: int) -> Model:
@@ -75,6 +82,8 @@ def _silent_model(method: str, zero_slots: int, other_slots: int) -> Model:
 def warm_up_learner(method: str) -> None:
     """Compile, or load from the cache, every kernel that learning and updating with this method use."""
     noise = np.random.default_rng(0).normal(0, 0.01, 120)
+    # The ramp calls for the kernels of the gain.
+    learn((np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise) * np.linspace(1, 1.3, 120), method)
     learn(np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise, method)
 
 

@@ -21,6 +21,14 @@ if TYPE_CHECKING:
     from sdrshare.model._dwell import Dwell, dwell_from_survival, geometric_dwell, poisson_dwell
     from sdrshare.model._emission import Emission, fit_emission
     from sdrshare.model._fading import Fading
-    from sdrshare.model._model import Level, Matrix, Model, PastDwell, as_matrix, confusion_matrix
+    from sdrshare.model._model import (
+        Level,
+        Matrix,
+        Model,
+        PastDwell,
+        as_matrix,
+        confusion_matrix,
+        slot_mismatch,
+    )
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -23,6 +23,8 @@ Matrix = tuple[tuple[float, ...], ...]
 _FORMAT = "sdrshare-model"
 _FORMAT_VERSION = 1
 _LARGEST_FILE_BYTES = 16 << 20
+# A slot is a whole number of samples, so its length can be a little off.
+_SLOT_TOLERANCE = 0.02
 
 
 class Level(msgspec.Struct, frozen=True):
@@ -44,6 +46,7 @@ class Level(msgspec.Struct, frozen=True):
         unseen_changes: Level changes since the level was last seen.
         revisit_slots: Mean number of slots between two dwells at this level; 0 if unknown.
         revisit_changes: Mean number of level changes from one such dwell to the next; 0 if unknown.
+        dwell_is_pooled: Whether ``dwell_slots`` is the mean over several levels whose dwells are alike.
     """
 
     id: int
@@ -59,6 +62,7 @@ class Level(msgspec.Struct, frozen=True):
     unseen_changes: int = 0
     revisit_slots: float = 0.0
     revisit_changes: float = 0.0
+    dwell_is_pooled: bool = False
 
     def __post_init__(self) -> None:
         for name in ("power", "share", "dwell_slots", "spread_db", "tail_dof"):
@@ -130,6 +134,8 @@ class Model(msgspec.Struct, frozen=True):
                 raise ValueError(f"{name} must be {count} rows of {count} probabilities that sum to 1")
         if not 0 <= self.stray_share <= 1:
             raise ValueError(f"stray_share must be from 0 to 1, got {self.stray_share}")
+        if self.slot_s is not None and not 0 < self.slot_s < math.inf:
+            raise ValueError(f"slot_s must be positive and finite, got {self.slot_s}")
 
     def __repr__(self) -> str:
         return (
@@ -141,7 +147,7 @@ class Model(msgspec.Struct, frozen=True):
 
         Args:
             energies: Linear slot energies, shape (slots,), on the scale that the model was learned on.
-                A slot that is NaN, infinite or negative is invalid.
+                A slot that is NaN, infinite, negative or zero is invalid.
 
         Returns:
             An index into ``levels`` for each slot, or -1 for an invalid slot.
@@ -157,7 +163,7 @@ class Model(msgspec.Struct, frozen=True):
 
         Args:
             energies: Linear slot energies, shape (slots,), on the scale that the model was learned on.
-                A slot that is NaN, infinite or negative is invalid.
+                A slot that is NaN, infinite, negative or zero is invalid.
 
         Returns:
             An index into ``levels`` for each slot. An invalid or outlier slot follows its neighbours.
@@ -180,7 +186,9 @@ class Model(msgspec.Struct, frozen=True):
             "slot_accuracy": float(shares @ np.diag(self.confusion)),
             "stray_share": self.stray_share,
             "drift_db_per_slot": self.drift_db_per_slot,
+            "fading": self.fading and msgspec.structs.asdict(self.fading),
             "slots": self.slots,
+            "slot_s": self.slot_s,
             "fits": self.fits,
             "warnings": list(self.warnings),
         }
@@ -224,6 +232,15 @@ class _StoredModel(msgspec.Struct):
     model: msgspec.Raw = msgspec.Raw(b"null")
 
 
+def slot_mismatch(model: Model, slot_s: float) -> str | None:
+    """Why the model cannot be used on slots of this length: its dwells and spreads would be wrong."""
+    if model.slot_s is None or math.isclose(model.slot_s, slot_s, rel_tol=_SLOT_TOLERANCE):
+        return None
+    return (
+        f"the model was learned on slots of {model.slot_s * 1e3:.6g} ms, and these are {slot_s * 1e3:.6g} ms"
+    )
+
+
 def as_matrix(array: Floats) -> Matrix:
     return tuple(tuple(row) for row in array.tolist())
 
@@ -260,5 +277,6 @@ def _describe(level: Level) -> dict[str, Any]:
         "spread_db": level.spread_db,
         "share": level.share,
         "dwell_slots": level.dwell_slots,
+        "dwell_is_pooled": level.dwell_is_pooled,
         "dwell_shape": level.dwell.shape,
     }

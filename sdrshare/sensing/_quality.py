@@ -24,16 +24,14 @@ _FEWEST_CLIPPED_VALUES = 16
 # The mean of fewer samples than this is mostly noise.
 _FEWEST_SAMPLES_FOR_DC = 16
 _DC_SLOT_SHARE_TO_WARN = 0.1
-# A DC offset has a constant phase, while the phase of a carrier near 0 Hz rotates.
-_DC_PHASE_STEADINESS = 0.7
-# A carrier locked at 0 Hz keeps its phase too, but its size follows the transmitter's level.
-_LOCKED_PHASE_STEADINESS = 0.95
-_KEYED_CARRIER_SPREAD_DB = 3.0
+# An offset holds still, and a signal at 0 Hz moves the slots' means. It counts if it moves them by these
+# parts of the power without the offset, and of the offset's own.
+_MOVING_SHARE, _MOVING_SHARE_OF_OFFSET = 0.2, 0.03
 _LARGEST_DC_RATIO = 1e12
 
 # Places in the array of running totals. Counts are weighted by the slots that each surveyed slot stands for.
 _VALUES, _NEAR_FULL_SCALE, _HIGHEST, _AT_HIGHEST, _LOWEST, _AT_LOWEST = range(6)
-_SLOTS, _DC_SLOTS, _DC_COSINE, _DC_SINE, _DC_RATIO_DB, _DC_DB, _DC_DB_SQUARED = range(6, 13)
+_SLOTS, _DC_SLOTS, _DC_RATIO_DB, _MEAN_I, _MEAN_Q, _MEAN_POWER, _POWER = range(6, 13)
 _TOTALS = 13
 
 
@@ -80,15 +78,27 @@ class QualitySurvey:
             "so strong levels read low and may merge; lower the receiver's gain"
         )
 
-    def dc_warning(self) -> str | None:
-        totals = self._totals
-        dc_slots = totals[_DC_SLOTS]
-        if dc_slots <= _DC_SLOT_SHARE_TO_WARN * totals[_SLOTS] or _is_carrier(totals / dc_slots):
+    @property
+    def signal_share_at_dc(self) -> float:
+        """The share of the power, apart from a steady offset, that removing DC takes; 0 if that is little."""
+        mean_i, mean_q, mean_power, power = self._totals[_MEAN_I:] / max(self._totals[_SLOTS], 1)
+        offset = mean_i**2 + mean_q**2
+        least = max(_MOVING_SHARE * (power - offset), _MOVING_SHARE_OF_OFFSET * offset)
+        return float((mean_power - offset) / (power - offset)) if mean_power - offset > least > 0 else 0.0
+
+    def dc_warning(self, is_removed: bool) -> str | None:
+        totals, signal_share = self._totals, self.signal_share_at_dc
+        if is_removed and signal_share:
+            return (
+                f"removing DC also takes {signal_share:.0%} of the signal, which lies at 0 Hz, so levels "
+                "read low; leave DC in, or tune beside the primary"
+            )
+        if is_removed or signal_share or totals[_DC_SLOTS] <= _DC_SLOT_SHARE_TO_WARN * totals[_SLOTS]:
             return None
         return (
-            f"DC offset dominates {dc_slots / totals[_SLOTS]:.0%} of the slots, at about "
-            f"{totals[_DC_RATIO_DB] / dc_slots:.0f} dB above the rest of their energy, and hides weak "
-            "levels; unless it is the primary's carrier, use --remove-dc (sensing.remove_dc)"
+            f"DC offset dominates {totals[_DC_SLOTS] / totals[_SLOTS]:.0%} of the slots, at about "
+            f"{totals[_DC_RATIO_DB] / totals[_DC_SLOTS]:.0f} dB above the rest of their energy, and may hide "
+            "weak levels; use --remove-dc (sensing.remove_dc)"
         )
 
     def _clipped_values(self, totals: Floats) -> float:
@@ -105,13 +115,6 @@ class QualitySurvey:
                 low = totals[_AT_LOWEST] if totals[_LOWEST] <= -inner else 0
                 return float(high + low)
         return 0.0
-
-
-def _is_carrier(means: Floats) -> bool:
-    """Whether the DC is a signal, judged from the means over the slots that it dominates."""
-    steadiness = math.hypot(means[_DC_COSINE], means[_DC_SINE])
-    is_keyed = means[_DC_DB_SQUARED] - means[_DC_DB] ** 2 > _KEYED_CARRIER_SPREAD_DB**2
-    return steadiness < _DC_PHASE_STEADINESS or bool(is_keyed and steadiness > _LOCKED_PHASE_STEADINESS)
 
 
 @kernel()
@@ -155,14 +158,12 @@ def _count_dc(block: Floats, zero: float, weight: int, totals: Floats) -> None:
     if samples < _FEWEST_SAMPLES_FOR_DC or not 0 < squares < np.inf:
         return
     totals[_SLOTS] += weight
-    length = math.hypot(sum_i, sum_q)
-    dc = length * length / samples
+    dc = (sum_i * sum_i + sum_q * sum_q) / samples
     rest = max(squares - dc, dc / _LARGEST_DC_RATIO)
+    totals[_MEAN_I] += weight * sum_i / samples
+    totals[_MEAN_Q] += weight * sum_q / samples
+    totals[_MEAN_POWER] += weight * (dc - rest / (samples - 1)) / samples  # less what noise adds to a mean
+    totals[_POWER] += weight * squares / samples
     if dc > rest:
         totals[_DC_SLOTS] += weight
-        totals[_DC_COSINE] += weight * sum_i / length
-        totals[_DC_SINE] += weight * sum_q / length
         totals[_DC_RATIO_DB] += weight * 10 * math.log10(dc / rest)
-        dc_db = 10 * math.log10(dc)
-        totals[_DC_DB] += weight * dc_db
-        totals[_DC_DB_SQUARED] += weight * dc_db * dc_db

@@ -28,7 +28,7 @@ class Slotter:
         self.slot_samples = _slot_length(settings, sample_rate_hz, slot_samples)
         self.slot_s = self.slot_samples / sample_rate_hz
         self._measure = _choose_measure(settings, sample_rate_hz, self.slot_samples)
-        self._senses_dc = _senses_dc(settings)
+        self._spans_dc, self._removes_dc = _spans_dc(settings), settings.remove_dc
         self._survey = QualitySurvey(self.slot_samples)
         # The slot under way: its values so far, how many, and whether any of them were lost.
         self._held: Iq = np.empty(0, np.float32)
@@ -56,8 +56,15 @@ class Slotter:
 
     def quality_warnings(self) -> list[str]:
         """Clipping and dominant DC in the slots since the start, or since ``reset_quality``."""
-        found = [self._survey.clipping_warning(), self._survey.dc_warning() if self._senses_dc else None]
+        found = [
+            self._survey.clipping_warning(),
+            self._survey.dc_warning(self._removes_dc) if self._spans_dc else None,
+        ]
         return [warning for warning in found if warning is not None]
+
+    @property
+    def has_signal_at_dc(self) -> bool:
+        return self._survey.signal_share_at_dc > 0
 
     def reset_quality(self) -> None:
         """Forget the faults so far, so that the warnings of a long run describe its latest part."""
@@ -126,8 +133,7 @@ def _choose_measure(settings: SensingSettings, rate_hz: float, slot_samples: int
     )
 
 
-def _senses_dc(settings: SensingSettings) -> bool:
-    bandwidth_hz = settings.channel_bandwidth
-    return not settings.remove_dc and (
-        bandwidth_hz is None or abs(settings.channel_offset) <= bandwidth_hz / 2
+def _spans_dc(settings: SensingSettings) -> bool:
+    return (
+        settings.channel_bandwidth is None or abs(settings.channel_offset) <= settings.channel_bandwidth / 2
     )

@@ -104,6 +104,7 @@ def replay_energies(
     progress: Callable[[float, float], None] = lambda *_: None,
 ) -> Replayed:
     """The decisions are the same at full speed and in real time."""
+    config = replace(config, sensing=replace(config.sensing, slot=slot_s, combine_slots=1))
     engine = HostedEngine(config, model)
     trace = Trace(energies, slot_s, config.power.target_sinr_db, guard_slots=config.access.guard_slots or 0)
     result = Replayed(trace, engine)

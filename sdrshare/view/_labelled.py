@@ -60,6 +60,7 @@ class Labelled:
 
 def label(energies: Floats, model: Model | None, slot_s: float | None, trace: Trace | None) -> Labelled:
     heard = as_energies(energies)
+    heard[heard == 0] = np.nan
     invalid_slots = int(np.isnan(heard).sum())
     sending = np.zeros(len(heard), dtype=bool)
     guard_slots = trace.guard_slots if trace else 0
@@ -68,5 +69,5 @@ def label(energies: Floats, model: Model | None, slot_s: float | None, trace: Tr
         sending[max(start, 0) : max(end, 0)] = True
         heard[max(start - guard_slots, 0) : max(end + guard_slots, 0)] = np.nan
     labels = model.segment(heard) if model and np.isfinite(heard).any() else np.full(len(heard), UNLABELLED)
-    heard_db = to_db(heard, zero_db=model.levels[0].center_db if model else None)
+    heard_db = to_db(heard)
     return Labelled(model, trace, slot_s, heard_db, labels, sending, invalid_slots)

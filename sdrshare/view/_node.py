@@ -30,6 +30,7 @@ class _Level(msgspec.Struct):
     power_dbfs: float
     share: float
     dwell_slots: float
+    dwell_is_pooled: bool = False
 
 
 class Node:

@@ -31,7 +31,9 @@ def levels_table(model: Model, slot_s: float | None, trace: Trace | None) -> Htm
     columns["Share"] = [f"{level.share:.1%}" for level in levels]
     if slot_s:
         columns["Dwell (ms)"] = [f"{level.dwell_slots * slot_s * 1e3:,.1f}" for level in levels]
-    columns["Dwell (slots)"] = [f"{level.dwell_slots:,.1f}" for level in levels]
+    columns["Dwell (slots)"] = [
+        f"{level.dwell_slots:,.1f}{' (pooled)' * level.dwell_is_pooled}" for level in levels
+    ]
     columns["Error (dB)"] = [f"±{level.power_error_db:.3f}" for level in levels]
     columns["Spread (dB)"] = [f"{level.spread_db:.3f}" for level in levels]
     if trace and trace.bursts:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
+from sdrshare._arrays import Floats
 from sdrshare.learning._assemble import assemble
 from sdrshare.learning._dwell_record import uniform_transitions
 from sdrshare.learning._fit_check import check_fit
@@ -32,9 +33,9 @@ def learn_hsmm(series: Series, slot_count: int, rng: np.random.Generator, tick: 
     if _looks_shuffled(fit) and (mixture := _unordered_levels(series, slot_count, rng, tick)):
         return mixture
     series, fading, db_per_slot = _without_gain(fit)
-    params = _first_parameters(fit, series)
+    params, hints = _first_parameters(fit, series), _transit_hints(fit, slot_count)
     for _ in range(_MOST_ROUNDS):
-        posterior = infer_path(series, slot_count, params, rng)
+        posterior = infer_path(series, slot_count, params, rng, hints)
         record = sampled_dwells(posterior, params)
         params = refit_timing(record, refit_emissions(series, posterior, params))
         tick()
@@ -65,8 +66,21 @@ def _first_parameters(fit: Fit, steady: Series) -> HsmmParameters:
     levels = np.flatnonzero(fit.slots) if fit.inlier.any() else np.zeros(1, dtype=np.int64)
     owned = [(fit.inlier & (fit.labels == level)) | (not fit.inlier.any()) for level in levels]
     emissions = [Emission(*robust_center_and_spread(steady.values_db[each])) for each in owned]
-    dwells = [fit.chain.dwell(level) for level in levels]
+    dwells = [fit.chain.dwell(level) for level in levels.tolist()]
     return HsmmParameters(emissions, dwells, uniform_transitions(len(owned)), 1 - float(fit.inlier.mean()))
+
+
+def _transit_hints(fit: Fit, slot_count: int) -> Floats | None:
+    """A slot in transit belongs to the dwell before or after it, even if it passes through a third level."""
+    at_level, in_transit = np.flatnonzero(fit.inlier), np.flatnonzero(fit.labels == len(fit.chain))
+    if len(at_level) == 0 or len(in_transit) == 0:
+        return None
+    following = np.searchsorted(at_level, in_transit)
+    hints = np.zeros((slot_count, len(fit.chain)))
+    hints[fit.series.slots[in_transit]] = -np.inf
+    for side in (np.maximum(following - 1, 0), np.minimum(following, len(at_level) - 1)):
+        hints[fit.series.slots[in_transit], fit.labels[at_level[side]]] = 0.0
+    return hints[:, fit.slots > 0]
 
 
 def _looks_shuffled(fit: Fit) -> bool:
@@ -92,5 +106,5 @@ def _unordered_levels(series: Series, slot_count: int, rng: np.random.Generator,
     mixture = learn_dpgmm(series, slot_count, rng, tick)
     if max(level.share for level in mixture.levels) > 0.7:
         return None
-    why = "poor fit: the level changes in almost every slot; use a shorter slot, and keep slots in order"
+    why = "poor fit: the level changes in almost every slot, as if the slots were too long or out of order"
     return msgspec.structs.replace(mixture, method="hsmm", fits=False, warnings=(why,))

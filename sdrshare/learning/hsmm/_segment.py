@@ -19,7 +19,7 @@ def segment(model: Model, energies: Floats) -> Ints:
     chain = Chain.of_model(model)
     if model.drift_db_per_slot:
         # The levels are those at the end. The drift may have been bent, by a part of its whole size.
-        drift_db = model.drift_db_per_slot * (series.slots - len(energies))
+        drift_db: Floats = (series.slots - len(energies)).astype(np.float64) * model.drift_db_per_slot
         series = series.minus(drift_db)
         chain = replace(chain, fading=Fading(False, float(abs(drift_db[0])) / 10, len(energies) / 4 + 1))
     if chain.fading:

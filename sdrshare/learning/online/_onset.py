@@ -1,6 +1,7 @@
 """Notice that a link which was steady has begun to fade."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -34,7 +35,7 @@ def with_fading(model: Model, steady: Fit, received: Series) -> Model | None:
             model.levels, best.chain.centers_db.tolist(), best.chain.spreads_db.tolist(), strict=True
         )
     )
-    if any(low.power > high.power for low, high in zip(levels, levels[1:], strict=False)):
+    if any(low.power > high.power for low, high in pairwise(levels)):
         return None
     return msgspec.structs.replace(
         model,

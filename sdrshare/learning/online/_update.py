@@ -67,14 +67,15 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
     first_new = max(end - window.new_slots, 0)
     slots = previous.slots + int(np.count_nonzero(series.slots >= first_new))
     if previous.method == "dpgmm":
-        model = update_dpgmm(previous, series, slots, rng)
+        model = msgspec.structs.replace(update_dpgmm(previous, series, slots, rng), slot_s=previous.slot_s)
         # Until a new level forms its own mode it only widens a neighbour, which would then hide it.
         return previous if window.suspicious and model.next_id == first_free_id(previous) else model
 
     matched = search_window(previous, series, min(first_new, int(0.9 * end)), window.suspicious)
     is_amiss = matched.new or (window.suspicious and matched.found.chain.has_ripple)
     if is_amiss and window.drift_db is not None and not previous.fading:
-        if faded := with_fading(previous, matched.found, series.minus(-window.drift_db[series.slots])):
+        received = series.minus(-window.drift_db[series.slots])
+        if faded := with_fading(previous, matched.found, received):
             return faded
     free_id = first_free_id(previous)
     ids = [*(level.id for level in previous.levels), *range(free_id, free_id + len(matched.new))]

@@ -30,7 +30,7 @@ def label_slots(series: Series, chain: Chain) -> Fit:
     density = outlier_density(values_db, chain.spreads_db)
     in_transit = _transit_densities(values_db, chain, density)
     shape = (count, len(chain.states))
-    stayed, sources, fitted = np.empty(shape, np.float32), np.empty(shape, np.int8), np.empty(shape, np.bool_)
+    stayed, sources, fitted = np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.bool_)
     last = np.empty(len(chain.states))
     log_likelihood = _forward(
         series.slots, values_db, *chain.linearised(values_db), chain.idle_levels, chain.states,
@@ -69,7 +69,7 @@ def _row(table: Floats, k: int) -> _Moments:
 def _predicted(
     moments: _Moments, gap: int, rate: float, decay: float, spread_db: float, kept: float, ripple_db: float
 ) -> _Moments:
-    """``gap`` slots later. ``decay`` is exp(-rate · gap), and ``kept`` is the ripple's correlation by then."""
+    """``gap`` slots later. ``decay`` is exp(-rate · gap), and ``kept`` is what is left of the ripple."""
     g, s, r, gg, gs, ss, gr, sr, rr = moments
     a, b, c, d = decay * (1 + rate * gap), decay * gap, -decay * rate * rate * gap, decay * (1 - rate * gap)
     usual_gg, usual_ss = spread_db**2, (rate * spread_db) ** 2

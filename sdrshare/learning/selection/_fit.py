@@ -21,7 +21,7 @@ class Fit:
     log_likelihood: float
     labels: Ints  # the likeliest state
     inlier: Bools  # at a level, and no outlier
-    # Each level's mean, with the slots weighed by their posterior. Labels alone would stall where levels overlap.
+    # Each level's mean, weighed by the posterior. Labels alone would stall where levels overlap.
     means_db: Floats | None
 
     @cached_property
@@ -57,7 +57,7 @@ class Fit:
 
     @property
     def whole_dwell_moments(self) -> Floats:
-        """(3, levels): the count, sum and sum of squares of the dwells' lengths, without the two at the ends."""
+        """(3, levels): the count, sum and sum of squares of the dwells' lengths, but for the outer two."""
         return self._counts[4:, :-1]
 
 

@@ -49,7 +49,9 @@ def fit_gain(fit: Fit, fading: Fading, *, keep_levels: bool = False) -> GainFit:
         products += np.tril(products, -1).T
         shifts_db = np.linalg.solve(products[:-1, :-1] + 1e-6 * np.eye(len(chain)), products[:-1, -1])
         shifts_db *= not keep_levels
-        return -(log_variances + products[-1, -1] - shifts_db @ products[:-1, -1]) / 2, shifts_db
+        return -(log_variances + products[-1, -1] - shifts_db @ products[:-1, -1]) / 2, np.asarray(
+            shifts_db, np.float64
+        )
 
     slots, longest_slots = fading.slots, 10.0 * float(series.slots[-1] - series.slots[0] + _FEWEST_SLOTS)
     best, shifts_db = solve(slots)
@@ -105,7 +107,8 @@ def _transition(gap: int, rate: float) -> tuple[float, float, float, float]:
 
 @kernel(fastmath=True)
 def _carried(
-    gg: float, gs: float, ss: float, transition: tuple[float, float, float, float], spread_db: float, rate: float
+    gg: float, gs: float, ss: float, transition: tuple[float, float, float, float], spread_db: float,
+    rate: float,
 ) -> tuple[float, float, float]:  # fmt: skip
     a, b, c, d = transition
     usual_gg, usual_ss = spread_db**2, (rate * spread_db) ** 2

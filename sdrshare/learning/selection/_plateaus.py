@@ -77,7 +77,7 @@ def cluster_plateaus(plateaus: Plateaus, known_db: Floats | None = None) -> tupl
         np.bincount(nearest, plateaus.lengths * each, len(centers_db))[first_new:]
         for each in (1, means_db, plateaus.spreads_db)
     )
-    return mean_sums / slots, spread_sums / slots, slots
+    return mean_sums / slots, spread_sums / slots, slots.astype(np.float64)
 
 
 def _local_noise_db(values_db: Floats) -> Floats:

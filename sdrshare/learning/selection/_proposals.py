@@ -74,7 +74,7 @@ def _chain_of_steps(plateaus: Plateaus, spares_floor: bool) -> Chain | None:
     if chosen.any():
         ones = np.ones(np.count_nonzero(chosen), dtype=np.int64)
         blur_db = np.hypot(2 * step_errors_db[chosen], 0.03 * steps_db[chosen])
-        sizes_db, blurs_db, counts = cluster_plateaus(Plateaus(ones, ones, steps_db[chosen], blur_db))
+        sizes_db, _, counts = cluster_plateaus(Plateaus(ones, ones, steps_db[chosen], blur_db))
         sizes_db = sizes_db[counts >= 0.2 * counts.max()]
         signals_db = np.sort(np.concatenate((sizes_db, sizes_db.max() - sizes_db)))
         signals_db = signals_db[np.diff(signals_db, prepend=-np.inf) > 0.06 * sizes_db.max()]

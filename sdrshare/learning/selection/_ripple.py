@@ -1,4 +1,4 @@
-"""Split a level's scatter into white noise and ripple, which is correlated and starts afresh in each dwell."""
+"""Split a level's scatter into white noise and ripple, which is correlated within a dwell."""
 
 import math
 

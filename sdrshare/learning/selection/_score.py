@@ -56,7 +56,7 @@ def _overlaps(fit: Fit) -> Bools:
 
 def _regularity_nats(fit: Fit, chosen: Bools) -> float:
     """What dwells of much the same length say for these levels. The likelihood takes them to be geometric."""
-    count, total, squares = fit.whole_dwell_moments[:, chosen].sum(axis=1)
+    count, total, squares = map(float, fit.whole_dwell_moments[:, chosen].sum(axis=1))
     if count < 3 or total < count * FLICKER_SLOTS / 2:
         return 0.0
     scatter = max(math.sqrt(max(squares * count / total**2 - 1, 0.0)), _LEAST_DWELL_SCATTER)

@@ -110,6 +110,12 @@ def _check_dc(survey: Survey, config: Config, quiet: float) -> Finding:
     sensing = config.sensing
     half_width_hz = math.inf if sensing.channel_bandwidth is None else sensing.channel_bandwidth / 2
     is_sensed = not sensing.remove_dc and abs(sensing.channel_offset) <= half_width_hz
+    if is_sensed and survey.has_signal_at_dc:
+        return Finding(
+            "DC",
+            "ok",
+            f"{decibels(survey.dc_power):.1f} dBFS, with a signal at 0 Hz that must not be removed",
+        )
     return _judge(
         "DC",
         f"{decibels(survey.dc_power):.1f} dBFS" + ("" if is_sensed else ", kept out of the slots"),

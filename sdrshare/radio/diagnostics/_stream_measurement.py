@@ -35,6 +35,7 @@ class Survey:
     # The variance of |x|² over its squared mean: 0 for a carrier, 1 for noise.
     envelope_variation: float
     is_8_bit: bool
+    has_signal_at_dc: bool = False
 
 
 def decibels(power: float) -> float:
@@ -77,6 +78,7 @@ def measure_stream(source: Source, sensing: SensingSettings, duration_s: float) 
         dc_power=float(abs(mean) ** 2),
         envelope_variation=float((squared_power / power**2).real - 1) if power else 0.0,
         is_8_bit=is_8_bit,
+        has_signal_at_dc=slotter.has_signal_at_dc,
     )
 
 

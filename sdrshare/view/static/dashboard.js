@@ -85,7 +85,8 @@ function levelRow(level) {
   swatch.style.background = levelColor(level.id);
   return tableRow([
     element("span", "", swatch, String(level.id)), fixed(level.power_dbfs, 2),
-    percent(level.share), fixed(level.dwell_slots, 1), fixed(level.power_dbm, 1),
+    percent(level.share), fixed(level.dwell_slots, 1) + (level.dwell_is_pooled ? " (pooled)" : ""),
+    fixed(level.power_dbm, 1),
   ]);
 }
 

@@ -147,7 +147,8 @@ UNFIT = {
     "scatters": lambda rng: rng.exponential(size=1000),
     "wanders": lambda rng: 10 ** (correlated(0, 0.8) * 6),
     "almost every slot": lambda rng: rng.permutation(scene(0)[0]),
-    "at no level": lambda rng: np.where(rng.random(1000) < 0.48, 10 ** rng.uniform(-4, 0, 1000), noise(0)),
+    "at no level": lambda rng: np.where(SLOTS % 25 < 12, 10 ** rng.uniform(-4, 0, 1000), noise(0)),
+    "poor fit": lambda rng: np.where(rng.random(1000) < 0.48, 10 ** rng.uniform(-4, 0, 1000), noise(0)),
 }
 
 
