@@ -7,7 +7,7 @@ import typer
 
 from sdrshare._errors import InputError
 from sdrshare.cli._options import LearnerSeedOption
-from sdrshare.cli._output import check_outputs
+from sdrshare.cli._output import check_outputs, progress_bar, write_run_report
 from sdrshare.cli._recording_flags import (
     RecordingFlags,
     check_model_slot,

@@ -43,18 +43,18 @@ def without_rounding(values_db: Floats, rng: np.random.Generator) -> tuple[Float
     Also returns the size of that step in dB, or 0 if it does not hold for the whole series.
     """
     steps_db = np.diff(values_db).round(6)
+    if np.count_nonzero(steps_db == 0) < 0.02 * len(values_db) + 1:
+        return values_db, 0.0
     flickers_db = np.abs(steps_db[:-1][(steps_db[:-1] == -steps_db[1:]) & (steps_db[:-1] != 0)])
     flickers_db = flickers_db[flickers_db < _COARSEST_ROUNDING_DB]
-    if len(flickers_db) < 3 or np.mean(steps_db == 0) < 0.02:
-        return values_db, 0.0
+    flicker_db = median(flickers_db) if len(flickers_db) > 2 else float(np.count_nonzero(np.abs(steps_db) == 1) > 10)
     readings_db, kinds, counts = np.unique(values_db.round(6), return_inverse=True, return_counts=True)
-    step_db, is_rounded = median(flickers_db), counts[kinds] > 2
-    dithered_db = values_db + step_db * is_rounded * rng.triangular(-1, 0, 1, len(values_db))
+    is_rounded = counts[kinds] > 2
+    dithered_db = values_db + flicker_db * is_rounded * rng.triangular(-1, 0, 1, len(values_db))
     # A mean of several readings in whole dB flickers by less, but still comes to rest on them.
     on_grid = (readings_db - readings_db[counts.argmax()]).round(4) % 1 == 0
-    if np.count_nonzero(on_grid) > 1 and counts[on_grid].sum() > len(values_db) / 4:
-        step_db = max(step_db, 1.0)
-    return dithered_db, step_db if is_rounded.mean() > 0.9 else 0.0
+    is_whole = flicker_db and np.count_nonzero(on_grid) > 1 and counts[on_grid].sum() > len(values_db) / 4
+    return dithered_db, max(flicker_db, float(is_whole)) if is_rounded.mean() > 0.9 else 0.0
 
 
 def median(values: Floats) -> float:

@@ -25,6 +25,7 @@ from sdrshare.model import Emission, Fading, Model, robust_center_and_spread
 Tick = Callable[[], None]
 
 _MOST_ROUNDS = 3
+_RARE_SHARE = 0.04
 
 
 def learn_hsmm(series: Series, slot_count: int, rng: np.random.Generator, tick: Tick) -> Model:
@@ -71,13 +72,13 @@ def _first_parameters(fit: Fit, steady: Series) -> HsmmParameters:
 
 
 def _transit_hints(fit: Fit, slot_count: int) -> Floats | None:
-    """A slot in transit belongs to the dwell before or after it, even if it passes through a third level."""
+    """A slot in transit belongs to the dwell before or after it, even if it passes through a rare level."""
     at_level, in_transit = np.flatnonzero(fit.inlier), np.flatnonzero(fit.labels == len(fit.chain))
     if len(at_level) == 0 or len(in_transit) == 0:
         return None
     following = np.searchsorted(at_level, in_transit)
     hints = np.zeros((slot_count, len(fit.chain)))
-    hints[fit.series.slots[in_transit]] = -np.inf
+    hints[fit.series.slots[in_transit]] = np.where(fit.slots < _RARE_SHARE * len(fit.series), -np.inf, 0.0)
     for side in (np.maximum(following - 1, 0), np.minimum(following, len(at_level) - 1)):
         hints[fit.series.slots[in_transit], fit.labels[at_level[side]]] = 0.0
     return hints[:, fit.slots > 0]

@@ -14,7 +14,7 @@ from sdrshare.learning.selection._ripple import least_costs
 from sdrshare.learning.selection._score import flicker_nats
 from sdrshare.model import robust_center_and_spread
 
-_LEAST_DWELL_SLOTS = 2.5
+_LEAST_DWELL_SLOTS, _LEAST_SLOTS = 2.5, 4
 _SIGMAS = 3.0
 # The least gap between two levels, against their ripple, the difference of their spreads, and the step of
 # rounded readings. Equal slices of a smooth sweep lie under three of their own spreads apart.
@@ -27,7 +27,7 @@ _LEAST_CENTER_NATS = 6.0
 
 def too_brief(fit: Fit) -> Bools:
     """For each level. Such a state may fit the edges or impulses of a series very well."""
-    return (fit.covered_slots < _LEAST_DWELL_SLOTS * fit.dwells[:-1]) | (fit.slots < 2 * _LEAST_DWELL_SLOTS)
+    return (fit.covered_slots < _LEAST_DWELL_SLOTS * fit.dwells[:-1]) | (fit.slots < _LEAST_SLOTS)
 
 
 def separations(fit: Fit) -> Floats:

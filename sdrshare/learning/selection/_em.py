@@ -14,8 +14,11 @@ def fit_chain(series: Series, chain: Chain, most_steps: int) -> Fit:
     fit = label_slots(series, chain)
     for _ in range(most_steps):
         before, fit = fit, label_slots(series, refitted(fit))
-        if abs(fit.log_likelihood - before.log_likelihood) < 0.5 + 1e-4 * len(series):
+        rise = fit.log_likelihood - before.log_likelihood
+        if abs(rise) < 0.5 + 1e-4 * len(series):
             break
+        if rise < 0 and chain.fading and before.slots.all():  # it has lost the gain
+            return before
     return fit
 
 

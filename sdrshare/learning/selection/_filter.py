@@ -22,26 +22,37 @@ _NOTHING = (0.0,) * 9
 _TRANSIT_STEP, _MOVING_BETWEEN, _MOVING_BEYOND = 0.02, 0.8, 0.2
 # Half of the outliers lie anywhere, and half within a few times this of their level.
 _NEAR_OUTLIER_SPREADS = 4.0
+# A deep fade bends more sharply than the rest, and a filter that loses the gain there mistakes the levels.
+_HASTE = 1.6
+_OPENING_SLOTS, _MOST_DOUBT_DB = 1000, 3.0
 _NEGLIGIBLE = 1e-9
 
 
 def label_slots(series: Series, chain: Chain) -> Fit:
-    values_db, count, fading = series.values_db, len(series), chain.fading
+    gain = np.zeros(2)
+    if chain.fading:
+        # The first dwells fit several levels at several gains, so the gain is brought back from later ones.
+        opening = series[:_OPENING_SLOTS]
+        gain[1] = chain.fading.spread_db**2
+        _filtered(Series(opening.slots[-1] - opening.slots[::-1], opening.values_db[::-1].copy()), chain, gain)
+    log_likelihood, stayed, sources, fitted, last = _filtered(series, chain, gain)
+    labels, inlier = np.empty(len(series), np.int64), np.empty(len(series), np.bool_)
+    sums = np.zeros((2, len(chain.states)))
+    _backward(series.values_db, stayed, sources, fitted, last, labels, inlier, sums)
+    return Fit(series, chain, log_likelihood, labels, inlier, sums[1, :-1] / (sums[0, :-1] + 1e-30))
+
+
+def _filtered(series: Series, chain: Chain, gain: Floats) -> tuple[float, Floats, Ints, Bools, Floats]:
+    values_db, fading = series.values_db, chain.fading
     density = outlier_density(values_db, chain.spreads_db)
-    in_transit = _transit_densities(values_db, chain, density)
-    shape = (count, len(chain.states))
-    stayed, sources, fitted = np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.bool_)
-    last = np.empty(len(chain.states))
+    shape = (len(series), len(chain.states))
+    outputs = np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.bool_), np.empty(shape[1])
     log_likelihood = _forward(
         series.slots, values_db, *chain.linearised(values_db), chain.idle_levels, chain.states,
-        chain.outlier_share, density, in_transit,
-        fading.spread_db if fading else 0.0, 1 / fading.slots if fading else 0.0,
-        stayed, sources, fitted, last,
+        chain.outlier_share, density, _transit_densities(values_db, chain, density),
+        fading.spread_db if fading else 0.0, _HASTE / fading.slots if fading else 0.0, gain, *outputs,
     )  # fmt: skip
-    labels, inlier = np.empty(count, np.int64), np.empty(count, np.bool_)
-    sums = np.zeros((2, len(chain.states)))
-    _backward(values_db, stayed, sources, fitted, last, labels, inlier, sums)
-    return Fit(series, chain, log_likelihood, labels, inlier, sums[1, :-1] / (sums[0, :-1] + 1e-30))
+    return log_likelihood, *outputs
 
 
 def _transit_densities(values_db: Floats, chain: Chain, anywhere: float) -> Floats:
@@ -128,12 +139,13 @@ def _mixed(one: _Moments, weight: float, other: _Moments, other_weight: float) -
 def _forward(
     slots: Ints, values_db: Floats, readings_db: Floats, slopes: Floats, signals_db: Floats, idle_levels: int,
     states: Floats, outlier_share: float, density: float, in_transit: Floats, spread_db: float, rate: float,
-    stayed: Floats, sources: Ints, fitted: Bools, chances: Floats,
+    gain: Floats, stayed: Floats, sources: Ints, fitted: Bools, chances: Floats,
 ) -> float:  # fmt: skip
     """Returns the log likelihood, and leaves the last slot's posterior in ``chances``.
 
     For each slot and state it fills in the chance that the state also held the slot before, the likeliest
-    state before if not, and whether the slot fits the state better than an outlier does.
+    state before if not, and whether the slot fits the state better than an outlier does. ``gain`` holds the
+    mean and variance at the first slot, and is left with those at the last.
     """
     count = len(states)
     transit = count - 1
@@ -144,7 +156,8 @@ def _forward(
         all_visits += states[k, VISITS]
     for k in range(count):
         chances[k] = visits[k] = states[k, VISITS] / all_visits
-        table[k, 3], table[k, 5], table[k, 8] = spread_db**2, (rate * spread_db) ** 2, states[k, RIPPLE] ** 2
+        table[k, 0], table[k, 3], table[k, 5] = gain[0], gain[1], (rate * spread_db) ** 2
+        table[k, 8] = states[k, RIPPLE] ** 2
     log_likelihood, product, unit_decay = 0.0, 1.0, math.exp(-rate)
     for t in range(len(slots)):
         gap = slots[t] - slots[t - 1] if t else 1
@@ -214,9 +227,15 @@ def _forward(
             sources[t, k] = source if arrive > arrive_out else second if k == first else first
         for k in range(count):
             chances[k] /= total
+        # A long transit may mean that the gain was lost, so it is doubted more until a level is in reach.
+        table[transit, 3] = min(2 * table[transit, 3], max(table[transit, 3], _MOST_DOUBT_DB**2))
         product *= total
         if not 1e-80 < product < 1e80:
             log_likelihood, product = log_likelihood + math.log(product), 1.0
+    likeliest = 0
+    for k in range(count):
+        likeliest = k if chances[k] > chances[likeliest] else likeliest
+    gain[0], gain[1] = table[likeliest, 0], table[likeliest, 3]
     return log_likelihood + math.log(product)
 
 

@@ -14,7 +14,7 @@ from sdrshare.learning.selection._plateaus import Plateaus, cluster_plateaus, fi
 from sdrshare.model import DB_PER_NEPER, Fading, energy_db, median, robust_center_and_spread, signal_db
 
 # In standard errors. A slope is cut into plateaus whose steps are smaller.
-_LEAST_STEP = 7.0
+_LEAST_STEP = 6.0
 FIRST_GAIN_SLOTS = 200.0
 
 
@@ -25,13 +25,21 @@ def steady_chain(series: Series, plateaus: Plateaus) -> Chain:
     return Chain.of(np.array([center_db]), np.array([spread_db]))
 
 
-def richer_chains(fit: Fit) -> Iterator[Chain]:
-    """With more levels: from runs of slots at no level, and from halving the level with most ripple."""
-    chain, stray = fit.chain, ~fit.inlier
+def chain_with_strays(fit: Fit) -> Chain | None:
+    """With more levels, from runs of slots at none. A brief burst on a noisy floor forms a plateau only there."""
+    stray = ~fit.inlier
     middles = np.flatnonzero(stray[:-2] & stray[1:-1] & stray[2:])
     in_runs = np.unique(np.concatenate((middles, middles + 1, middles + 2)))
-    if len(in_runs) and len((plateaus := find_plateaus(steady_values_db(fit)[in_runs])).starts):
-        yield chain.with_levels(*cluster_plateaus(plateaus)[:2])
+    if len(in_runs) == 0 or len((plateaus := find_plateaus(steady_values_db(fit)[in_runs])).starts) == 0:
+        return None
+    return fit.chain.with_levels(*cluster_plateaus(plateaus)[:2])
+
+
+def richer_chains(fit: Fit) -> Iterator[Chain]:
+    """With levels for the strays, and with the level that has most ripple in two halves."""
+    chain = fit.chain
+    if richer := chain_with_strays(fit):
+        yield richer
     if chain.has_ripple:
         level = (chain.levels[:, RIPPLE] ** 2 * fit.slots).argmax()
         center_db, spread_db = chain.centers_db[level], chain.spreads_db[level]
@@ -43,14 +51,16 @@ def fading_chains(steady: Fit, plateaus: Plateaus) -> Iterator[Chain]:
     """A gain that moves leaves ripple in a steady explanation, or else slices it into many levels."""
     chain = steady.chain
     if chain.has_ripple or len(chain) > 4:
-        yield from filter(None, (_chain_of_steps(plateaus, spares_floor) for spares_floor in (True, False)))
+        for spares_floor, slowness in ((True, 4), (True, 1), (False, 2)):
+            if start := _chain_of_steps(plateaus, spares_floor, slowness * FIRST_GAIN_SLOTS):
+                yield start
     if chain.has_ripple and len(chain) > 1:
         for spares_floor in (True, False):
             first = Fading(spares_floor, float(chain.spreads_db.max()), len(steady.series))
             yield refitted(replace(steady, chain=replace(chain, fading=first)))
 
 
-def _chain_of_steps(plateaus: Plateaus, spares_floor: bool) -> Chain | None:
+def _chain_of_steps(plateaus: Plateaus, spares_floor: bool, gain_slots: float) -> Chain | None:
     """Levels whose ratios are the steps between plateaus, which no gain changes.
 
     The largest step joins the outer levels. Each other step may start from either, so both are proposed.
@@ -80,7 +90,7 @@ def _chain_of_steps(plateaus: Plateaus, spares_floor: bool) -> Chain | None:
         signals_db = signals_db[np.diff(signals_db, prepend=-np.inf) > 0.06 * sizes_db.max()]
     usual_db = np.average(means_db[active], weights=lengths[active])
     spread_db = float(np.sqrt(np.average((means_db[active] - usual_db) ** 2, weights=lengths[active])))
-    fading = Fading(spares_floor, max(spread_db, noise_db), FIRST_GAIN_SLOTS)
+    fading = Fading(spares_floor, max(spread_db, noise_db), gain_slots)
     centers_db = energy_db(signals_db - signals_db.mean() + usual_db, floor_db)
     chain = Chain.of(centers_db, np.full(len(centers_db), median(plateaus.spreads_db[active])), fading)
     return chain.with_levels(np.array([floor_db]), np.array([floor_noise_db])) if spares_floor else chain

@@ -13,7 +13,7 @@ from sdrshare.learning.selection._em import fit_chain, refitted
 from sdrshare.learning.selection._filter import label_slots
 from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._plateaus import find_plateaus
-from sdrshare.learning.selection._proposals import fading_chains, richer_chains, steady_chain
+from sdrshare.learning.selection._proposals import chain_with_strays, fading_chains, richer_chains, steady_chain
 from sdrshare.learning.selection._score import FLICKER_SLOTS, OVERLAP_SPREADS, level_cost, score
 
 Tick = Callable[[], None]
@@ -31,8 +31,12 @@ def find_levels(series: Series, tick: Tick) -> Fit:
         return _richest(_levels_only(fit_chain(series, find_levels(part, tick).chain, 1)), tick)
     plateaus = find_plateaus(series.values_db)
     best = steady = improve(fit_chain(series, steady_chain(series, plateaus), 1), tick)
-    for start in fading_chains(steady, plateaus):
+    for tried, start in enumerate(fading_chains(steady, plateaus)):
+        if tried > 1 and best is not steady and not best.chain.has_ripple and best.inlier.mean() > 0.99:
+            break  # nothing is left to explain
         fit = fit_chain(series, start, 3)
+        if has_slow_gain(fit) and (richer := chain_with_strays(fit)):
+            fit = max(fit, fit_chain(series, richer, 2), key=score)
         if has_slow_gain(fit) and not _is_hopeless(fit, best, -0.1 * len(series)):
             fit = improve(fit, tick)
             best = max(best, fit, key=score) if has_slow_gain(fit) else best
