@@ -1,17 +1,19 @@
 """Measure how often each learner recovers the simulated primary's levels. Prints Markdown tables.
 
-    python tools/measure_recovery.py [--seeds 100] [--first-seed 0] [targets] [snr] [fading] [classify]
+    python -m tools.measure_recovery [--seeds 100] [--first-seed 0] [TABLE ...]
 
 Recovery is the right number of levels, each within half a gap of the truth. A level that never occurs in
 the series counts against the learner.
 """
 
 import argparse
+from collections import Counter
 
 import numpy as np
 
 from sdrshare import learn
 from sdrshare.sim import draw_energies, is_recovered, load_scenario
+from tools.real_air import draw_air
 
 METHODS = ("hsmm", "dpgmm")
 SPACING_KEPT = ["primary.snr_of=weakest", "primary.snr_db=-13.76"]
@@ -21,6 +23,8 @@ TARGETS = [
     ("-12 dB", [], 1000),
     ("-18 dB", ["primary.snr_db=-18"], 1000),
     ("-20 dB", ["primary.snr_db=-20"], 5000),
+    ("-21 dB", ["primary.snr_db=-21"], 5000),
+    ("-22 dB", ["primary.snr_db=-22"], 5000),
     ("-16 dB, geometric dwell", ["primary.snr_db=-16", "primary.dwell=geometric"], 3000),
     *(
         (
@@ -43,6 +47,39 @@ FADINGS = [
     ("Rayleigh, 16 slots combined", ["fading.kind=rayleigh"], 16),
     ("Rician, K = 10 dB, held for 10 slots", ["fading.kind=rician", "fading.block_slots=10"], 1),
 ]
+
+# Name, the sense link, mean SNR in dB.
+SLOW_FADINGS = [
+    ("Shadowing, 1 dB, 2 s", 'kind="shadowing", spread_db=1, correlation_s=2', 0),
+    ("Shadowing, 3 dB, 2 s", 'kind="shadowing", spread_db=3, correlation_s=2', 0),
+    ("Rice, K = 10 dB, 1 Hz", 'kind="rician", k_factor_db=10, doppler_hz=1', 0),
+    ("Shadowing, 3 dB, 2 s, at -10 dB", 'kind="shadowing", spread_db=3, correlation_s=2', -10),
+    ("Rice, K = 6 dB, 3 Hz", 'kind="rician", k_factor_db=6, doppler_hz=3', 0),
+    ("Rayleigh, 1 Hz, at 10 dB", 'kind="rayleigh", doppler_hz=1', 10),
+]
+SLOT_SCALES = (0.7, 1, 1.4, 2)
+VERDICTS = ("right", "refused", "wrong")
+
+
+def slow_fading_verdict(link, snr_db, seed, slots=5000):
+    """Right is four levels, and 90% of the slots rightly segmented."""
+    scenario, _ = load_scenario(None, [f"sense_fading={{{link}}}", f"primary.snr_db={snr_db}"])
+    energies, truth, _ = draw_energies(scenario, slots, seed)
+    model = learn(energies, seed=seed)
+    if not model.fits:
+        return "refused"
+    return "right" if len(model.levels) == 4 and np.mean(model.segment(energies) == truth) >= 0.9 else "wrong"
+
+
+def air_verdict(seed, effects=None):
+    air = draw_air(seed, effects)
+    model = learn(air.energies(SLOT_SCALES[seed % len(SLOT_SCALES)]), seed=seed)
+    return "refused" if not model.fits else "right" if air.is_found_by(model) else "wrong"
+
+
+def shares(verdicts):
+    counts = Counter(verdicts)
+    return [f"{counts[verdict] / counts.total():.2f}" for verdict in VERDICTS]
 
 
 def trials(settings, slots, method, seeds, combine_slots=1):
@@ -93,6 +130,17 @@ def fading(seeds):
         row(name, *cells)
 
 
+def slow_fading(seeds):
+    header("Sense link", *map(str.capitalize, VERDICTS))
+    for name, link, snr_db in SLOW_FADINGS:
+        row(name, *shares(slow_fading_verdict(link, snr_db, seed) for seed in seeds))
+
+
+def air(seeds):
+    header("Series", *map(str.capitalize, VERDICTS))
+    row("Random mixtures of effects", *shares(map(air_verdict, seeds)))
+
+
 def classify(seeds):
     header("Learner", "Single-slot accuracy, all runs", "Runs that recovered the levels")
     for method in METHODS:
@@ -101,7 +149,7 @@ def classify(seeds):
 
 
 def main():
-    tables = {table.__name__: table for table in (targets, snr, fading, classify)}
+    tables = {table.__name__: table for table in (targets, snr, fading, slow_fading, air, classify)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -82,9 +82,8 @@ def _silent_model(method: str, zero_slots: int, other_slots: int) -> Model:
 def warm_up_learner(method: str) -> None:
     """Compile, or load from the cache, every kernel that learning and updating with this method use."""
     noise = np.random.default_rng(0).normal(0, 0.01, 120)
-    # The ramp calls for the kernels of the gain.
-    learn((np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise) * np.linspace(1, 1.3, 120), method)
-    learn(np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise, method)
+    ramp = np.linspace(1, 1.3, len(noise))  # calls for the kernels of the gain
+    learn((np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise) * ramp, method)
 
 
 def _checked_seed(seed: int) -> int:

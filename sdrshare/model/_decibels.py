@@ -47,7 +47,9 @@ def without_rounding(values_db: Floats, rng: np.random.Generator) -> tuple[Float
         return values_db, 0.0
     flickers_db = np.abs(steps_db[:-1][(steps_db[:-1] == -steps_db[1:]) & (steps_db[:-1] != 0)])
     flickers_db = flickers_db[flickers_db < _COARSEST_ROUNDING_DB]
-    flicker_db = median(flickers_db) if len(flickers_db) > 2 else float(np.count_nonzero(np.abs(steps_db) == 1) > 10)
+    flicker_db = (
+        median(flickers_db) if len(flickers_db) > 2 else float(np.count_nonzero(np.abs(steps_db) == 1) > 10)
+    )
     readings_db, kinds, counts = np.unique(values_db.round(6), return_inverse=True, return_counts=True)
     is_rounded = counts[kinds] > 2
     dithered_db = values_db + flicker_db * is_rounded * rng.triangular(-1, 0, 1, len(values_db))

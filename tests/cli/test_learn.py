@@ -205,3 +205,18 @@ def test_a_20_gb_recording_shows_progress_in_little_memory_and_ctrl_c_leaves_not
     os.close(terminal)
     assert peak_kib * 1024 < 500e6
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_another_slot_is_named_only_if_it_fits(tmp_path, learned):
+    rng = np.random.default_rng(0)
+    amplitudes = np.repeat(np.arange(600) % 2 + 0.01, rng.integers(150, 450, 600))
+    samples = (amplitudes * rng.normal(size=(2, len(amplitudes)))).T.astype(np.float32) / 10
+    samples.tofile(path := tmp_path / "keyed.cf32")
+    refusal = learned(path, "--rate", "1M", "--slot", "0.125ms")["warnings"][0]
+    slot = re.search(r"^poor fit.*with --slot (\S+), 2 levels fit", refusal)[1]
+    assert learned(path, "--rate", "1M", "--slot", slot)["fits"]
+    np.save(
+        path := tmp_path / "wandering.npy", 10 ** (np.sin(np.arange(2000) / 5) + rng.normal(0, 0.1, 2000))
+    )
+    hopeless = learned(path)
+    assert not hopeless["fits"] and "--" not in hopeless["warnings"][0]

@@ -54,3 +54,9 @@ def test_gain_drift_is_tracked_and_adds_no_level(gain_db, start_slot):
 @pytest.mark.parametrize(("gain_db", "seed"), [(3, 8), (-3, 10)])
 def test_drift_during_stage_one_adds_no_level_at_the_first_updates(gain_db, seed):
     assert run(f"drift.gain_db={gain_db}", slots=5000, seed=seed, learned=True).model.next_id == 4
+
+
+@pytest.mark.parametrize("levels", ["[0,1,2,3,3.5]", "[0,1,1.5,2,3]"], ids=["above", "between"])
+def test_a_level_two_spreads_from_its_neighbour_is_adopted(levels):
+    outcome = run(f"changes=[{{slot=2000, levels={levels}}}]", slots=10_000, seed=2, learned=True)
+    assert outcome.recovered and outcome.model.next_id == 5

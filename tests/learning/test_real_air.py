@@ -10,16 +10,28 @@ from sdrshare import learn
 from sdrshare.recordings import read_series
 from sdrshare.settings import SensingSettings
 from tests.learning.scenes import levels_db
+from tools.measure_recovery import SLOT_SCALES
 
 FINE_PARTS = 4
 
 
-def fine_energies(folder, name):
-    """The recording's row of expectations, and its energies in quarters of that row's slot."""
+def expectations(folder, name):
+    """The recording's row of expected.tsv, and its flags."""
     with (folder / "expected.tsv").open() as file:
         row = next(row for row in csv.DictReader(file, delimiter="\t") if row["file"].startswith(name))
     words = shlex.split(row["flags"])
-    flags = dict(zip(words[::2], words[1::2], strict=True))
+    return row, dict(zip(words[::2], words[1::2], strict=True))
+
+
+def has_the_expected_levels(model, row):
+    misses_db = np.subtract.outer([float(each) for each in row["levels_dbfs"].split()], levels_db(model))
+    all_found = (np.abs(misses_db).min(axis=1) < float(row["tolerance_db"])).all()
+    return all_found and len(model.levels) <= int(row["most_levels"])
+
+
+def fine_energies(folder, name):
+    """The recording's row of expectations, and its energies in quarters of that row's slot."""
+    row, flags = expectations(folder, name)
     fine_samples = int(flags["--slot-samples"]) // FINE_PARTS
     series = read_series(
         folder / row["file"], SensingSettings(), format=flags.get("--format"), slot_samples=fine_samples
@@ -39,9 +51,7 @@ def test_the_expected_levels_are_found_however_the_slots_fall(recordings_dir, na
     for energies in cuts(fine):
         model = learn(energies)
         assert model.fits
-        assert len(model.levels) <= int(row["most_levels"])
-        for expected_db in map(float, row["levels_dbfs"].split()):
-            assert np.abs(np.array(levels_db(model)) - expected_db).min() < float(row["tolerance_db"])
+        assert has_the_expected_levels(model, row)
 
 
 def test_ads_b_pulses_do_not_fit(recordings_dir):
@@ -58,3 +68,21 @@ def test_dmr_has_a_fixed_dwell_of_30_ms(recordings_dir):
 def test_the_papers_learner_finds_dmr_and_not_its_edges(recordings_dir):
     model = learn(next(cuts(fine_energies(recordings_dir, "dmr")[1])), "dpgmm")
     assert levels_db(model) == pytest.approx([-60.1, 0.5], abs=0.3)
+
+
+HARDER = ["pwm", "wsp", "dmr_cap", "SDRSharp", "NXDN48", "20251207", "V16", "casino", "wsr", "csiread"]
+
+
+@pytest.mark.parametrize("name", HARDER)
+def test_harder_recordings_are_right_or_rightly_refused_at_four_slot_lengths(recordings_dir, name):
+    folder = recordings_dir / "harder"
+    row, flags = expectations(folder, name)
+    for scale in SLOT_SCALES:
+        length = round(int(row["slot"]) * scale)
+        if row["slot_flag"] == "--combine-slots":
+            duration_s = 30 if "--duration" in flags else None
+            sensing, options = SensingSettings(slot=0.001, combine_slots=length), {"duration_s": duration_s}
+        else:
+            sensing, options = SensingSettings(), {"slot_samples": length}
+        model = learn(read_series(folder / row["file"], sensing, **options).energies)
+        assert has_the_expected_levels(model, row) if model.fits else row["poor_fit"] == "allowed", scale

@@ -75,3 +75,11 @@ def test_a_carrier_at_or_near_zero_is_no_offset():
     keyed = np.repeat([0.1, 0.02, 0.1, 0.1], len(floor) // 4)
     assert warnings_for(floor + turning) == ""
     assert warnings_for(floor + keyed) == ""
+
+
+def test_removing_dc_is_not_advised_where_it_takes_signal_and_is_warned_of_there():
+    floor = gaussian(0.001).view(complex) + 0.01
+    bursts = 0.3 * np.exp(1j * np.arange(len(floor)) / 3000) * (np.arange(len(floor)) % 20_000 < 2000)
+    assert "--remove-dc" in warnings_for(floor)
+    assert warnings_for(floor + bursts) == ""
+    assert "removing DC also takes" in warnings_for(floor + bursts, remove_dc=True)

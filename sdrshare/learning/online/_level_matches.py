@@ -7,6 +7,7 @@ import numpy as np
 from sdrshare.learning._identity import match_levels
 from sdrshare.learning._series import Series
 from sdrshare.learning.selection import (
+    SHARING_SPREADS,
     Chain,
     Fit,
     cluster_plateaus,
@@ -20,8 +21,7 @@ from sdrshare.model import Model
 
 _FEWEST_SLOTS, _FEWEST_RECENT_SLOTS = 12, 3
 # What a new level must add to the score. Updates repeat without end, so even rare false alarms would add up.
-_ROUTINE_NATS, _SUSPICIOUS_NATS = 10.0, 2.0
-_BLEND_REACH_SPREADS, _BLEND_WIDTH_SPREADS = 1.5, 1.4
+ROUTINE_NATS, _SUSPICIOUS_NATS = 10.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,14 @@ def search_window(model: Model, series: Series, recent_from: int, suspicious: bo
         found.labels[found.inlier & (series.slots >= recent_from)], minlength=len(found.chain)
     )
     present = (recent >= _FEWEST_RECENT_SLOTS) & (found.slots >= _FEWEST_SLOTS)
-    new = [
-        state
-        for state in np.flatnonzero(present).tolist()
-        if state not in matches and not _is_blend(found.chain, state, known)
-    ]
+    # A wide blur of known levels can fit well, as sensed slots are few and crowd about the changes.
+    widenings_db = found.chain.spreads_db[:, None] - known.spreads_db
+    is_blur = (
+        SHARING_SPREADS * widenings_db > np.abs(found.chain.centers_db[:, None] - known.centers_db)
+    ).any(axis=1)
+    new = [state for state in np.flatnonzero(present & ~is_blur).tolist() if state not in matches]
     missed = [level for level in range(len(known)) if level not in matches.values()]
-    needed_nats = _SUSPICIOUS_NATS if suspicious else _ROUTINE_NATS
+    needed_nats = _SUSPICIOUS_NATS if suspicious else ROUTINE_NATS
     new = [state for state in new if _added_nats(found, known, missed, state) > needed_nats]
     # Sparse slots at faint levels may not prove a level afresh, but they still fall to it.
     latest = label_slots(series, known).labels[series.slots >= recent_from]
@@ -61,13 +62,6 @@ def search_window(model: Model, series: Series, recent_from: int, suspicious: bo
         if np.count_nonzero(latest == level) <= model.levels[level].share * len(latest) / 5
     ]
     return LevelMatches(found, matches, new, scarce)
-
-
-def _is_blend(found: Chain, state: int, known: Chain) -> bool:
-    """Whether a state is a wide blur of known levels. That can fit, as sensed slots cluster at changes."""
-    spread_db = found.spreads_db[state]
-    covered = np.abs(known.centers_db - found.centers_db[state]) < _BLEND_REACH_SPREADS * spread_db
-    return bool(np.any(covered & (spread_db > _BLEND_WIDTH_SPREADS * known.spreads_db)))
 
 
 def _added_nats(found: Fit, known: Chain, missed: list[int], state: int) -> float:

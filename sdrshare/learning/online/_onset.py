@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from sdrshare.learning._series import Series
+from sdrshare.learning.online._level_matches import ROUTINE_NATS
 from sdrshare.learning.selection import FIRST_GAIN_SLOTS, Chain, Fit, fit_chain, has_slow_gain, score
 from sdrshare.model import Fading, Model, confusion_matrix
 
@@ -16,12 +17,12 @@ def with_fading(model: Model, steady: Fit, received: Series) -> Model | None:
 
     ``received`` is the series of ``steady`` before any drift was taken out. The result is on its scale.
     """
-    known, best = Chain.of_model(model), steady
+    known, best, best_nats = Chain.of_model(model), steady, score(steady) + ROUTINE_NATS
     for spares_floor in (True, False):
         spread_db = float(np.diff(known.centers_db).min(initial=1.0))
         fit = fit_chain(received, replace(known, fading=Fading(spares_floor, spread_db, FIRST_GAIN_SLOTS)), 8)
-        if len(fit.chain) == len(known) and has_slow_gain(fit) and score(fit) > score(best):
-            best = fit
+        if len(fit.chain) == len(known) and has_slow_gain(fit) and score(fit) > best_nats:
+            best, best_nats = fit, score(fit)
     if best is steady:
         return None
     levels = tuple(

@@ -72,7 +72,8 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
         return previous if window.suspicious and model.next_id == first_free_id(previous) else model
 
     matched = search_window(previous, series, min(first_new, int(0.9 * end)), window.suspicious)
-    is_amiss = matched.new or (window.suspicious and matched.found.chain.has_ripple)
+    # One new level that holds still is a level. Fading moves several at once, or leaves ripple.
+    is_amiss = len(matched.new) > 1 or (matched.found.chain.has_ripple and (matched.new or window.suspicious))
     if is_amiss and window.drift_db is not None and not previous.fading:
         received = series.minus(-window.drift_db[series.slots])
         if faded := with_fading(previous, matched.found, received):

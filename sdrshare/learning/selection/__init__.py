@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sdrshare.learning.selection._chain import Chain
+    from sdrshare.learning.selection._chain import SHARING_SPREADS, Chain
     from sdrshare.learning.selection._em import fit_chain
     from sdrshare.learning.selection._filter import label_slots
     from sdrshare.learning.selection._fit import Fit

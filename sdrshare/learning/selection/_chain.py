@@ -18,9 +18,8 @@ from sdrshare.model import DB_PER_NEPER, Dwell, Emission, Fading, Model, geometr
 # one slot to the next, LEAVING is the chance of a change in one slot, and VISITS counts dwells.
 CENTER, NOISE, RIPPLE, CORRELATION, LEAVING, VISITS = range(6)
 _FIRST_LEAVING, _FIRST_OUTLIER_SHARE = 0.03, 0.01
-# Nearer to the floor than this many times its noise, a slot cannot show the gain.
-_LEAST_SIGNAL_SPREADS = 1.5
-_SHARING_SPREADS = 2.5
+# Levels nearer than the first overlap, and those nearer than the second also share their noise and ripple.
+OVERLAP_SPREADS, SHARING_SPREADS = 4.5, 2.5
 _NEIGHBOURS = np.array([1, 1, 1, 1, 0, 1, 1, 1, 1]) / 8
 
 
@@ -69,7 +68,7 @@ class Chain:
     def groups(self) -> Ints:
         """Levels that largely overlap have the same number, and share their noise and ripple."""
         noises_db = np.minimum(self.levels[1:, NOISE], self.levels[:-1, NOISE])
-        apart = self.centers_db[1:] - self.centers_db[:-1] > _SHARING_SPREADS * noises_db
+        apart = self.centers_db[1:] - self.centers_db[:-1] > SHARING_SPREADS * noises_db
         return np.concatenate(([0], np.cumsum(apart)))
 
     @property
@@ -109,8 +108,10 @@ class Chain:
             return values_db, np.ones(len(values_db)), self.centers_db.copy()
         floor_db, spread_db = self.centers_db[0], self.spreads_db[0]
         around_db = np.convolve(values_db, _NEIGHBOURS)[4:-4]
-        touching_db = np.where(np.abs(around_db - values_db) < 3 * spread_db, around_db, values_db)
-        touching_db = np.maximum(touching_db, floor_db + _LEAST_SIGNAL_SPREADS * spread_db)
+        touching_db = np.where(
+            np.abs(around_db - values_db) < SHARING_SPREADS * spread_db, around_db, values_db
+        )
+        touching_db = np.maximum(touching_db, floor_db + spread_db)  # any lower, a slot cannot show the gain
         slopes = -np.expm1((floor_db - touching_db) / DB_PER_NEPER)
         readings_db = values_db - touching_db + slopes * signal_db(touching_db, floor_db)
         return readings_db, slopes, signal_db(self.centers_db, floor_db)

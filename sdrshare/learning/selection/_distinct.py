@@ -7,22 +7,21 @@ import numpy as np
 
 from sdrshare._arrays import Bools, Floats
 from sdrshare.learning._series import Runs
-from sdrshare.learning.selection._chain import CORRELATION, RIPPLE
+from sdrshare.learning.selection._chain import CORRELATION, RIPPLE, SHARING_SPREADS
 from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._gain import steady_values_db
 from sdrshare.learning.selection._ripple import least_costs
-from sdrshare.learning.selection._score import flicker_nats
+from sdrshare.learning.selection._score import flicker_nats, level_cost
 from sdrshare.model import robust_center_and_spread
 
 _LEAST_DWELL_SLOTS, _LEAST_SLOTS = 2.5, 4
 _SIGMAS = 3.0
-# The least gap between two levels, against their ripple, the difference of their spreads, and the step of
-# rounded readings. Equal slices of a smooth sweep lie under three of their own spreads apart.
-LEAST_GAP_RIPPLES, _LEAST_GAP_WIDENINGS, _LEAST_GAP_STEPS = 3.3, 2.3, 1.7
+# The least gap between two levels, against their ripple, and against the step of rounded readings.
+# Equal slices of a smooth sweep lie under three of their own spreads apart.
+_LEAST_GAP_RIPPLES, _LEAST_GAP_STEPS = 3.3, 1.7
 # After a large change a transmitter overshoots, droops or returns a little off: by this part of the change,
 # up to this much.
 _RETURN_PART, _MOST_RETURN_DB = 0.15, 1.5
-_LEAST_CENTER_NATS = 6.0
 
 
 def too_brief(fit: Fit) -> Bools:
@@ -42,17 +41,18 @@ def separations(fit: Fit) -> Floats:
     lasting = np.minimum((1 + correlations) / (1 - correlations) / (fit.mean_dwells_slots / 4), 1.0)
     ripples_db = spreads_db * chain.levels[:, RIPPLE] / chain.spreads_db * np.sqrt(lasting)
     runs = Runs.of(fit.labels[fit.inlier])
-    least_db = np.hypot(LEAST_GAP_RIPPLES * ripples_db, _returns_db(runs, centers_db))
+    least_db = np.hypot(_LEAST_GAP_RIPPLES * ripples_db, _returns_db(runs, centers_db))
     least_db = np.maximum(least_db, _LEAST_GAP_STEPS * fit.series.step_db + 1e-9)
+    # Noise is much alike at near levels. A state that differs mainly in its spread is a disturbance.
     chance_db = (
         _SIGMAS
         * np.minimum(spreads_db[:-1], spreads_db[1:])
         * np.sqrt(1 / fit.slots[:-1] + 1 / fit.slots[1:])
     )
-    unalike_db = _LEAST_GAP_WIDENINGS * (np.abs(np.diff(spreads_db)) - chance_db)
+    unalike_db = SHARING_SPREADS * (np.abs(np.diff(spreads_db)) - chance_db)
     apart = np.abs(np.diff(centers_db)) / np.max([least_db[:-1], least_db[1:], unalike_db], axis=0)
     evidence_nats = _own_center_nats(fit, steady_db)
-    return np.asarray(np.minimum(apart, evidence_nats / _LEAST_CENTER_NATS))
+    return np.asarray(np.minimum(apart, evidence_nats / level_cost(0)))
 
 
 def _own_center_nats(fit: Fit, steady_db: Floats) -> Floats:
@@ -65,7 +65,7 @@ def _own_center_nats(fit: Fit, steady_db: Floats) -> Floats:
         least_costs(fit, steady_db - centers_db[np.clip(labels + step, 0, len(centers_db) - 1)])
         for step in (0, -1, 1)
     )
-    own += flicker_nats(fit)
+    own += flicker_nats(fit, least_dwells=1)
     return np.where(fit.slots[1:] < fit.slots[:-1], (lower - own)[1:], (higher - own)[:-1])
 
 

@@ -11,7 +11,15 @@ import numpy as np
 from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare._jit import kernel
 from sdrshare.learning._series import Series, outlier_density
-from sdrshare.learning.selection._chain import CORRELATION, LEAVING, NOISE, RIPPLE, VISITS, Chain
+from sdrshare.learning.selection._chain import (
+    CORRELATION,
+    LEAVING,
+    NOISE,
+    OVERLAP_SPREADS,
+    RIPPLE,
+    VISITS,
+    Chain,
+)
 from sdrshare.learning.selection._fit import Fit
 
 # The means of gain, slope and ripple, then their covariances: gg, gs, ss, gr, sr, rr.
@@ -19,9 +27,7 @@ _Moments = tuple[float, float, float, float, float, float, float, float, float]
 _NOTHING = (0.0,) * 9
 # In transit the energy jumps anywhere, or moves on by about this part of the series' range. It is likelier
 # to move on between the outer levels, where tails lie, than beyond them.
-_TRANSIT_STEP, _MOVING_BETWEEN, _MOVING_BEYOND = 0.02, 0.8, 0.2
-# Half of the outliers lie anywhere, and half within a few times this of their level.
-_NEAR_OUTLIER_SPREADS = 4.0
+_TRANSIT_STEP, _MOVING_BETWEEN = 0.02, 0.8
 # A deep fade bends more sharply than the rest, and a filter that loses the gain there mistakes the levels.
 _HASTE = 1.6
 _OPENING_SLOTS, _MOST_DOUBT_DB = 1000, 3.0
@@ -34,7 +40,9 @@ def label_slots(series: Series, chain: Chain) -> Fit:
         # The first dwells fit several levels at several gains, so the gain is brought back from later ones.
         opening = series[:_OPENING_SLOTS]
         gain[1] = chain.fading.spread_db**2
-        _filtered(Series(opening.slots[-1] - opening.slots[::-1], opening.values_db[::-1].copy()), chain, gain)
+        _filtered(
+            Series(opening.slots[-1] - opening.slots[::-1], opening.values_db[::-1].copy()), chain, gain
+        )
     log_likelihood, stayed, sources, fitted, last = _filtered(series, chain, gain)
     labels, inlier = np.empty(len(series), np.int64), np.empty(len(series), np.bool_)
     sums = np.zeros((2, len(chain.states)))
@@ -62,7 +70,7 @@ def _transit_densities(values_db: Floats, chain: Chain, anywhere: float) -> Floa
     is_between = (chain.centers_db[0] + margins_db[0] < before_db) & (
         before_db < chain.centers_db[-1] - margins_db[-1]
     )
-    moving = np.where(is_between, _MOVING_BETWEEN, _MOVING_BEYOND)
+    moving = np.where(is_between, _MOVING_BETWEEN, 1 - _MOVING_BETWEEN)
     return anywhere * np.concatenate(
         ([1.0], 1 - moving + moving / (math.pi * _TRANSIT_STEP * (1 + steps**2)))
     )
@@ -188,10 +196,9 @@ def _forward(
             if k != transit:
                 slope = 0.0 if k < idle_levels else slopes[t]
                 reading_db = readings_db[t] - slope * signals_db[k] if slope else values_db[t] - states[k, 0]
-                error = (reading_db - slope * ahead[k, 0] - ahead[k, 2]) / (_NEAR_OUTLIER_SPREADS * noise_db)
-                outlier += outlier_share / (
-                    2 * math.pi * _NEAR_OUTLIER_SPREADS * noise_db * (1 + error * error)
-                )
+                # Half of the outliers lie anywhere, and half about their level.
+                error = (reading_db - slope * ahead[k, 0] - ahead[k, 2]) / (OVERLAP_SPREADS * noise_db)
+                outlier += outlier_share / (2 * math.pi * OVERLAP_SPREADS * noise_db * (1 + error * error))
                 if spread_db or ripple_db:
                     stay, own = _observed(_row(ahead, k), reading_db, slope, noise_db)
                     best, likeliest = 0.0, source

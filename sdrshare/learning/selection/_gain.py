@@ -12,10 +12,11 @@ from sdrshare._arrays import Floats, Ints
 from sdrshare._jit import kernel
 from sdrshare.learning.selection._chain import CORRELATION, NOISE, RIPPLE, Chain
 from sdrshare.learning.selection._fit import Fit
+from sdrshare.learning.selection._score import FLICKER_SLOTS
 from sdrshare.model import LEAST_SPREAD_DB, Fading, energy_db, signal_db
 
 # Any faster, and it could not be told from changes of level.
-_FEWEST_SLOTS = 25.0
+_FEWEST_SLOTS = FLICKER_SLOTS / 2
 _SEARCH_STEP = 1.5
 
 

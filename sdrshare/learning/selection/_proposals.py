@@ -26,7 +26,7 @@ def steady_chain(series: Series, plateaus: Plateaus) -> Chain:
 
 
 def chain_with_strays(fit: Fit) -> Chain | None:
-    """With more levels, from runs of slots at none. A brief burst on a noisy floor forms a plateau only there."""
+    """With more levels, from runs of slots at none. A brief burst may form a plateau only there."""
     stray = ~fit.inlier
     middles = np.flatnonzero(stray[:-2] & stray[1:-1] & stray[2:])
     in_runs = np.unique(np.concatenate((middles, middles + 1, middles + 2)))
@@ -47,17 +47,20 @@ def richer_chains(fit: Fit) -> Iterator[Chain]:
         yield chain.without(np.arange(len(chain)) == level).with_levels(*halves)
 
 
-def fading_chains(steady: Fit, plateaus: Plateaus) -> Iterator[Chain]:
-    """A gain that moves leaves ripple in a steady explanation, or else slices it into many levels."""
-    chain = steady.chain
-    if chain.has_ripple or len(chain) > 4:
-        for spares_floor, slowness in ((True, 4), (True, 1), (False, 2)):
-            if start := _chain_of_steps(plateaus, spares_floor, slowness * FIRST_GAIN_SLOTS):
-                yield start
-    if chain.has_ripple and len(chain) > 1:
-        for spares_floor in (True, False):
-            first = Fading(spares_floor, float(chain.spreads_db.max()), len(steady.series))
-            yield refitted(replace(steady, chain=replace(chain, fading=first)))
+def chains_with_gain(steady: Fit) -> Iterator[Chain]:
+    """The levels that were found without a gain, under each kind of gain."""
+    states = steady.chain.states.copy()
+    states[:, RIPPLE] = 0.0  # for the gain to take up
+    for spares_floor in (True, False):
+        first = Fading(spares_floor, float(steady.chain.spreads_db.max()), len(steady.series))
+        yield refitted(replace(steady, chain=replace(steady.chain, states=states, fading=first)))
+
+
+def chains_of_steps(plateaus: Plateaus) -> Iterator[Chain]:
+    """A slow start cannot follow quick fading, and a quick one mistakes levels after a dwell at the floor."""
+    for spares_floor, slowness in ((True, 4), (True, 1), (False, 2)):
+        if chain := _chain_of_steps(plateaus, spares_floor, slowness * FIRST_GAIN_SLOTS):
+            yield chain
 
 
 def _chain_of_steps(plateaus: Plateaus, spares_floor: bool, gain_slots: float) -> Chain | None:

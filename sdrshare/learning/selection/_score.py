@@ -5,15 +5,14 @@ import math
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats
-from sdrshare.learning.selection._chain import RIPPLE
+from sdrshare.learning.selection._chain import OVERLAP_SPREADS, RIPPLE
 from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._ripple import ripple_cost
 
-OVERLAP_SPREADS = 4.5
 # Real wander is never quite as modelled, and levels that overlap could soak up the difference with brief or
-# lone dwells. So each of their dwells pays for every factor of e by which it is shorter than this.
+# lone dwells. So each of their dwells pays for every factor of e by which it is shorter than this, and
+# such a level pays again if it has only a dwell or two.
 FLICKER_SLOTS, _FLICKER_NATS = 35.0, 1.5
-_LONE_NATS = 8.0
 # The changes of overlapping levels cannot be placed well enough to show dwells more alike than this.
 # Beyond a few dwells, the errors in placing them would decide.
 _LEAST_DWELL_SCATTER, _MOST_DWELLS = 0.3, 20
@@ -31,7 +30,7 @@ def score(fit: Fit) -> float:
     nats = fit.log_likelihood - float(costs.sum()) - (2.5 * math.log(len(fit.series)) if chain.fading else 0)
     overlaps = _overlaps(fit)
     if overlaps.any():
-        lone_nats = _LONE_NATS / np.maximum(fit.dwells[:-1][overlaps], 1) ** 2
+        lone_nats = level_cost(slots[overlaps]) / np.maximum(fit.dwells[:-1][overlaps], 1) ** 2
         nats += _regularity_nats(fit, overlaps) - float(flicker_nats(fit).sum() + lone_nats.sum())
     return nats
 
@@ -41,10 +40,10 @@ def level_cost(slots: Floats | float) -> Floats:
     return np.asarray(1.5 * np.log(np.maximum(slots, 50)))
 
 
-def flicker_nats(fit: Fit) -> Floats:
-    """For each level, what its brief dwells cost if it overlaps a neighbour."""
+def flicker_nats(fit: Fit, least_dwells: int = 0) -> Floats:
+    """For each level, what its brief dwells cost: all if it overlaps a neighbour, else ``least_dwells``."""
     shortfalls = np.log(np.maximum(FLICKER_SLOTS / np.maximum(fit.mean_dwells_slots, 1.0), 1.0))
-    return np.asarray(_FLICKER_NATS * _overlaps(fit) * fit.dwells[:-1] * shortfalls)
+    return np.asarray(_FLICKER_NATS * np.maximum(_overlaps(fit) * fit.dwells[:-1], least_dwells) * shortfalls)
 
 
 def _overlaps(fit: Fit) -> Bools:
@@ -55,9 +54,12 @@ def _overlaps(fit: Fit) -> Bools:
 
 
 def _regularity_nats(fit: Fit, chosen: Bools) -> float:
-    """What dwells of much the same length say for these levels. The likelihood takes them to be geometric."""
+    """What dwells of much the same length say for these levels. The likelihood takes them to be geometric.
+
+    Two levels get nothing, as periodic ripple would alternate between them just as regularly.
+    """
     count, total, squares = map(float, fit.whole_dwell_moments[:, chosen].sum(axis=1))
-    if count < 3 or total < count * FLICKER_SLOTS / 2:
+    if np.count_nonzero(chosen) < 3 or count < 3 or total < count * FLICKER_SLOTS / 2:
         return 0.0
     scatter = max(math.sqrt(max(squares * count / total**2 - 1, 0.0)), _LEAST_DWELL_SCATTER)
     # A Gaussian's entropy against a geometric distribution's, less the cost of its width.

@@ -7,20 +7,26 @@ import numpy as np
 
 from sdrshare._arrays import Bools
 from sdrshare.learning._series import Series
-from sdrshare.learning.selection._chain import Chain
-from sdrshare.learning.selection._distinct import LEAST_GAP_RIPPLES, separations, too_brief
+from sdrshare.learning.selection._chain import OVERLAP_SPREADS, Chain
+from sdrshare.learning.selection._distinct import separations, too_brief
 from sdrshare.learning.selection._em import fit_chain, refitted
 from sdrshare.learning.selection._filter import label_slots
 from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._plateaus import find_plateaus
-from sdrshare.learning.selection._proposals import chain_with_strays, fading_chains, richer_chains, steady_chain
-from sdrshare.learning.selection._score import FLICKER_SLOTS, OVERLAP_SPREADS, level_cost, score
+from sdrshare.learning.selection._proposals import (
+    chain_with_strays,
+    chains_of_steps,
+    chains_with_gain,
+    richer_chains,
+    steady_chain,
+)
+from sdrshare.learning.selection._score import FLICKER_SLOTS, level_cost, score
 
 Tick = Callable[[], None]
 
-# These only save time. A level is tried without if it is this rare, a trial is given up if it starts this
-# far behind, and a long series is searched in a few stretches of this many slots in all.
-_RARE_SLOTS, _HOPELESS_NATS_PER_SLOT, _SEARCHED_SLOTS = 30, 0.01, 8000
+# These only save time. A trial is given up if it starts this far behind, and a long series is searched in a
+# few stretches of this many slots in all.
+_HOPELESS_NATS_PER_SLOT, _SEARCHED_SLOTS = 0.01, 8000
 
 
 def find_levels(series: Series, tick: Tick) -> Fit:
@@ -31,21 +37,36 @@ def find_levels(series: Series, tick: Tick) -> Fit:
         return _richest(_levels_only(fit_chain(series, find_levels(part, tick).chain, 1)), tick)
     plateaus = find_plateaus(series.values_db)
     best = steady = improve(fit_chain(series, steady_chain(series, plateaus), 1), tick)
-    for tried, start in enumerate(fading_chains(steady, plateaus)):
-        if tried > 1 and best is not steady and not best.chain.has_ripple and best.inlier.mean() > 0.99:
-            break  # nothing is left to explain
-        fit = fit_chain(series, start, 3)
-        if has_slow_gain(fit) and (richer := chain_with_strays(fit)):
-            fit = max(fit, fit_chain(series, richer, 2), key=score)
-        if has_slow_gain(fit) and not _is_hopeless(fit, best, -0.1 * len(series)):
-            fit = improve(fit, tick)
-            best = max(best, fit, key=score) if has_slow_gain(fit) else best
-    return steady if len(best.chain) > len(steady.chain) and _has_harmless_gain(best) else best
+    if not steady.chain.has_ripple and len(steady.chain) < 5:
+        return steady  # a gain that moves would have left ripple, or been sliced into many levels
+    for start in chains_of_steps(plateaus):
+        best = max(best, _with_slow_gain(fit_chain(series, start, 3), best, tick), key=score)
+    is_clean = best is not steady and not best.chain.has_ripple and best.inlier.mean() > 0.99
+    if len(steady.chain) == 1 or (is_clean and not 0 < len(steady.chain) - len(best.chain) < 3):
+        return best
+    moving = [fit_chain(series, start, 3) for start in chains_with_gain(steady)]
+    for fit in moving:
+        best = max(best, _with_slow_gain(fit, best, tick), key=score)
+    # A gain also follows droop better than ripple does. That must not pay for taking levels away.
+    return steady if len(best.chain) < len(steady.chain) and score(best) < max(map(score, moving)) else best
+
+
+def _with_slow_gain(fit: Fit, best: Fit, tick: Tick) -> Fit:
+    """``fit`` improved; or ``best``, if its gain is not slow or it is far behind."""
+    if has_slow_gain(fit) and (richer := chain_with_strays(fit)):
+        fit = max(fit, fit_chain(fit.series, richer, 2), key=score)
+    if not has_slow_gain(fit) or _is_hopeless(fit, best, -0.1 * len(fit.series)):
+        return best
+    fit = improve(fit, tick)
+    return fit if has_slow_gain(fit) else best
 
 
 def improve(fit: Fit, tick: Tick) -> Fit:
     """Take levels away, and then add any that are missing, for as long as the score rises."""
-    return _richest(_simplest(fit, tick), tick)
+    fit = _simplest(fit, tick)
+    if fit.chain.has_ripple:  # it is slow to settle, and a richer chain must not win by that
+        fit = max(fit, _levels_only(fit_chain(fit.series, refitted(fit), 3)), key=score)
+    return _richest(fit, tick)
 
 
 def has_slow_gain(fit: Fit) -> bool:
@@ -53,12 +74,6 @@ def has_slow_gain(fit: Fit) -> bool:
     usual_slots = max(np.average(fit.mean_dwells_slots, weights=fit.slots + 1e-9), FLICKER_SLOTS)
     fading = fit.chain.fading
     return fading is not None and len(fit.chain) > fit.chain.idle_levels and bool(fading.slots > usual_slots)
-
-
-def _has_harmless_gain(fit: Fit) -> bool:
-    """Whether it moves the levels by less than half the ripple that they could bear, and under 1 dB."""
-    fading, least_gap_db = fit.chain.fading, np.diff(fit.chain.centers_db).min(initial=np.inf)
-    return fading is None or bool(fading.spread_db < min(least_gap_db / (2 * LEAST_GAP_RIPPLES), 1.0))
 
 
 def _is_hopeless(trial: Fit, fit: Fit, margin: float) -> bool:
@@ -126,7 +141,7 @@ def _simpler_chains(fit: Fit) -> Iterator[tuple[Chain, float]]:
         if near[low]:
             yield _merged(fit, np.arange(len(gaps)) == low), 0.0
     for level in np.argsort(slots)[:-1]:
-        if slots[level] < _RARE_SLOTS or (chain.fading and slots[level] < slots.mean() / 2):
+        if slots[level] < FLICKER_SLOTS or (chain.fading and slots[level] < slots.mean() / 2):
             yield chain.without(np.arange(len(chain)) == level), 0.0
     for merged in whole:
         yield merged, 0.0

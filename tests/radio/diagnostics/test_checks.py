@@ -54,6 +54,7 @@ def test_a_dongle_that_cannot_be_opened_and_the_tv_driver_are_found_in_sysfs(don
         ({"info": replace(INFO, latency_s=0.066)}, {}, {"latency": "smaller buffers"}),
         ({"dc_power": 5e-4}, {}, {"DC": "remove_dc"}),
         ({"dc_power": 5e-4}, {"sensing": {"remove_dc": True}}, {}),
+        ({"dc_power": 5e-4, "has_signal_at_dc": True}, {}, {}),
         ({"dc_power": 5e-4}, {"sensing": {"channel_offset": "1k", "channel_bandwidth": "1k"}}, {}),
         ({"energies": np.full(100, 2e-5)}, {}, {"noise": "raise source.gain_db"}),
         ({"energies": np.full(100, 2e-5), "is_8_bit": False}, {}, {}),

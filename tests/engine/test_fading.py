@@ -1,0 +1,59 @@
+"""Stage II while the link from the primary to us fades."""
+
+import numpy as np
+import pytest
+
+from sdrshare import learn
+from sdrshare.engine import HostedEngine
+from tests.engine.scenes import config
+from tests.engine.test_checkpoint import differences
+from tests.learning.scenes import measure, paper_powers, scene
+
+SLOTS = 7000
+PATH = scene(0, slots=SLOTS)[1]
+SETTINGS = config(power={"require_sinr": False})
+
+
+def faded(gains_db):
+    return measure(np.random.default_rng(1), 1 + 10 ** (gains_db / 10) * (paper_powers(0)[PATH] - 1))
+
+
+def swinging(from_slot=0):
+    return 4 * np.sin(np.maximum(np.arange(SLOTS) - from_slot, 0) / 400)
+
+
+def share_of_bursts_at_the_right_level(engine, energies, from_slot):
+    bursts = [burst for burst in map(engine.step, energies[:-10]) if burst and burst.start_slot > from_slot]
+    assert sum(burst.slots for burst in bursts) > 0.5 * (len(energies) - from_slot)
+    return np.mean([burst.level == PATH[burst.start_slot] for burst in bursts])
+
+
+def test_the_levels_keep_their_ids_and_are_shown_at_the_present_gain():
+    engine, gains_db = HostedEngine(SETTINGS), swinging()
+    assert share_of_bursts_at_the_right_level(engine, faded(gains_db), 1000) > 0.9
+    assert [level.id for level in engine.model.levels] == [0, 1, 2, 3]
+    now = 1 + 10 ** (gains_db[-1] / 10) * (paper_powers(0) - 1)
+    assert [level.power for level in engine.model.levels] == pytest.approx(now, rel=0.1)
+
+
+def test_fading_that_begins_after_stage_one_adds_no_level():
+    engine = HostedEngine(SETTINGS)
+    assert share_of_bursts_at_the_right_level(engine, faded(swinging(2000)), 4000) > 0.9
+    assert engine.model.fading.spares_floor and engine.model.next_id == 4
+
+
+def test_a_saved_model_finds_a_gain_that_has_moved_since():
+    model = learn(faded(swinging())[:2500])
+    assert (
+        share_of_bursts_at_the_right_level(HostedEngine(SETTINGS, model), faded(3 - swinging())[:3000], 800)
+        > 0.9
+    )
+
+
+def test_a_checkpoint_holds_the_fade():
+    energies, engine, restored = faded(swinging()), HostedEngine(SETTINGS), HostedEngine(SETTINGS)
+    for energy in energies[:1500]:
+        engine.step(energy)
+    restored.restore(engine.checkpoint())
+    assert [*map(engine.step, energies[1500:2200])] == [*map(restored.step, energies[1500:2200])]
+    assert differences(engine, restored) == []
