@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrshare._arrays import Bools, Floats
 from sdrshare.learning._series import Runs
-from sdrshare.learning.selection._chain import CORRELATION, RIPPLE, SHARING_SPREADS
+from sdrshare.learning.selection._chain import CORRELATION, OVERLAP_SPREADS, RIPPLE, SHARING_SPREADS
 from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._gain import steady_values_db
 from sdrshare.learning.selection._ripple import least_costs
@@ -51,7 +51,8 @@ def separations(fit: Fit) -> Floats:
     )
     unalike_db = SHARING_SPREADS * (np.abs(np.diff(spreads_db)) - chance_db)
     apart = np.abs(np.diff(centers_db)) / np.max([least_db[:-1], least_db[1:], unalike_db], axis=0)
-    evidence_nats = _own_center_nats(fit, steady_db)
+    is_far = chain.gaps_in_spreads > _SIGMAS * OVERLAP_SPREADS
+    evidence_nats = np.where(is_far, np.inf, _own_center_nats(fit, steady_db))
     return np.asarray(np.minimum(apart, evidence_nats / level_cost(0)))
 
 

@@ -54,12 +54,9 @@ def _overlaps(fit: Fit) -> Bools:
 
 
 def _regularity_nats(fit: Fit, chosen: Bools) -> float:
-    """What dwells of much the same length say for these levels. The likelihood takes them to be geometric.
-
-    Two levels get nothing, as periodic ripple would alternate between them just as regularly.
-    """
+    """What dwells of much the same length say for these levels. The likelihood takes them to be geometric."""
     count, total, squares = map(float, fit.whole_dwell_moments[:, chosen].sum(axis=1))
-    if np.count_nonzero(chosen) < 3 or count < 3 or total < count * FLICKER_SLOTS / 2:
+    if count < 3 or total < count * FLICKER_SLOTS / 2:
         return 0.0
     scatter = max(math.sqrt(max(squares * count / total**2 - 1, 0.0)), _LEAST_DWELL_SCATTER)
     # A Gaussian's entropy against a geometric distribution's, less the cost of its width.
