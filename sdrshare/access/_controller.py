@@ -10,7 +10,7 @@ from sdrshare._checkpointed import Checkpointed
 from sdrshare._messages import Burst
 from sdrshare.access._timing import Timing
 from sdrshare.access._tx_history import TxHistory
-from sdrshare.access.belief import AckModel, Belief
+from sdrshare.access.belief import AckModel, Belief, ReportSurprise
 from sdrshare.access.policy import Experience, Policy, Strategy, ThresholdPolicy, idle_flags, level_ids
 from sdrshare.access.power import PowerControl, Report
 from sdrshare.model import as_matrix
@@ -36,6 +36,7 @@ class AccessController(Checkpointed):
     belief: Belief
     policy: Policy
     _ack_model: AckModel
+    _report_surprise: ReportSurprise
     _waiting_acks: deque[tuple[Burst, bool]]
     _waiting_reports: deque[Report]
     # The latest sensed slots, with their likelihoods by level.
@@ -69,6 +70,7 @@ class AccessController(Checkpointed):
             self.policy.longest_blind_slots,
         )
         self._ack_model = AckModel(strategy.idle, learned=settings.ack_model == "physical")
+        self._report_surprise = ReportSurprise()
         self._waiting_acks = deque(maxlen=_MOST_WAITING)
         self._waiting_reports = deque(maxlen=_MOST_WAITING)
         self._looks = deque(maxlen=16)
@@ -139,6 +141,8 @@ class AccessController(Checkpointed):
         likelihoods = receiver.likelihoods(report, self.belief.level_posterior)
         if receiver.watch.has_short_reports and (by_energy := self._latest_look(report)) is not None:
             receiver.check.note_look(by_energy, likelihoods[0], report.sinr_db)
+        if report.sinr_db is not None and self._report_surprise.sounds_alarm(max(likelihoods[0].tolist())):
+            self.policy.look_soon()
         self.belief.add_span(report.start_slot, report.end_slot, likelihoods)
         return np.asarray(likelihoods[0])
 

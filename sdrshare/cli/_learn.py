@@ -55,7 +55,7 @@ def learn(
     name = "standard input" if str(file) == "-" else file.name
     series = flags.read(file)
     model = learn_series(series, name, method, seed)
-    if not model.fits and (advice := slot_advice(file, flags, series)):
+    if not model.fits and (advice := slot_advice(file, flags, series, method)):
         model = replace(model, warnings=(f"{model.warnings[0]}; {advice}", *model.warnings[1:]))
     offset_db = _offset_db(calibration, series)
     if out is not None:

@@ -156,7 +156,8 @@ def check_model_slot(model: "Model", series: "Series") -> None:
             f"the {unknown}; the model's dwells hold only at the slot length that it was learned on"
         )
     elif mismatch := slot_mismatch(model, series.slot_s):
-        raise InputError(f"{mismatch}; give --slot {model.slot_s * 1e3:.6g}ms, or learn the model again")
+        slot_ms = model.slot_s * 1e3 / series.sensing.combine_slots
+        raise InputError(f"{mismatch}; give --slot {slot_ms:.6g}ms, or learn the model again")
 
 
 def learn_series(series: "Series", name: str, method: str, seed: int) -> "Model":

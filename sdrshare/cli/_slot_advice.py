@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,13 +19,13 @@ _LONGER, _SHORTER = 4, (4, 16)
 _TRIED_SLOTS = 6000
 
 
-def slot_advice(file: Path, flags: "RecordingFlags", series: "Series") -> str | None:
+def slot_advice(file: Path, flags: "RecordingFlags", series: "Series", method: str) -> str | None:
     """A slot at which two or more levels fit. One level proves nothing: a long slot averages all away."""
     from sdrshare.learning import learn
 
     for flag, energies in _other_slots(file, flags, series):
         try:
-            model = learn(energies[:_TRIED_SLOTS])
+            model = learn(energies[:_TRIED_SLOTS], method)
         except InputError:  # too few slots
             continue
         if model.fits and len(model.levels) > 1:
@@ -45,6 +46,7 @@ def _other_slots(file: Path, flags: "RecordingFlags", series: "Series") -> Itera
             if series.slot_s
             else f"--slot-samples {samples}"
         )
-        yield flag, shorter.read(file, quietly=True).energies
+        with suppress(InputError):  # such as a slot too short for the channel
+            yield flag, shorter.read(file, quietly=True).energies
     whole = len(series.energies) // _LONGER * _LONGER
     yield f"--combine-slots {_LONGER * combined}", series.energies[:whole].reshape(-1, _LONGER).mean(axis=1)

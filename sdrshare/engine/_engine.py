@@ -215,7 +215,7 @@ class Engine(Checkpointed):
 def _check_slot(model: Model, sensing: SensingSettings) -> None:
     """A program that cuts its own slots may never have set their length, so the default only warns."""
     if mismatch := slot_mismatch(model, sensing.slot * sensing.combine_slots):
-        message = f"{mismatch}; set sensing.slot to the model's, or learn it again"
+        message = f"{mismatch}; make sensing.slot times sensing.combine_slots the model's, or learn it again"
         if (sensing.slot, sensing.combine_slots) != (SensingSettings().slot, 1):
             raise InputError(message)
         warnings.warn(message, stacklevel=3)

@@ -53,6 +53,8 @@ def _why_silent(
 ) -> str:
     if keeper.cusum.at_unknown_level:
         return "the energy fits no learned level"
+    if keeper.has_lost_gain:
+        return "listening until the fading gain is found again"
     if keeper.scheduler.listen_until:
         return "listening for a while, as a new level may lie near a known one"
     if controller.policy.keeps_budget and math.isinf(power.overpower_cost_factor):

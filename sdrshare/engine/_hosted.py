@@ -15,10 +15,10 @@ from sdrshare.engine._engine import Engine
 from sdrshare.engine._warnings import all_warnings
 from sdrshare.engine._worker import Worker
 from sdrshare.learning import warm_up_learner
-from sdrshare.model import Level, Model, geometric_dwell
+from sdrshare.model import Fading, Level, Model, geometric_dwell
 from sdrshare.settings import Config
 
-_CHECKPOINT_VERSION = 1
+_CHECKPOINT_VERSION = 2
 _MOST_LEVELS = 256
 _MALFORMED_SHOWN_SLOTS = 2500
 _MALFORMED = "SINR reports are being dropped: a value must be in dB, within ±300, and not linear"
@@ -194,6 +194,9 @@ def warm_up_engine(config: Config) -> None:
         engine.feedback(Sinr(20.0, slot - 1, 1))
         if burst := engine.step(1.0):
             engine.feedback(Ack(burst.id - 1, ok=True))
+    faded = Engine(engine._config, msgspec.structs.replace(_toy_model(), fading=Fading(True, 1.0, 100.0)))
+    for _ in range(3):
+        faded.step(1.0)
     compile_policy(config.access)
 
 

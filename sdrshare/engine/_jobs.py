@@ -38,11 +38,9 @@ class Update:
     def __call__(self) -> Strategy:
         model = update_model(self.previous, self.window, self.seed)
         strategy = build_strategy(model, self.experience, self.config.access)
-        if (
-            model.method != "hsmm"
-            or model.next_id > self.previous.next_id
-            or model.fading != self.previous.fading
-        ):
+        if model.method != "hsmm" or model.next_id > self.previous.next_id or not model.fits:
+            return strategy
+        if model.fading:  # errors in following the gain would pass for a near level
             return strategy
         return replace(strategy, near_level_nats=near_level_nats(self.previous, self.window.energies))
 

@@ -35,7 +35,7 @@ MODEL_COUNTERS = ("models", "learner_failures", "models_given_up", "slots_unknow
 
 
 class ModelKeeper(Checkpointed):
-    """Energies are corrected to the gain of the first model. Only ``shown`` is at the present gain."""
+    """Energies are corrected to the gain that the model was learned at. Only ``shown`` is at the present."""
 
     scheduler: LearningScheduler
     gain: GainTracker
@@ -89,8 +89,14 @@ class ModelKeeper(Checkpointed):
         )
 
     @property
+    def has_lost_gain(self) -> bool:
+        return self.fade.is_lost and bool(self.controller and self.controller.strategy.model.fading)
+
+    @property
     def must_listen(self) -> bool:
-        return bool(self.cusum.statistic or self.slots_to_check or self.scheduler.listen_until)
+        return bool(
+            self.cusum.statistic or self.slots_to_check or self.scheduler.listen_until or self.has_lost_gain
+        )
 
     def start_from(self, model: Model, saved_dbm: dict[int, float], *, check: bool) -> None:
         if model.fits:
@@ -115,7 +121,7 @@ class ModelKeeper(Checkpointed):
             return self._sense_faded(slot, 10 * math.log10(raw_energy), controller)
         gain.advance(slot)
         energy = raw_energy * 10 ** (-gain.gain_db / 10)
-        self.scheduler.window.store(slot, energy, gain.gain_db)
+        self.scheduler.window.store(slot, energy)
         if controller is None:
             self.scheduler.stage_one_slots += 1
             return
@@ -131,15 +137,19 @@ class ModelKeeper(Checkpointed):
             self._check(slot)
 
     def _sense_faded(self, slot: int, energy_db: float, controller: AccessController) -> None:
+        prior = controller.belief.level_posterior.copy()
         energy = 10 ** (self.fade.advance(slot, energy_db) / 10)
-        self.scheduler.window.store(slot, energy)
         self.cusum.update(controller.sense(slot, energy, energy_db, self.fade.emission))
+        if not self.fade.is_lost:  # or a wrong gain would be learned as a new level
+            self.scheduler.window.store(slot, energy)
         controller.belief.at(slot)
-        self.fade.correct(energy_db, controller.belief.level_posterior)
-        if self.cusum.at_unknown_level:
-            self._counters["slots_unknown_level"] += 1
-            self.fade.doubt()
-        if self.slots_to_check:
+        self.fade.correct(energy_db, prior, controller.belief.level_posterior, self.cusum.at_unknown_level)
+        self._counters["slots_unknown_level"] += self.cusum.at_unknown_level
+        if self.fade.needs_looks:
+            controller.policy.look_soon()
+        if self.fade.lost_slots > self._config.learning.slots:
+            self._give_up(slot, "the fading gain was not found again")
+        elif self.slots_to_check:
             self._check(slot)
 
     def _check(self, slot: int) -> None:
@@ -192,9 +202,11 @@ class ModelKeeper(Checkpointed):
         if model != self._model or self.controller is None:
             self.serial += 1
             self._counters["models"] += 1
-        begins_to_fade = self.controller is None or not self.controller.strategy.model.fading
         self._model, self.given = model, None
-        self._set_gain(strategy, begins_to_fade, is_known=from_stage_one or self.controller is not None)
+        self._set_levels(strategy)
+        begins_to_fade = model.fading and self.controller is None
+        if model.fading and begins_to_fade:
+            self.fade.restart(self._job_slot, model.fading, is_known=from_stage_one)
         if not model.fits:
             self._show(model)
             self.start_again(
@@ -206,7 +218,7 @@ class ModelKeeper(Checkpointed):
         if from_stage_one and self.scheduler.window.energies(self._job_slot, self._job_slot + 1)[0] > 0:
             learn_baselines(self._power, model, self._job_slot + 1, self.early_reports)
         self.early_reports.clear()
-        if model.fading and begins_to_fade:  # the slots so far still have the gain in them
+        if begins_to_fade:  # the slots so far still have the gain in them
             self.scheduler.window.forget()
         if from_stage_one and self._config.learning.online:
             self.gain.restart(self._job_slot, model.drift_db_per_slot)
@@ -219,15 +231,13 @@ class ModelKeeper(Checkpointed):
             self._follow_new_levels(strategy, slot)
         self._show(model)
 
-    def _set_gain(self, strategy: Strategy, begins_to_fade: bool, is_known: bool) -> None:
+    def _set_levels(self, strategy: Strategy) -> None:
         self.gain.set_levels(strategy.dynamics.emission)
-        if fading := strategy.model.fading:
-            self.fade.set_levels(strategy.dynamics.emission, fading)
-            if begins_to_fade:
-                self.fade.restart(self._job_slot, fading, is_known)
+        if strategy.model.fading:
+            self.fade.set_levels(strategy.dynamics.emission, strategy.model.fading)
 
     def follow(self, strategy: Strategy, slot: int) -> AccessController:
-        self._set_gain(strategy, begins_to_fade=False, is_known=False)
+        self._set_levels(strategy)
         self.controller = AccessController(strategy, self._config.access, self._power, self._tx_history, slot)
         self.scheduler.window.set_levels(self.controller.ids)
         return self.controller

@@ -109,6 +109,4 @@ class LearningScheduler(Checkpointed):
             energies = energies[sensed[-self._length] :] if len(sensed) > self._length else energies
         hints = self.window.hints(end_slot - len(energies), end_slot)
         new_slots, self._learned_until = min(end_slot - self._learned_until, len(energies)), end_slot
-        return Window(
-            energies, hints, new_slots, suspicious, self.window.gains_db(end_slot - len(energies), end_slot)
-        )
+        return Window(energies, hints, new_slots, suspicious)

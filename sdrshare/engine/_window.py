@@ -15,8 +15,6 @@ class SlotWindow(Checkpointed):
     """Sensed energies (NaN elsewhere), and what feedback said of each level in each slot."""
 
     _energies: Floats
-    # The drift that was taken out of each energy.
-    _gains_db: Floats
     _hints: Floats
     _clear_until: int
 
@@ -24,7 +22,6 @@ class SlotWindow(Checkpointed):
         self.slots = slots
         rows = (slots // _BLOCK_SLOTS + 4) * _BLOCK_SLOTS
         self._energies = np.full(rows, np.nan)
-        self._gains_db = np.zeros(rows)
         self._hints = np.zeros((rows, 0))
         self.ids: tuple[int, ...] = ()
         self._clear_until = rows
@@ -41,16 +38,14 @@ class SlotWindow(Checkpointed):
             self._hints[row : row + _BLOCK_SLOTS] = 0.0
             self._clear_until += _BLOCK_SLOTS
 
-    def store(self, slot: int, energy: float, gain_db: float = 0.0) -> None:
-        row = slot % len(self._energies)
-        self._energies[row], self._gains_db[row] = energy, gain_db
+    def store(self, slot: int, energy: float) -> None:
+        self._energies[slot % len(self._energies)] = energy
 
     def remove_drift(self, end_slot: int, level_slot: int, db_per_slot: float) -> None:
         """Bring the slots before ``end_slot`` to the gain of ``level_slot``."""
         slots = np.arange(max(end_slot - self.slots, 0), end_slot)
-        gains_db, rows = np.clip(db_per_slot * (slots - level_slot), -300, 300), slots % len(self._energies)
-        self._energies[rows] /= 10 ** (gains_db / 10)
-        self._gains_db[rows] = gains_db
+        factors = 10 ** (np.clip(db_per_slot * (level_slot - slots), -300, 300) / 10)
+        self._energies[slots % len(self._energies)] *= factors
 
     def forget(self) -> None:
         self._energies[:] = np.nan
@@ -74,9 +69,6 @@ class SlotWindow(Checkpointed):
 
     def energies(self, start_slot: int, end_slot: int) -> Floats:
         return self._latest(self._energies, start_slot, end_slot)
-
-    def gains_db(self, start_slot: int, end_slot: int) -> Floats:
-        return self._latest(self._gains_db, start_slot, end_slot)
 
     def hints(self, start_slot: int, end_slot: int) -> Floats:
         return self._latest(self._hints, start_slot, end_slot)

@@ -39,7 +39,7 @@ def learn(
         method: ``"hsmm"``, a hidden semi-Markov model, which uses the order of the slots; or ``"dpgmm"``,
             the paper's Dirichlet process Gaussian mixture, which finds levels from their histogram.
         seed: A whole number, 0 or more. The same energies, method and seed give the same model.
-        slot_s: The length of a slot in seconds. The model keeps it, and is then refused at any other.
+        slot_s: The length of a slot in seconds. The model keeps it, so that it is not used at another.
         progress: Called from time to time as ``progress(done, total)``, in arbitrary units.
 
     Returns:

@@ -147,7 +147,7 @@ class Model(msgspec.Struct, frozen=True):
 
         Args:
             energies: Linear slot energies, shape (slots,), on the scale that the model was learned on.
-                A slot that is NaN, infinite, negative or zero is invalid.
+                A slot that is NaN, infinite or negative is invalid, and a zero goes to the lowest level.
 
         Returns:
             An index into ``levels`` for each slot, or -1 for an invalid slot.
@@ -155,7 +155,8 @@ class Model(msgspec.Struct, frozen=True):
         Raises:
             InputError: If ``energies`` is not a one-dimensional array of real numbers.
         """
-        series_db = to_db(as_energies(energies))
+        checked = as_energies(energies)
+        series_db = np.where(checked == 0, self.levels[0].center_db, to_db(checked))
         return np.where(np.isnan(series_db), -1, _likeliest_level(self.levels, series_db))
 
     def segment(self, energies: ArrayLike) -> Ints:

@@ -5,6 +5,7 @@ import pytest
 
 from sdrshare import learn
 from sdrshare.engine import HostedEngine
+from sdrshare.learning import Window, update_model
 from tests.engine.scenes import config
 from tests.engine.test_checkpoint import differences
 from tests.learning.scenes import measure, paper_powers, scene
@@ -36,10 +37,11 @@ def test_the_levels_keep_their_ids_and_are_shown_at_the_present_gain():
     assert [level.power for level in engine.model.levels] == pytest.approx(now, rel=0.1)
 
 
-def test_fading_that_begins_after_stage_one_adds_no_level():
+def test_fading_that_begins_after_stage_one_is_learned_afresh_and_adds_no_false_level():
     engine = HostedEngine(SETTINGS)
-    assert share_of_bursts_at_the_right_level(engine, faded(swinging(2000)), 4000) > 0.9
-    assert engine.model.fading.spares_floor and engine.model.next_id == 4
+    counts = {len(engine.model.levels) for energy in faded(swinging(2000))[:4500] if engine.step(energy)}
+    assert counts == {4}
+    assert engine.model.fading.spares_floor and engine.model.fits
 
 
 def test_a_saved_model_finds_a_gain_that_has_moved_since():
@@ -57,3 +59,29 @@ def test_a_checkpoint_holds_the_fade():
     restored.restore(engine.checkpoint())
     assert [*map(engine.step, energies[1500:2200])] == [*map(restored.step, energies[1500:2200])]
     assert differences(engine, restored) == []
+
+
+def bursts_after(engine, energies, from_slot):
+    return [burst for burst in map(engine.step, energies) if burst and burst.start_slot > from_slot]
+
+
+def steady_at(signal, slots):
+    return measure(np.random.default_rng(2), np.full(slots, 1.0 + signal))
+
+
+def test_a_saved_model_sends_nothing_while_one_level_could_be_another_at_another_gain():
+    engine = HostedEngine(SETTINGS, learn(faded(swinging())[:1500]))
+    assert bursts_after(engine, steady_at(2 / 3 * 3 * 10**-0.18, 600), 0) == []
+    assert "gain is found" in engine.reason
+
+
+def test_a_new_level_that_stays_is_not_taken_for_a_known_one_at_a_new_gain():
+    engine = HostedEngine(SETTINGS)
+    energies = np.concatenate((faded(swinging())[:1260], steady_at(6, 900)))
+    assert all(burst.level > 3 for burst in bursts_after(engine, energies, 1330))
+
+
+def test_the_floor_under_fading_signals_is_never_retired():
+    model = learn(faded(swinging())[:1500])
+    never_idle = scene(1, paper_powers(0)[1:], 6000)[0]
+    assert update_model(model, Window(never_idle, new_slots=6000), 0).levels[0].id == 0

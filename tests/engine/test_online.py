@@ -60,3 +60,12 @@ def test_drift_during_stage_one_adds_no_level_at_the_first_updates(gain_db, seed
 def test_a_level_two_spreads_from_its_neighbour_is_adopted(levels):
     outcome = run(f"changes=[{{slot=2000, levels={levels}}}]", slots=10_000, seed=2, learned=True)
     assert outcome.recovered and outcome.model.next_id == 5
+
+
+def test_reports_that_fit_no_level_bring_the_default_policys_look_forward():
+    def levels_soon_after(seed):
+        change = "changes=[{slot=3000, levels=[0,1,2,3,4]}]"
+        outcome = run("access.policy=throughput", change, slots=3600, seed=seed, learned=True)
+        return len(outcome.model.levels)
+
+    assert [levels_soon_after(seed) for seed in range(6)].count(5) >= 4

@@ -35,7 +35,11 @@ def test_a_node_waits_then_speaks_then_goes_quiet_and_comes_back(node):
     assert (node.row(0)["state"], node.row(0)["name"]) == ("waiting", "ipc:///events")
     node.hear("status", status(powers_dbm={"3": -12.5}), now_s=10)
     row = node.row(11)
-    assert (row["state"], row["name"], row["levels"]) == ("sharing", "roof", [{**LEVEL, "power_dbm": -12.5}])
+    assert (row["state"], row["name"], row["levels"]) == (
+        "sharing",
+        "roof",
+        [{**LEVEL, "dwell_is_pooled": False, "power_dbm": -12.5}],
+    )
     assert node.row(15)["state"] == "quiet"
     assert "5 s; it was sharing" in node.row(15)["reason"]
     node.hear("status", status(state="holding"), now_s=16)

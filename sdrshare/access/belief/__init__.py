@@ -15,5 +15,6 @@ if TYPE_CHECKING:
         slot_hazards,
     )
     from sdrshare.access.belief._report_evidence import report_likelihoods
+    from sdrshare.access.belief._report_surprise import ReportSurprise
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -31,6 +31,9 @@ class BeliefPolicy(Checkpointed):
     def sensed(self, slot: int, energy: float) -> None:
         self._last_sensed_slot = slot
 
+    def look_soon(self) -> None:
+        """It looks often enough already."""
+
     def acknowledged(self, burst: Burst, ok: bool) -> None:
         """The belief has it already."""
 

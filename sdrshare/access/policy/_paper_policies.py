@@ -40,6 +40,9 @@ class PeriodicPolicy(Checkpointed):
     def sensed(self, slot: int, energy: float) -> None:
         self._sensed_slot, self._level = slot, _classify(self._model, energy)
 
+    def look_soon(self) -> None:
+        """It looks often enough already."""
+
     def acknowledged(self, burst: Burst, ok: bool) -> None:
         """The period does not depend on ACKs."""
 
@@ -75,6 +78,9 @@ class ThresholdPolicy(Checkpointed):
         self._weigh(if_still, if_changed)
         if self._still < _COLLAPSED:
             self._level, self._still, self._dwell_start = seen, 1.0, slot
+
+    def look_soon(self) -> None:
+        """It looks often enough already."""
 
     def acknowledged(self, burst: Burst, ok: bool) -> None:
         if burst.start_slot > self._dwell_start:

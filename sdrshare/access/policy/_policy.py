@@ -30,6 +30,9 @@ class Policy(Protocol):
 
     def acknowledged(self, burst: Burst, ok: bool) -> None: ...
 
+    def look_soon(self) -> None:
+        """Something is amiss that only a look can settle."""
+
     def decide(self, slot: int, last_burst_end: int, overpower_cost_factor: float) -> Choice | None:
         """Called after each slot at which a new burst could be placed. None leaves the next slot free.
 

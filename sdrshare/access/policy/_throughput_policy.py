@@ -42,6 +42,7 @@ class ThroughputPolicy(Checkpointed):
     _fallback: BeliefPolicy
     _looked_slot: int = 0
     _resume_slot: int = 0
+    _is_hurried: bool = False
     _limits: Floats
     _price_bits: float = 0.0
     _look_every_slots: int
@@ -64,6 +65,10 @@ class ThroughputPolicy(Checkpointed):
         self._fallback.sensed(slot, energy)
         self._looked_slot = max(self._looked_slot, slot)
 
+    def look_soon(self) -> None:
+        """Bring the next look forward, to a quarter of the usual interval after the last."""
+        self._is_hurried = True
+
     def acknowledged(self, burst: Burst, ok: bool) -> None:
         """The belief has it already."""
 
@@ -73,7 +78,9 @@ class ThroughputPolicy(Checkpointed):
         if self.looks_by_plan:
             return self._fallback.decide(slot, last_burst_end, overpower_cost_factor)
         start_slot = slot + 1 + self._timing.lead_slots
-        if start_slot - self._looked_slot >= self._look_every_slots:
+        look_every_slots = self._usual_look_slots // 4 if self._is_hurried else self._look_every_slots
+        if start_slot - self._looked_slot >= look_every_slots:
+            self._is_hurried = False
             self._looked_slot, self._resume_slot = start_slot, last_burst_end + self._timing.peek_slots
         if start_slot < self._resume_slot or overpower_cost_factor == math.inf:
             return None

@@ -21,7 +21,9 @@ def segment(model: Model, energies: Floats) -> Ints:
         # The levels are those at the end. The drift may have been bent, by a part of its whole size.
         drift_db: Floats = (series.slots - len(energies)).astype(np.float64) * model.drift_db_per_slot
         series = series.minus(drift_db)
-        chain = replace(chain, fading=Fading(False, float(abs(drift_db[0])) / 10, len(energies) / 4 + 1))
+        chain = replace(
+            chain, fading=Fading.bounded(False, float(abs(drift_db[0])) / 10, len(energies) / 4 + 1)
+        )
     if chain.fading:
         series = Series(series.slots, steady_values_db(label_slots(series, chain)))
     # Sampling only approximates an exact sum. The seed is fixed so that every call gives the same labels.

@@ -21,17 +21,18 @@ from sdrshare.model import Model
 
 _FEWEST_SLOTS, _FEWEST_RECENT_SLOTS = 12, 3
 # What a new level must add to the score. Updates repeat without end, so even rare false alarms would add up.
-ROUTINE_NATS, _SUSPICIOUS_NATS = 10.0, 2.0
+_ROUTINE_NATS, _SUSPICIOUS_NATS = 10.0, 2.0
 
 
 @dataclass(frozen=True)
 class LevelMatches:
     """``matches`` maps states of ``found`` to the model's levels; ``new`` are states that are new levels."""
 
-    found: Fit
+    found: Chain
     matches: dict[int, int]
     new: list[int]
     missed: list[int]  # levels of the model that the search did not find, and that few slots fall to
+    has_begun_to_move: bool
 
 
 def search_window(model: Model, series: Series, recent_from: int, suspicious: bool) -> LevelMatches:
@@ -52,7 +53,7 @@ def search_window(model: Model, series: Series, recent_from: int, suspicious: bo
     ).any(axis=1)
     new = [state for state in np.flatnonzero(present & ~is_blur).tolist() if state not in matches]
     missed = [level for level in range(len(known)) if level not in matches.values()]
-    needed_nats = _SUSPICIOUS_NATS if suspicious else ROUTINE_NATS
+    needed_nats = _SUSPICIOUS_NATS if suspicious else _ROUTINE_NATS
     new = [state for state in new if _added_nats(found, known, missed, state) > needed_nats]
     # Sparse slots at faint levels may not prove a level afresh, but they still fall to it.
     latest = label_slots(series, known).labels[series.slots >= recent_from]
@@ -61,7 +62,10 @@ def search_window(model: Model, series: Series, recent_from: int, suspicious: bo
         for level in missed
         if np.count_nonzero(latest == level) <= model.levels[level].share * len(latest) / 5
     ]
-    return LevelMatches(found, matches, new, scarce)
+    # A search that lost levels has only blurred them, which also leaves ripple.
+    nearest = np.abs(found.chain.centers_db[:, None] - known.centers_db).argmin(axis=1)
+    moves = found.chain.ripples_db > SHARING_SPREADS * known.spreads_db[nearest]
+    return LevelMatches(found.chain, matches, new, scarce, not (missed or model.fading) and bool(moves.any()))
 
 
 def _added_nats(found: Fit, known: Chain, missed: list[int], state: int) -> float:

@@ -96,10 +96,11 @@ def with_absences(
 
 def without_vanished(model: Model) -> Model:
     """The model without vanished levels, and without the rarer of two levels that now coincide."""
+    floors = int(bool(model.fading and model.fading.spares_floor))  # the fading signals stand on it
     kept = [
         index
         for index, level in enumerate(model.levels)
-        if not _vanished(level) and not _is_duplicate(model, level)
+        if index < floors or not (_vanished(level) or _is_duplicate(model, level))
     ]
     if len(kept) in (0, len(model.levels)):
         return model

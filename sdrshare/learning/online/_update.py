@@ -23,7 +23,6 @@ from sdrshare.learning._refine import (
 from sdrshare.learning._series import Runs, Series
 from sdrshare.learning.dpgmm import update_dpgmm
 from sdrshare.learning.online._level_matches import LevelMatches, search_window
-from sdrshare.learning.online._onset import with_fading
 from sdrshare.learning.online._retire import (
     last_sightings,
     redundant_levels,
@@ -46,14 +45,12 @@ class Window:
         hints: (slots, previous levels) log likelihoods from ACKs and SINR reports; 0 where they say nothing.
         new_slots: How many slots at the end the previous model has not seen.
         suspicious: The engine met energy that fits no level, so a new level needs less evidence.
-        drift_db: The gain that the engine took out of each slot, if it may have been fading and not drift.
     """
 
     energies: Floats
     hints: Floats | None = None
     new_slots: int = 0
     suspicious: bool = False
-    drift_db: Floats | None = None
 
 
 def update_model(previous: Model, window: Window, seed: int) -> Model:
@@ -72,12 +69,9 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
         return previous if window.suspicious and model.next_id == first_free_id(previous) else model
 
     matched = search_window(previous, series, min(first_new, int(0.9 * end)), window.suspicious)
-    # One new level that holds still is a level. Fading moves several at once, or leaves ripple.
-    is_amiss = len(matched.new) > 1 or (matched.found.chain.has_ripple and (matched.new or window.suspicious))
-    if is_amiss and window.drift_db is not None and not previous.fading:
-        received = series.minus(-window.drift_db[series.slots])
-        if faded := with_fading(previous, matched.found, received):
-            return faded
+    if matched.has_begun_to_move:
+        why = "poor fit: the levels have begun to move, as they do when a link fades"
+        return msgspec.structs.replace(previous, fits=False, warnings=(why,))
     free_id = first_free_id(previous)
     ids = [*(level.id for level in previous.levels), *range(free_id, free_id + len(matched.new))]
     start = _with_new_levels(previous, matched) if matched.new else parameters_of(previous)
@@ -98,6 +92,9 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
     model = msgspec.structs.replace(
         model, next_id=free_id + len(matched.new), fading=previous.fading, slot_s=previous.slot_s
     )
+    if previous.fading and previous.fading.spares_floor and model.levels[0].id != previous.levels[0].id:
+        why = "poor fit: a level has appeared under what was taken for the noise floor"
+        return msgspec.structs.replace(model, fits=False, warnings=(why,))
     redundant = redundant_levels(posterior, params, matched.missed, first_new)
     last_seen = dict(zip(ids, last_sightings(series, posterior, params, redundant), strict=True))
     changes = series.slots[Runs.of(posterior.likeliest_path[series.slots]).starts[1:]]
@@ -106,7 +103,7 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
 
 def _with_new_levels(previous: Model, matched: LevelMatches) -> HsmmParameters:
     """The previous levels, then the new ones. A level that a new one splits restarts from its own part."""
-    params, found = parameters_of(previous), matched.found.chain
+    params, found = parameters_of(previous), matched.found
     emissions = list(params.emissions)
     for state, level in matched.matches.items():
         if (

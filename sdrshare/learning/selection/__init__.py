@@ -11,8 +11,7 @@ if TYPE_CHECKING:
     from sdrshare.learning.selection._fit import Fit
     from sdrshare.learning.selection._gain import steady_values_db
     from sdrshare.learning.selection._plateaus import cluster_plateaus, find_plateaus
-    from sdrshare.learning.selection._proposals import FIRST_GAIN_SLOTS
     from sdrshare.learning.selection._score import score
-    from sdrshare.learning.selection._search import find_levels, has_slow_gain, improve
+    from sdrshare.learning.selection._search import find_levels, improve
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -72,8 +72,12 @@ class Chain:
         return np.concatenate(([0], np.cumsum(apart)))
 
     @property
+    def ripples_db(self) -> Floats:
+        return self.levels[:, RIPPLE]
+
+    @property
     def has_ripple(self) -> bool:
-        return bool(self.levels[:, RIPPLE].any())
+        return bool(self.ripples_db.any())
 
     @property
     def idle_levels(self) -> int:

@@ -76,7 +76,14 @@ def fit_gain(fit: Fit, fading: Fading, *, keep_levels: bool = False) -> GainFit:
     # The data fix spread² / slots³ far better than either, so that is kept as the spread is renewed.
     spread_db = max(float(gains_db[seen].std()), fading.spread_db / 3, LEAST_SPREAD_DB)
     slots = max(slots * (spread_db / fading.spread_db) ** (2 / 3), _FEWEST_SLOTS)
-    fading = Fading(fading.spares_floor, spread_db, slots, float(gains_db[-1]) - mean_db, float(track[-1, 1]))
+    fading = Fading.bounded(
+        fading.spares_floor,
+        spread_db,
+        slots,
+        float(gains_db[-1]) - mean_db,
+        float(track[-1, 1]),
+        math.sqrt(abs(track[-1, 2])),
+    )
     return GainFit(fading, centers_db, gains_db - mean_db, errors_db)
 
 

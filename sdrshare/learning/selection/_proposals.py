@@ -52,7 +52,7 @@ def chains_with_gain(steady: Fit) -> Iterator[Chain]:
     states = steady.chain.states.copy()
     states[:, RIPPLE] = 0.0  # for the gain to take up
     for spares_floor in (True, False):
-        first = Fading(spares_floor, float(steady.chain.spreads_db.max()), len(steady.series))
+        first = Fading.bounded(spares_floor, float(steady.chain.spreads_db.max()), len(steady.series))
         yield refitted(replace(steady, chain=replace(steady.chain, states=states, fading=first)))
 
 
@@ -93,7 +93,7 @@ def _chain_of_steps(plateaus: Plateaus, spares_floor: bool, gain_slots: float) -
         signals_db = signals_db[np.diff(signals_db, prepend=-np.inf) > 0.06 * sizes_db.max()]
     usual_db = np.average(means_db[active], weights=lengths[active])
     spread_db = float(np.sqrt(np.average((means_db[active] - usual_db) ** 2, weights=lengths[active])))
-    fading = Fading(spares_floor, max(spread_db, noise_db), gain_slots)
+    fading = Fading.bounded(spares_floor, max(spread_db, noise_db), gain_slots)
     centers_db = energy_db(signals_db - signals_db.mean() + usual_db, floor_db)
     chain = Chain.of(centers_db, np.full(len(centers_db), median(plateaus.spreads_db[active])), fading)
     return chain.with_levels(np.array([floor_db]), np.array([floor_noise_db])) if spares_floor else chain

@@ -37,7 +37,10 @@ def least_costs(fit: Fit, errors_db: Floats) -> Floats:
 
 
 def _candidates(fit: Fit, errors_db: Floats, shared: Bools) -> tuple[Floats, Floats]:
-    """(levels, candidates): the cost in nats, and the noise's variance. The chain's counts as two slots."""
+    """(levels, candidates): the cost in nats, and the noise's variance.
+
+    The chain's present noise is a prior, worth two slots.
+    """
     squares, log_variances = np.zeros((2, len(fit.chain), len(_RATIOS)))
     _whiten(
         fit.series.slots, errors_db, fit.labels, fit.inlier, _RATIOS, _CORRELATIONS, squares, log_variances

@@ -14,6 +14,7 @@ from sdrshare.learning.selection._filter import label_slots
 from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._plateaus import find_plateaus
 from sdrshare.learning.selection._proposals import (
+    FIRST_GAIN_SLOTS,
     chain_with_strays,
     chains_of_steps,
     chains_with_gain,
@@ -53,12 +54,14 @@ def find_levels(series: Series, tick: Tick) -> Fit:
 
 def _with_slow_gain(fit: Fit, best: Fit, tick: Tick) -> Fit:
     """``fit`` improved; or ``best``, if its gain is not slow or it is far behind."""
-    if has_slow_gain(fit) and (richer := chain_with_strays(fit)):
+    if _has_slow_gain(fit) and (richer := chain_with_strays(fit)):
         fit = max(fit, fit_chain(fit.series, richer, 2), key=score)
-    if not has_slow_gain(fit) or _is_hopeless(fit, best, -0.1 * len(fit.series)):
+    if not _has_slow_gain(fit) or _is_hopeless(fit, best, -0.1 * len(fit.series)):
         return best
+    if len(fit.chain) >= len(best.chain) and fit.log_likelihood < best.log_likelihood + level_cost(0):
+        return best  # with as many levels, the gain has added nothing
     fit = improve(fit, tick)
-    return fit if has_slow_gain(fit) else best
+    return fit if _has_slow_gain(fit) else best
 
 
 def improve(fit: Fit, tick: Tick) -> Fit:
@@ -69,9 +72,11 @@ def improve(fit: Fit, tick: Tick) -> Fit:
     return _richest(fit, tick)
 
 
-def has_slow_gain(fit: Fit) -> bool:
+def _has_slow_gain(fit: Fit) -> bool:
     """A gain that does not outlast a dwell is only more ripple, and could pass for changes of level."""
-    usual_slots = max(np.average(fit.mean_dwells_slots, weights=fit.slots + 1e-9), FLICKER_SLOTS)
+    usual_slots = np.clip(
+        np.average(fit.mean_dwells_slots, weights=fit.slots + 1e-9), FLICKER_SLOTS, FIRST_GAIN_SLOTS
+    )
     fading = fit.chain.fading
     return fading is not None and len(fit.chain) > fit.chain.idle_levels and bool(fading.slots > usual_slots)
 
@@ -111,7 +116,8 @@ def _levels_only(fit: Fit) -> Fit:
     """Drop the states that do not last, and merge those that are not distinct."""
     while len(fit.chain) > 1:
         brief = too_brief(fit)
-        if (joined := brief[:-1] & brief[1:] & (np.diff(fit.chain.groups) == 0)).any():
+        joined = brief[:-1] & brief[1:] & (np.diff(fit.chain.groups) == 0)
+        if joined.any() and fit.inlier.any():
             chain = _merged(fit, joined)
         elif brief.any():
             brief[fit.slots.argmax()] &= not brief.all()

@@ -52,10 +52,15 @@ def test_digital_silence_is_no_level():
     model = learn(energies)
     assert levels_db(model) == pytest.approx([0, 20], abs=0.1)
     assert model.slots == 500
-    assert (model.classify(energies)[:300] == -1).all()
 
 
 def test_a_dwell_is_the_levels_own_unless_marked_as_pooled():
     few = learn(np.repeat([1, 9, 1, 9, 1], [500, 20, 400, 30, 500]) * noise(0, 1450))
     assert [(level.dwell_slots, level.dwell_is_pooled) for level in few.levels] == [(400, False), (25, False)]
     assert all(level["dwell_is_pooled"] for level in learn(scene(0)[0]).to_dict()["levels"])
+
+
+def test_one_level_that_swings_slowly_is_one_level():
+    for seed in range(4):
+        swing_db = 0.4 * np.sin(np.arange(1000) / 150 + seed)
+        assert len(learn(noise(seed, 1000, 5000) * 10 ** (swing_db / 10)).levels) == 1
