@@ -94,7 +94,7 @@ class FadeTracker(Checkpointed):
         )
 
     def correct(self, energy_db: float, prior: Floats, posterior: Floats, at_unknown_level: bool) -> None:
-        """``prior`` is the belief before this slot. If that had the level right, a vague gain does no harm."""
+        """``prior`` is the belief before this slot. If it had the level right, a vague gain is harmless."""
         level = int(posterior.argmax())
         is_vague = self._state[_GAIN_VARIANCE] > _BEND_FACTOR * (self._least_ratio_db / 3) ** 2
         _correct(self._state, self.emission, self._sensitivities, energy_db, posterior)

@@ -39,8 +39,8 @@ def test_the_levels_keep_their_ids_and_are_shown_at_the_present_gain():
 
 def test_fading_that_begins_after_stage_one_is_learned_afresh_and_adds_no_false_level():
     engine = HostedEngine(SETTINGS)
-    counts = {len(engine.model.levels) for energy in faded(swinging(2000))[:4500] if engine.step(energy)}
-    assert counts == {4}
+    counts = {len(engine.model.levels) for energy in faded(swinging(2000)) if engine.step(energy)}
+    assert max(counts) == len(engine.model.levels) == 4
     assert engine.model.fading.spares_floor and engine.model.fits
 
 

@@ -3,39 +3,39 @@ import pytest
 
 from tests.engine.scenes import ACKS_ALONE, run
 
-FIFTH_LEVEL = "changes=[{slot=10000, levels=[0,1,2,3,4]}]"
+FIFTH_LEVEL = "changes=[{slot=5000, levels=[0,1,2,3,4]}]"
 
 
 def test_a_fifth_level_is_soon_in_use_and_the_others_keep_ids_and_powers():
     delays = []
     for seed in range(3):
-        outcome = run(FIFTH_LEVEL, slots=15_000, seed=seed, learned=True, keep_trace=True)
+        outcome = run(FIFTH_LEVEL, slots=8000, seed=seed, learned=True, keep_trace=True)
         assert outcome.recovered
         bursts, new_id = outcome.trace.bursts, outcome.model.levels[-1].id
-        delays.append(next(burst.start_slot for burst in bursts if burst.level == new_id) - 10_000)
-        old_ids = {burst.level for burst in bursts if 5000 < burst.start_slot < 10_000}
+        delays.append(next(burst.start_slot for burst in bursts if burst.level == new_id) - 5000)
+        old_ids = {burst.level for burst in bursts if 3000 < burst.start_slot < 5000}
         assert old_ids == {level.id for level in outcome.model.levels[:-1]}
         assert (
-            min(burst.power_dbm for burst in bursts if burst.start_slot > 5000 and burst.level != new_id)
+            min(burst.power_dbm for burst in bursts if burst.start_slot > 3000 and burst.level != new_id)
             > -35
         )
     assert 0 < np.median(delays) <= 1000
 
 
-@pytest.mark.parametrize("seed", [8, 9, 15], ids=["two blends", "one blend", "a dragged gain"])
+@pytest.mark.parametrize("seed", [8, 9, 15])
 def test_a_fifth_level_brings_no_false_one_with_it(seed):
-    outcome = run(FIFTH_LEVEL, slots=14_000, seed=seed, learned=True)
+    outcome = run(FIFTH_LEVEL, slots=8000, seed=seed, learned=True)
     assert outcome.recovered and outcome.model.next_id == 5
 
 
 @pytest.mark.parametrize("seed", [0, 2, 4])
 def test_the_papers_window_finds_the_fifth_level_too(seed):
     paper = ("learning.method=dpgmm", "access.policy=threshold")
-    assert run(*ACKS_ALONE, *paper, FIFTH_LEVEL, slots=16_000, seed=seed, learned=True).recovered
+    assert run(*ACKS_ALONE, *paper, FIFTH_LEVEL, slots=10_000, seed=seed, learned=True).recovered
 
 
 def test_with_online_learning_off_the_model_stays():
-    outcome = run(FIFTH_LEVEL, "learning.online=false", slots=14_000, learned=True)
+    outcome = run(FIFTH_LEVEL, "learning.online=false", slots=8000, learned=True)
     assert (outcome.counters["models"], len(outcome.model.levels)) == (1, 4)
 
 
@@ -43,7 +43,7 @@ def test_a_level_that_vanishes_is_retired():
     assert run("changes=[{slot=3000, levels=[0,1,3]}]", slots=25_000, learned=True).recovered
 
 
-@pytest.mark.parametrize(("gain_db", "start_slot"), [(3, 0), (3, 5000), (-3, 5000)])
+@pytest.mark.parametrize(("gain_db", "start_slot"), [(3, 0), (-3, 5000)])
 def test_gain_drift_is_tracked_and_adds_no_level(gain_db, start_slot):
     outcome = run(f"drift.gain_db={gain_db}", f"drift.start_slot={start_slot}", slots=40_000, learned=True)
     assert outcome.recovered

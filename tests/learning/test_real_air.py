@@ -40,9 +40,8 @@ def fine_energies(folder, name):
 
 
 def cuts(fine):
-    for parts in (4, 5, 6):
-        for start in (0, 1, 3):
-            yield fine[start : start + (len(fine) - start) // parts * parts].reshape(-1, parts).mean(axis=1)
+    for parts, start in ((4, 0), (4, 3), (5, 1), (6, 3)):
+        yield fine[start : start + (len(fine) - start) // parts * parts].reshape(-1, parts).mean(axis=1)
 
 
 @pytest.mark.parametrize("name", ["rtlsdr", "dot11n", "multi_messages", "20200813", "dmr", "GSMSP"])

@@ -10,6 +10,8 @@ from sdrshare.learning.selection import Chain, label_slots
 from sdrshare.model import Model, as_energies, to_db
 
 _OFFSET_SPREADS = 2.0
+# A strong level is measured so finely that its wobble would count. So it is widened to this part of its gap.
+_MOST_SPREADS_APART = 12
 
 
 def near_level_nats(model: Model, energies: Floats) -> float:
@@ -20,6 +22,9 @@ def near_level_nats(model: Model, energies: Floats) -> float:
     )
     if len(series) == 0:
         return 0.0
+    gaps_db = np.diff(known.centers_db, prepend=-np.inf, append=np.inf)
+    least_db = np.minimum(np.minimum(gaps_db[:-1], gaps_db[1:]) / _MOST_SPREADS_APART, 0.5)
+    known = known.widened(least_db)
     spreads_db = np.tile(known.spreads_db, 2)
     centers_db = np.tile(known.centers_db, 2) + _OFFSET_SPREADS * np.repeat([-1, 1], len(known)) * spreads_db
     has_room = (

@@ -96,6 +96,11 @@ class Chain:
         added[:, LEAVING], added[:, VISITS] = _FIRST_LEAVING, self.states[:, VISITS].mean()
         return replace(self, states=np.vstack((added, self.states))).ascending()
 
+    def widened(self, least_noises_db: Floats) -> "Chain":
+        states = self.states.copy()
+        states[:-1, NOISE] = np.maximum(states[:-1, NOISE], least_noises_db)
+        return replace(self, states=states)
+
     def without(self, dropped: Bools) -> "Chain":
         return replace(self, states=self.states[np.append(~dropped, True)])
 
