@@ -15,7 +15,7 @@ _MOST_PULL_SPREADS = 4.0
 _LARGEST_GAIN_DB = 100.0
 # Each time that the gain is lost, it is taken to move this much faster.
 _HASTE_STEP, _MOST_HASTE = 1.4, 3.0
-_SURE = 0.99
+_SURE, _MOST_RETURN_DB = 0.99, 1.0
 # The ratios of the levels are known only so well, as a part of the least, and at worst in dB.
 _SLACK, _MOST_SLACK_DB = 0.08, 0.3
 _USUAL_LOOK_SLOTS = 100
@@ -26,7 +26,8 @@ class FadeTracker(Checkpointed):
     """A Kalman filter on the gain in dB and its slope. Each level pulls on it as much as it is likely.
 
     One level at a high gain looks like the next at a lower one. So once the gain may have been lost, it
-    counts as found again only when both the weakest and the strongest fading level have been seen.
+    counts as found again only when both the weakest and the strongest fading level have been seen. Where
+    only one level fades, the gain must be back where it was, since a new level would look just the same.
     """
 
     _state: Floats
@@ -34,6 +35,7 @@ class FadeTracker(Checkpointed):
     # Which of those two levels, first and last, are still to be seen.
     _awaited: set[int]
     _was_unknown: bool = False
+    _trusted_gain_db: float | None = None
     _haste: float = 1.0
     # The time spent lost, less a quarter of the time since. A new level keeps it rising.
     lost_slots: float = 0.0
@@ -61,6 +63,11 @@ class FadeTracker(Checkpointed):
             > (self._least_ratio_db / 4) ** 2
         )
 
+    @property
+    def _is_lone_level_astray(self) -> bool:
+        moved_db = 0.0 if self._trusted_gain_db is None else abs(self.gain_db - self._trusted_gain_db)
+        return self._outer[0] == self._outer[1] and moved_db > _MOST_RETURN_DB
+
     def _check_restored(self, next_slot: int) -> None:
         if not (np.abs(self._state) <= _LARGEST_GAIN_DB**2).all() or not 0 <= self._slot <= next_slot:
             raise ValueError("the fading gain or its slot is out of range")
@@ -77,7 +84,8 @@ class FadeTracker(Checkpointed):
 
     def restart(self, slot: int, fading: Fading, is_known: bool) -> None:
         """``is_known``: the fading was learned from the slots up to this one."""
-        self._slot, self._awaited, self.lost_slots, self._haste = slot, set(), 0.0, 1.0
+        self._slot, self.lost_slots, self._haste, self._trusted_gain_db = slot, 0.0, 1.0, None
+        self._awaited = set() if is_known else {0, 1}
         self._state[:] = 0.0, 0.0, self._spread_db**2, 0.0, (self._rate * self._spread_db) ** 2
         if is_known:
             self._state[:_COVARIANCE] = fading.last_db, fading.last_db_per_slot, fading.last_error_db**2
@@ -96,6 +104,8 @@ class FadeTracker(Checkpointed):
     def correct(self, energy_db: float, prior: Floats, posterior: Floats, at_unknown_level: bool) -> None:
         """``prior`` is the belief before this slot. If it had the level right, a vague gain is harmless."""
         level = int(posterior.argmax())
+        if not self._awaited:
+            self._trusted_gain_db = self.gain_db
         is_vague = self._state[_GAIN_VARIANCE] > _BEND_FACTOR * (self._least_ratio_db / 3) ** 2
         _correct(self._state, self.emission, self._sensitivities, energy_db, posterior)
         if at_unknown_level and not self._was_unknown:
@@ -104,7 +114,7 @@ class FadeTracker(Checkpointed):
         self._was_unknown = at_unknown_level
         if at_unknown_level or (is_vague and level >= self._outer[0] and prior[level] < 0.5):
             self._awaited = {0, 1}
-        elif self._awaited and posterior[level] > _SURE:
+        elif self._awaited and posterior[level] > _SURE and not self._is_lone_level_astray:
             self._awaited -= {end for end, outer in enumerate(self._outer) if outer == level}
 
 

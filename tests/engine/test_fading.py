@@ -85,3 +85,10 @@ def test_the_floor_under_fading_signals_is_never_retired():
     model = learn(faded(swinging())[:1500])
     never_idle = scene(1, paper_powers(0)[1:], 6000)[0]
     assert update_model(model, Window(never_idle, new_slots=6000), 0).levels[0].id == 0
+
+
+def test_a_primary_that_switches_on_is_not_taken_for_more_gain_on_a_wandering_floor():
+    floor = steady_at(0, 2100) * 10 ** (0.04 * np.sin(np.arange(2100) / 150))
+    engine = HostedEngine(SETTINGS)
+    assert bursts_after(engine, floor[:1300], 0) and engine.model.fading
+    assert all(burst.level > 0 for burst in bursts_after(engine, 3 * floor[1300:], 1380))

@@ -53,7 +53,7 @@ def separations(fit: Fit) -> Floats:
     apart = np.abs(np.diff(centers_db)) / np.max([least_db[:-1], least_db[1:], unalike_db], axis=0)
     is_far = chain.gaps_in_spreads > _SIGMAS * OVERLAP_SPREADS
     evidence_nats = np.where(is_far, np.inf, _own_center_nats(fit, steady_db))
-    return np.asarray(np.minimum(apart, evidence_nats / level_cost(0)))
+    return np.asarray(np.minimum(apart, evidence_nats / level_cost()))
 
 
 def _own_center_nats(fit: Fit, steady_db: Floats) -> Floats:

@@ -35,8 +35,8 @@ def score(fit: Fit) -> float:
     return nats
 
 
-def level_cost(slots: Floats | float) -> Floats:
-    """In nats, for a level's three parameters."""
+def level_cost(slots: Floats | float = 0.0) -> Floats:
+    """In nats, for a level's three parameters. However few its slots, it costs as much as with 50."""
     return np.asarray(1.5 * np.log(np.maximum(slots, 50)))
 
 

@@ -58,7 +58,7 @@ def _with_slow_gain(fit: Fit, best: Fit, tick: Tick) -> Fit:
         fit = max(fit, fit_chain(fit.series, richer, 2), key=score)
     if not _has_slow_gain(fit) or _is_hopeless(fit, best, -0.1 * len(fit.series)):
         return best
-    if len(fit.chain) >= len(best.chain) and fit.log_likelihood < best.log_likelihood + level_cost(0):
+    if len(fit.chain) >= len(best.chain) and fit.log_likelihood < best.log_likelihood + level_cost():
         return best  # with as many levels, the gain has added nothing
     fit = improve(fit, tick)
     return fit if _has_slow_gain(fit) else best
