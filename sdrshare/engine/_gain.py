@@ -3,11 +3,9 @@
 import math
 
 import numpy as np
-from msgspec.structs import replace
 
 from sdrshare._arrays import Floats
 from sdrshare._checkpointed import Checkpointed
-from sdrshare.model import Model
 
 # The loop settles in about this many slots where the levels stand well apart. Where they overlap it is
 # slower: a quick loop would wander, and could slip by a whole level.
@@ -69,14 +67,3 @@ class GainTracker(Checkpointed):
     def stop_coasting(self) -> None:
         """At an unknown level nothing corrects the slope, so it decays."""
         self._slope_db_per_slot *= math.exp(-1 / _LONGEST_COAST_SLOTS)
-
-
-def with_gain(model: Model, gain_db: float) -> Model:
-    """The model as it is received at this gain."""
-    floor = model.levels[0].power if model.fading and model.fading.spares_floor else 0.0
-    powers = [floor + (level.power - floor) * 10 ** (gain_db / 10) for level in model.levels]
-    levels = tuple(
-        replace(level, power=power, center_db=level.center_db + 10 * math.log10(power / level.power))
-        for level, power in zip(model.levels, powers, strict=True)
-    )
-    return replace(model, levels=levels, fading=model.fading and replace(model.fading, last_db=0.0))

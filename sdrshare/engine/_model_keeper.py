@@ -15,12 +15,12 @@ from sdrshare.access import (
     level_ids,
 )
 from sdrshare.engine._fade import FadeTracker
-from sdrshare.engine._gain import GainTracker, with_gain
+from sdrshare.engine._gain import GainTracker
 from sdrshare.engine._jobs import Learn, Solve, Update
 from sdrshare.engine._scheduler import LearningScheduler
 from sdrshare.engine._unknown_level import UnknownLevelCusum
 from sdrshare.engine._worker import JobFailed, Worker
-from sdrshare.model import Model
+from sdrshare.model import Model, with_gain
 from sdrshare.settings import Config
 
 _CHECK_SLOTS = 100

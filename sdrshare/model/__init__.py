@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         as_matrix,
         confusion_matrix,
         slot_mismatch,
+        with_gain,
     )
 else:
     __getattr__, __all__ = lazy_exports(__name__)

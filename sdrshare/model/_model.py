@@ -242,6 +242,21 @@ def slot_mismatch(model: Model, slot_s: float) -> str | None:
     )
 
 
+def with_gain(model: Model, gain_db: float) -> Model:
+    """The model as it is received at this gain."""
+    floor = model.levels[0].power if model.fading and model.fading.spares_floor else 0.0
+    powers = [floor + (level.power - floor) * 10 ** (gain_db / 10) for level in model.levels]
+    levels = tuple(
+        msgspec.structs.replace(
+            level, power=power, center_db=level.center_db + 10 * math.log10(power / level.power)
+        )
+        for level, power in zip(model.levels, powers, strict=True)
+    )
+    return msgspec.structs.replace(
+        model, levels=levels, fading=model.fading and msgspec.structs.replace(model.fading, last_db=0.0)
+    )
+
+
 def as_matrix(array: Floats) -> Matrix:
     return tuple(tuple(row) for row in array.tolist())
 

@@ -33,6 +33,7 @@ class LevelMatches:
     new: list[int]
     missed: list[int]  # levels of the model that the search did not find, and that few slots fall to
     has_begun_to_move: bool
+    log_likelihood: float  # of the better of the model and the search, once new levels are paid for
 
 
 def search_window(model: Model, series: Series, recent_from: int, suspicious: bool) -> LevelMatches:
@@ -56,7 +57,9 @@ def search_window(model: Model, series: Series, recent_from: int, suspicious: bo
     needed_nats = _SUSPICIOUS_NATS if suspicious else _ROUTINE_NATS
     new = [state for state in new if _added_nats(found, known, missed, state) > needed_nats]
     # Sparse slots at faint levels may not prove a level afresh, but they still fall to it.
-    latest = label_slots(series, known).labels[series.slots >= recent_from]
+    unchanged = label_slots(series, known)
+    likelihood = max(found.log_likelihood - _ROUTINE_NATS * len(new), unchanged.log_likelihood)
+    latest = unchanged.labels[series.slots >= recent_from]
     scarce = [
         level
         for level in missed
@@ -65,7 +68,8 @@ def search_window(model: Model, series: Series, recent_from: int, suspicious: bo
     # A search that lost levels has only blurred them, which also leaves ripple.
     nearest = np.abs(found.chain.centers_db[:, None] - known.centers_db).argmin(axis=1)
     moves = found.chain.ripples_db > SHARING_SPREADS * known.spreads_db[nearest]
-    return LevelMatches(found.chain, matches, new, scarce, not (missed or model.fading) and bool(moves.any()))
+    has_begun_to_move = not (missed or model.fading) and bool(moves.any())
+    return LevelMatches(found.chain, matches, new, scarce, has_begun_to_move, likelihood)
 
 
 def _added_nats(found: Fit, known: Chain, missed: list[int], state: int) -> float:

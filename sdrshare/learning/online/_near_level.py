@@ -6,6 +6,7 @@ import numpy as np
 
 from sdrshare._arrays import Floats
 from sdrshare.learning._series import Series
+from sdrshare.learning.online._slip import without_slip
 from sdrshare.learning.selection import Chain, label_slots
 from sdrshare.model import Model, as_energies, to_db
 
@@ -15,13 +16,11 @@ _MOST_SPREADS_APART = 12
 
 
 def near_level_nats(model: Model, energies: Floats) -> float:
-    """The most likelihood that one more level adds, two spreads from one of the model's."""
-    series, known = (
-        Series.from_gappy(to_db(as_energies(energies))),
-        replace(Chain.of_model(model), fading=None),
-    )
+    """The most likelihood that a level two spreads from a known one adds; 0 if drift adds more."""
+    series = Series.from_gappy(to_db(as_energies(energies)))
     if len(series) == 0:
         return 0.0
+    known = replace(Chain.of_model(model), fading=None)
     gaps_db = np.diff(known.centers_db, prepend=-np.inf, append=np.inf)
     least_db = np.minimum(np.minimum(gaps_db[:-1], gaps_db[1:]) / _MOST_SPREADS_APART, 0.5)
     known = known.widened(least_db)
@@ -32,4 +31,4 @@ def near_level_nats(model: Model, energies: Floats) -> float:
     )
     richer = [known.with_levels(centers_db[[i]], spreads_db[[i]]) for i in np.flatnonzero(has_room)]
     likelihoods = [label_slots(series, chain).log_likelihood for chain in (known, *richer)]
-    return max(likelihoods) - likelihoods[0]
+    return 0.0 if without_slip(model, series, max(likelihoods)) else max(likelihoods) - likelihoods[0]

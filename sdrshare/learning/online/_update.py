@@ -29,6 +29,7 @@ from sdrshare.learning.online._retire import (
     with_absences,
     without_vanished,
 )
+from sdrshare.learning.online._slip import without_slip
 from sdrshare.model import Emission, Level, Model, as_energies, to_db
 
 # The previous estimate of a level counts as at most this many slots, so that the level can still move.
@@ -68,7 +69,11 @@ def update_model(previous: Model, window: Window, seed: int) -> Model:
         # Until a new level forms its own mode it only widens a neighbour, which would then hide it.
         return previous if window.suspicious and model.next_id == first_free_id(previous) else model
 
-    matched = search_window(previous, series, min(first_new, int(0.9 * end)), window.suspicious)
+    recent_from = min(first_new, int(0.9 * end))
+    matched = search_window(previous, series, recent_from, window.suspicious)
+    if steadied := without_slip(previous, series, matched.log_likelihood):
+        previous, series = steadied
+        matched = search_window(previous, series, recent_from, window.suspicious)
     if matched.has_begun_to_move:
         why = "poor fit: the levels have begun to move, as they do when a link fades"
         return msgspec.structs.replace(previous, fits=False, warnings=(why,))

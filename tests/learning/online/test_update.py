@@ -132,3 +132,11 @@ def test_a_fresh_model_takes_the_ids_of_matching_levels(first):
     assert ids(fresh) == [0, 3, 4]
     assert fresh.next_id == 5
     assert {dwell.level for dwell in fresh.stays} == {0, 3, 4}
+
+
+def test_drift_that_the_engine_missed_moves_the_levels_and_adds_none(first):
+    energies, path = scene(2, slots=8000)
+    drifted = energies * 10 ** (0.012 * np.clip(np.arange(8000) / 3000 - 1.5, 0, None))
+    model = update_model(first, Window(sparsely(drifted, path), new_slots=5000, suspicious=True), 0)
+    assert ids(model) == [0, 1, 2, 3]
+    assert levels_db(model) == pytest.approx(10 * np.log10(paper_powers()) + 0.14, abs=0.04)
