@@ -69,3 +69,7 @@ def test_reports_that_fit_no_level_bring_the_default_policys_look_forward():
         return len(outcome.model.levels)
 
     assert [levels_soon_after(seed) for seed in range(6)].count(5) >= 4
+
+
+def test_a_faint_level_in_use_is_not_retired():
+    assert run(*ACKS_ALONE, "primary.snr_db=-18", slots=8100, seed=5, learned=True).recovered

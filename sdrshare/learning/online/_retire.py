@@ -64,8 +64,9 @@ def last_sightings(
             sightings.append(-1)
             continue
         margins = totals[level, own] - np.delete(totals, level, axis=0)[:, own].max(axis=0, initial=-1e300)
-        # With a neighbour so near that few dwells reach the margin, accept the clearer half of them.
-        clear = margins >= min(_SIGHTING_NATS, np.median(margins))
+        # With a neighbour so near that few dwells reach the margin, accept the clearer half of the latest.
+        # Older ones may have been sensed whole, and would set a mark that no sparse dwell can reach.
+        clear = margins >= min(_SIGHTING_NATS, np.median(margins[-_MISSED_VISITS // 2 :]))
         sightings.append(int(inlier.slots[runs.stops[own][clear][-1] - 1]))
     return sightings
 
