@@ -77,8 +77,10 @@ def test_a_saved_model_sends_nothing_while_one_level_could_be_another_at_another
 
 def test_a_new_level_that_stays_is_not_taken_for_a_known_one_at_a_new_gain():
     engine = HostedEngine(SETTINGS)
-    energies = np.concatenate((faded(swinging())[:1260], steady_at(6, 900)))
-    assert all(burst.level > 3 for burst in bursts_after(engine, energies, 1330))
+    at_top = 1210 + np.flatnonzero(PATH[1200:] == 3)[0]  # so that the belief has no reason to doubt the level
+    known = faded(swinging())[:at_top]
+    energies = np.concatenate((known, steady_at(1.6 * (known[-1] - 1), 900)))
+    assert all(burst.level > 3 for burst in bursts_after(engine, energies, at_top + 70))
 
 
 def test_the_floor_under_fading_signals_is_never_retired():

@@ -12,7 +12,7 @@ _PEERS = {"BayesianGaussianMixture": bayesian_mixture, "hmmlearn with BIC, tuned
 _SLOW_PEERS = {"hmmlearn with BIC, untuned": hmm_by_bic_untuned}
 _LEAST_RATIO = 10
 _STAGE_ONE_SLOTS = 1000
-_LONGEST_STAGE_ONE_S = 0.1
+_LONGEST_STAGE_ONE_S = 0.05
 
 
 class _Score(NamedTuple):

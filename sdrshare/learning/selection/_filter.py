@@ -54,13 +54,15 @@ def _filtered(series: Series, chain: Chain, gain: Floats) -> tuple[float, Floats
     values_db, fading = series.values_db, chain.fading
     density = outlier_density(values_db, chain.spreads_db)
     shape = (len(series), len(chain.states))
-    outputs = np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.bool_), np.empty(shape[1])
+    stayed, sources, fitted = np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.bool_)
+    last = np.empty(len(chain.states))
     log_likelihood = _forward(
         series.slots, values_db, *chain.linearised(values_db), chain.idle_levels, chain.states,
         chain.outlier_share, density, _transit_densities(values_db, chain, density),
-        fading.spread_db if fading else 0.0, _HASTE / fading.slots if fading else 0.0, gain, *outputs,
+        fading.spread_db if fading else 0.0, _HASTE / fading.slots if fading else 0.0, gain,
+        stayed, sources, fitted, last,
     )  # fmt: skip
-    return log_likelihood, *outputs
+    return log_likelihood, stayed, sources, fitted, last
 
 
 def _transit_densities(values_db: Floats, chain: Chain, anywhere: float) -> Floats:

@@ -61,7 +61,10 @@ def _with_slow_gain(fit: Fit, best: Fit, tick: Tick) -> Fit:
     if len(fit.chain) >= len(best.chain) and fit.log_likelihood < best.log_likelihood + level_cost():
         return best  # with as many levels, the gain has added nothing
     fit = improve(fit, tick)
-    return fit if _has_slow_gain(fit) else best
+    least_gap_db = np.diff(fit.chain.centers_db).min(initial=np.inf)
+    is_slight = fit.chain.fading is not None and 10 * fit.chain.fading.spread_db < least_gap_db
+    # A gain that hardly moves the levels cannot have hidden any.
+    return fit if _has_slow_gain(fit) and not (is_slight and len(fit.chain) > len(best.chain)) else best
 
 
 def improve(fit: Fit, tick: Tick) -> Fit:
