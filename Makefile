@@ -6,7 +6,7 @@ TEST_ARGS ?= --numprocesses auto --maxprocesses 2 --dist loadfile --no-loadscope
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-quick recordings hooks mutants lint docs clean
+.PHONY: demo kernels test test-quick recordings hooks mutants lint docs clean
 
 demo: $(VENV)/.core
 	$(BIN)/sdrshare demo
@@ -15,6 +15,10 @@ demo: $(VENV)/.core
 test: $(VENV)/.dev
 	$(BIN)/python -m compileall -q sdrshare
 	$(BIN)/python -m pytest $(TEST_ARGS)
+
+# Compiles once what the tests' processes would otherwise compile side by side.
+kernels: $(VENV)/.dev
+	$(BIN)/python -c "import sdrshare as s, sdrshare.engine as e; e.warm_up_jobs(s.Config()); e.warm_up_engine(s.Config())"
 
 test-quick: $(VENV)/.dev
 	$(BIN)/python -m compileall -q sdrshare

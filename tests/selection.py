@@ -16,6 +16,10 @@ LONGEST_FILES = (
     "daemon/test_faults.py",
     "tools/test_benchmark.py",
     "cli/test_world.py",
+    "learning/hsmm/test_hsmm.py",
+    "learning/test_real_air.py",
+    "engine/test_online.py",
+    "access/policy/test_belief_policy.py",
 )
 _STARTS_PROCESSES = re.compile(r"\b(subprocess|run_cli|Daemon|open_page|devices)\b")
 # Only a test or two in these starts a process.

@@ -43,7 +43,9 @@ def last_powers_dbm(result):
 def test_simulated_receivers_steer_each_levels_power(energies_file, tmp_path):
     links = tmp_path / "links.toml"
     links.write_text("[link]\ncross_gain_db = -63\n")
-    result = replay(energies_file, "--scenario", links, "--seed", 5, "--report", tmp_path / "replay.html")
+    flags = ("--scenario", links, "--seed", 5, "--report", tmp_path / "replay.html")
+    # The default policy sends at a weaker level's power on purpose, so NPLA does not judge it.
+    result = replay(energies_file, *flags, "--set", "access.policy=belief")
     assert len(result["levels"]) == 4
     assert last_powers_dbm(result) == pytest.approx([0, -28.5, -25.2, -23.4], abs=1.2)
     assert result["scores"]["npla"] > 0.7

@@ -79,7 +79,7 @@ def test_there_is_no_checkpoint_while_the_learner_has_a_job():
 @pytest.mark.parametrize(
     ("path", "value", "words"),
     [
-        (["version"], 2, "version"),
+        (["version"], 99, "version"),
         (["state", "_interlock", "paused"], "no", "bool"),
         (["state", "_interlock", "colour"], 1, "fields of TxInterlock"),
         (["state", "_power", "receivers", "far", "links"], [], "members of links"),

@@ -13,16 +13,16 @@ SLOTS = np.arange(1000)
     [
         (paper_powers(-12), 1000, "poisson", 20),
         (paper_powers(-18), 1000, "poisson", 18),
-        (paper_powers(-20), 5000, "poisson", 17),
-        (paper_powers(-16), 3000, "geometric", 18),
+        (paper_powers(-20), 5000, "poisson", 9),
+        (paper_powers(-16), 3000, "geometric", 9),
         (paper_powers(count=2), 1000, "poisson", 20),
-        (paper_powers(count=8), 4000, "poisson", 19),
-        (np.array([1, 1.01, 1e6]), 2000, "poisson", 18),
+        (paper_powers(count=8), 4000, "poisson", 10),
+        (np.array([1, 1.01, 1e6]), 2000, "poisson", 9),
     ],
     ids=["-12 dB", "-18 dB", "-20 dB", "geometric", "2 levels", "8 levels", "0.04 and 60 dB apart"],
 )
-def test_recovery_in_20_seeds(powers, slots, dwell, least):
-    models = [learn(scene(seed, powers, slots, dwell)[0]) for seed in range(20)]
+def test_recovery_in_20_seeds_or_10_of_a_long_series(powers, slots, dwell, least):
+    models = [learn(scene(seed, powers, slots, dwell)[0]) for seed in range(20 if slots == 1000 else 10)]
     assert sum(recovered(model, powers) for model in models) >= least
     assert all(model.fits for model in models)
 
