@@ -84,13 +84,15 @@ class ModelKeeper(Checkpointed):
     @property
     def gain_db(self) -> float:
         """Against the model as it was learned."""
-        return (
-            self.fade.gain_db if self.controller and self._model and self._model.fading else self.gain.gain_db
-        )
+        return self.fade.gain_db if self._follows_fading else self.gain.gain_db
 
     @property
     def has_lost_gain(self) -> bool:
-        return self.fade.is_lost and bool(self.controller and self.controller.strategy.model.fading)
+        return self.fade.is_lost and self._follows_fading
+
+    @property
+    def _follows_fading(self) -> bool:
+        return self.controller is not None and self.controller.strategy.model.fading is not None
 
     @property
     def must_listen(self) -> bool:
@@ -204,9 +206,6 @@ class ModelKeeper(Checkpointed):
             self._counters["models"] += 1
         self._model, self.given = model, None
         self._set_levels(strategy)
-        begins_to_fade = model.fading and self.controller is None
-        if model.fading and begins_to_fade:
-            self.fade.restart(self._job_slot, model.fading, is_known=from_stage_one)
         if not model.fits:
             self._show(model)
             self.start_again(
@@ -218,8 +217,9 @@ class ModelKeeper(Checkpointed):
         if from_stage_one and self.scheduler.window.energies(self._job_slot, self._job_slot + 1)[0] > 0:
             learn_baselines(self._power, model, self._job_slot + 1, self.early_reports)
         self.early_reports.clear()
-        if begins_to_fade:  # the slots so far still have the gain in them
-            self.scheduler.window.forget()
+        if model.fading and self.controller is None:
+            self.fade.restart(self._job_slot, model.fading, is_known=from_stage_one)
+            self.scheduler.window.forget()  # its slots still have the gain in them
         if from_stage_one and self._config.learning.online:
             self.gain.restart(self._job_slot, model.drift_db_per_slot)
             if model.drift_db_per_slot:  # or the first update would take the drift for more levels

@@ -49,10 +49,8 @@ class LearningScheduler(Checkpointed):
         self._first_slot = slot
         self.stage_one_slots = 0
         self._learned_until = slot
-        self._interval_slots = self._length
-        self._backoff_slots = _FIRST_BACKOFF_SLOTS
         self._next_look_slot = slot
-        self.listen_until, self._nats_to_listen = None, _NEAR_LEVEL_NATS
+        self.levels_changed()
 
     def stage_one_job(self, end_slot: int, previous: Model | None) -> Learn | None:
         if self.stage_one_slots < self._length:

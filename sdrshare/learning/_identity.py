@@ -38,9 +38,9 @@ def first_free_id(model: Model) -> int:
 
 def carry_ids(previous: Model, fresh: Model) -> Model:
     """``fresh``, with the ids of the matching levels of ``previous``, and unused ids for the others."""
-    matches = match_levels(previous.levels, np.array([level.center_db for level in fresh.levels]))
-    if previous.fading or fresh.fading:  # at another gain, equal powers are not the same level
-        matches = {}
+    centers_db = np.array([level.center_db for level in fresh.levels])
+    # At another gain, equal powers are not the same level.
+    matches = {} if previous.fading or fresh.fading else match_levels(previous.levels, centers_db)
     next_id = first_free_id(previous)
     new_ids = {}
     for index, level in enumerate(fresh.levels):

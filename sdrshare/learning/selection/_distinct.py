@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrshare._arrays import Bools, Floats
 from sdrshare.learning._series import Runs
-from sdrshare.learning.selection._chain import CORRELATION, OVERLAP_SPREADS, RIPPLE, SHARING_SPREADS
+from sdrshare.learning.selection._chain import CORRELATION, OVERLAP_SPREADS, SHARING_SPREADS
 from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._gain import steady_values_db
 from sdrshare.learning.selection._ripple import least_costs
@@ -39,7 +39,7 @@ def separations(fit: Fit) -> Floats:
     correlations = chain.levels[:, CORRELATION]
     # Ripple that averages out within a quarter of a dwell is only noise.
     lasting = np.minimum((1 + correlations) / (1 - correlations) / (fit.mean_dwells_slots / 4), 1.0)
-    ripples_db = spreads_db * chain.levels[:, RIPPLE] / chain.spreads_db * np.sqrt(lasting)
+    ripples_db = spreads_db * chain.ripples_db / chain.spreads_db * np.sqrt(lasting)
     runs = Runs.of(fit.labels[fit.inlier])
     least_db = np.hypot(_LEAST_GAP_RIPPLES * ripples_db, _returns_db(runs, centers_db))
     least_db = np.maximum(least_db, _LEAST_GAP_STEPS * fit.series.step_db + 1e-9)

@@ -41,9 +41,9 @@ def richer_chains(fit: Fit) -> Iterator[Chain]:
     if richer := chain_with_strays(fit):
         yield richer
     if chain.has_ripple:
-        level = (chain.levels[:, RIPPLE] ** 2 * fit.slots).argmax()
+        level = (chain.ripples_db**2 * fit.slots).argmax()
         center_db, spread_db = chain.centers_db[level], chain.spreads_db[level]
-        halves = center_db + np.array([-0.8, 0.8]) * chain.levels[level, RIPPLE], np.full(2, 0.8 * spread_db)
+        halves = center_db + np.array([-0.8, 0.8]) * chain.ripples_db[level], np.full(2, 0.8 * spread_db)
         yield chain.without(np.arange(len(chain)) == level).with_levels(*halves)
 
 

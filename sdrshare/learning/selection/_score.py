@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats
-from sdrshare.learning.selection._chain import OVERLAP_SPREADS, RIPPLE
+from sdrshare.learning.selection._chain import OVERLAP_SPREADS
 from sdrshare.learning.selection._fit import Fit
 from sdrshare.learning.selection._ripple import ripple_cost
 
@@ -26,7 +26,7 @@ def score(fit: Fit) -> float:
     chain, slots = fit.chain, fit.slots
     sharing = np.bincount(chain.groups)[chain.groups]
     costs = level_cost(slots) * (2 + np.minimum(2 / sharing, 1)) / 3
-    costs += ripple_cost(slots * sharing) * (chain.levels[:, RIPPLE] > 0) / sharing
+    costs += ripple_cost(slots * sharing) * (chain.ripples_db > 0) / sharing
     nats = fit.log_likelihood - float(costs.sum()) - (2.5 * math.log(len(fit.series)) if chain.fading else 0)
     overlaps = _overlaps(fit)
     if overlaps.any():
