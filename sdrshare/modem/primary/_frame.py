@@ -1,9 +1,12 @@
 """The primary's frame, a chirp over 80% of the band, and the filter that compresses it into a pulse."""
 
+from math import cos, sin
+
 import numpy as np
 import scipy.fft
 
 from sdrshare._arrays import Floats, Iq
+from sdrshare._jit import kernel
 
 # It divides 2,000, so that every such stretch holds the same energy.
 FRAME_SAMPLES = 400
@@ -16,23 +19,22 @@ _BINS = np.rint(scipy.fft.fftfreq(FRAME_SAMPLES) * FRAME_SAMPLES)
 # phase, a Legendre sequence, tell the two apart.
 MARKER_RAD: Floats = np.array([0.1 if pow(k + 1, 200, 401) == 1 else -0.1 for k in range(FRAME_SAMPLES)])
 _PHASORS = np.exp(1j * (MARKER_RAD - np.pi * _BINS**2 / _SWEPT_BINS))
-_ALL_PASS = _PHASORS.conj().astype(np.complex64)
+_ALL_PASS = (_PHASORS.conj() / FRAME_SAMPLES).astype(np.complex64)
 
 
 def _make_frame() -> Iq:
     into_edge = np.clip((np.abs(_BINS) - _SWEPT_BINS / 2) / _EDGE_BINS + 0.5, 0, 1)
     frame = scipy.fft.ifft(np.cos(np.pi / 2 * into_edge) ** 2 * _PHASORS)
-    return np.asarray(frame / np.sqrt(power_of(frame).mean()), np.complex64)
+    return np.asarray(frame / np.sqrt(np.mean(np.abs(frame) ** 2)), np.complex64)
 
 
-def power_of(values: Iq) -> Floats:
-    powers: Floats = np.abs(values)
-    powers *= powers
-    return powers
+def energy_of(rows: Iq) -> Floats:
+    """Along the last axis."""
+    return np.asarray(np.vecdot(rows, rows).real, float)
 
 
 _FRAME = _make_frame()
-CREST_DB = float(10 * np.log10(power_of(_FRAME).max()))
+CREST_DB = float(20 * np.log10(np.abs(_FRAME).max()))
 
 
 def primary_samples(first_sample: int, count: int) -> Iq:
@@ -45,18 +47,43 @@ def turns(cycles: Floats) -> Iq:
     return np.exp(-2j * np.pi * cycles).astype(np.complex64)
 
 
-def compress(samples: Iq, tuning_bins: float) -> Iq:
+def compress(samples: Iq, gain: float, tuning_bins: float) -> tuple[Iq, Iq]:
     """Each frame's impulse response, as (frames, delays). Samples left over end one more, overlapping frame.
 
     The filter is all-pass, so energy is kept: the primary's gathers at its paths' delays, while that of
-    noise, a tone or a click spreads evenly over all delays.
+    noise, a tone or a click spreads evenly over all delays. The mean is taken out first. Also returns the
+    responses to a DC offset, of the first frame and of an overlapping one after it.
     """
-    whole, left_over = divmod(len(samples), FRAME_SAMPLES)
-    frames = np.empty((whole + bool(left_over), FRAME_SAMPLES), np.complex64)
-    frames.reshape(-1)[: len(samples)] = samples
-    frames[whole:, left_over:] = frames[whole - 1, left_over:] * turns(np.array(-tuning_bins))
-    frames *= turns(tuning_bins / FRAME_SAMPLES * np.arange(FRAME_SAMPLES))
-    frames *= turns(tuning_bins * np.arange(len(frames), dtype=float))[:, None]
-    spectra = scipy.fft.fft(frames, overwrite_x=True)
+    rows = np.empty((-(-len(samples) // FRAME_SAMPLES) + 2, FRAME_SAMPLES), np.complex64)
+    _cut_frames(samples, gain, tuning_bins, rows)
+    spectra = scipy.fft.fft(rows, overwrite_x=True)
     spectra *= _ALL_PASS
-    return scipy.fft.ifft(spectra, overwrite_x=True)
+    rows = scipy.fft.ifft(spectra, overwrite_x=True, norm="forward")
+    return rows[:-2], rows[-2:]
+
+
+@kernel(fastmath=True)
+def _cut_frames(samples: Iq, gain: float, tuning_bins: float, rows: Iq) -> None:
+    """Turns the frames back by the tuning error, and fills the last two rows with a constant turned alike."""
+    whole, left_over = len(samples) // FRAME_SAMPLES, len(samples) % FRAME_SAMPLES
+    angle = -2 * np.pi * tuning_bins
+    frame_turn = complex(cos(angle), sin(angle))
+    sample_turn = complex(cos(angle / FRAME_SAMPLES), sin(angle / FRAME_SAMPLES))
+    ramp, phasor = rows[-2], 1 + 0j
+    for n in range(FRAME_SAMPLES):
+        ramp[n] = phasor
+        rows[-1, n] = phasor * frame_turn if n < left_over else phasor
+        phasor *= sample_turn
+    real = imag = np.float32(0)
+    for n in range(len(samples)):
+        real += samples[n].real
+        imag += samples[n].imag
+    mean, phasor = np.complex64(complex(real, imag) * (1 / len(samples))), gain + 0j
+    for frame in range(len(rows) - 2):
+        row, source, factor = rows[frame], samples[frame * FRAME_SAMPLES :], np.complex64(phasor)
+        for n in range(min(len(source), FRAME_SAMPLES)):
+            row[n] = (source[n] - mean) * factor * ramp[n]
+        phasor *= frame_turn
+    if left_over:
+        for n in range(left_over, FRAME_SAMPLES):
+            rows[whole, n] = rows[whole - 1, n]

@@ -104,5 +104,5 @@ class SinrMeter:
 
 
 def warm_up_meter() -> None:
-    """Does the work of a first report ahead of time. The meter has no kernels to compile."""
+    """Compiles the meter's kernels."""
     SinrMeter(_MIN_REPORT_SAMPLES).push(primary_samples(0, _MIN_REPORT_SAMPLES))

@@ -1,22 +1,25 @@
 """Look for the primary's pulse at every delay and every tuning error."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-import scipy.fft
 
 from sdrshare._arrays import Floats, Ints, Iq
-from sdrshare.modem.primary._frame import FRAME_SAMPLES, power_of, turns
+from sdrshare.modem.primary._frame import FRAME_SAMPLES, turns
+from sdrshare.modem.primary._scan import TINY, Scan, level, scan
 
 # A block is added coherently. In 2 ms at 2 MS/s neither fading nor phase noise turns the pulse far.
 BLOCK_FRAMES = 10
 _DOPPLERS = 16
+_DOPPLER_WEIGHTS = turns(np.outer(np.arange(_DOPPLERS) / _DOPPLERS, np.arange(BLOCK_FRAMES)))
 # A score is a cell's power over the mean of all delays. Any Gaussian disturbance, of whatever spectrum,
 # passes a score s with a chance of about exp(-s), and 20,000 samples hold about 50,000 cells.
 HINT_SCORE, DETECTED_SCORE, SURE_SCORE = 14.0, 24.0, 36.0
 # One frame alone counts for less: a short pulse of a tone can score 25 there.
 _FRAME_DISCOUNT = 0.4
-_TINY = 1e-30
+_GLANCE_STRIDE = 8
+_AS_IT_IS = np.ones((1, 1), np.complex64)
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,13 @@ class Peak:
     score: float
     delay: int
     offset_bins: float
-    is_spread: bool  # seen far better in the whole span than in any block
     mean_power: float
-    block_floor: float
-    span_floor: float
+    is_spread: bool = False  # seen far better in the whole span than in any block
+    block_floor: float = np.inf
+    span_floor: float = np.inf
 
 
+@cache
 def block_frames(frames: int) -> Ints:
     """The frames of each block, as (blocks, BLOCK_FRAMES). Blocks overlap if they must, to reach both ends."""
     blocks = -(-frames // BLOCK_FRAMES)
@@ -39,61 +43,58 @@ def block_frames(frames: int) -> Ints:
     return firsts[:, None] + np.arange(BLOCK_FRAMES)
 
 
-def with_half_delays(responses: Iq) -> Iq:
-    """Stacks the responses on their values half a sample later, where a pulse would else lose 2.4 dB."""
-    return np.stack([responses, (responses + np.roll(responses, -1, axis=-1)) * np.float32(0.66)])
-
-
 def search(responses: Iq) -> Peak:
     """The best of three looks: at single frames, at blocks, and at the whole span."""
-    powers = power_of(responses)
-    frame_powers = powers.mean(axis=1) + _TINY
-    blocks = block_frames(len(responses))
+    # A strong primary shows in a few frames, and needs no more search.
+    rows, powers = level(responses[_GLANCE_STRIDE // 2 :: _GLANCE_STRIDE])
+    in_a_frame = _best_frame(rows)
+    if in_a_frame[0] >= SURE_SCORE:
+        return Peak(*in_a_frame, float(powers.mean()))
+
     # Frames are brought to one power, so that a burst on some does not drown the others.
-    levelled = responses * (1 / np.sqrt(frame_powers))[:, None]
-    cells = scipy.fft.fft(levelled[blocks], _DOPPLERS, axis=1, overwrite_x=True)
-    cell_powers = power_of(cells)
-    row_means = cell_powers.mean(axis=2) + _TINY
+    rows, powers = level(responses)
+    frames, in_a_frame = len(rows), _best_frame(rows)
+    blocks = block_frames(frames)
+    cells = scan(rows, blocks, _DOPPLER_WEIGHTS)
+    cell = int(cells.scores.argmax())
+    in_a_block = float(cells.scores.flat[cell]), int(cells.delays.flat[cell]), cell % _DOPPLERS / _DOPPLERS
 
-    dopplers = (cell_powers.max(axis=2) / row_means).argmax(axis=1)
-    block_score, block, block_delay = _best(cells[np.arange(len(blocks)), dopplers])
+    row_means = cells.means.sum(axis=0) + TINY
+    likeliest = int((cells.totals.max(axis=1) / row_means).argmax())
+    # A tone adds up over blocks as the primary does, so the loudest Doppler row sets the floor.
+    loudest = int(row_means.argmax())
+    span, loud_span = (_add_blocks(cells, frames, doppler) for doppler in (likeliest, loudest))
+    row = int(span.scores.argmax())
+    in_the_span = float(span.scores[0, row]), int(span.delays[0, row]), _finer(frames, likeliest)[0][row]
 
-    # A tone adds up over blocks as the primary does, so the loudest row sets the floor.
-    row_totals = row_means.sum(axis=0)
-    likeliest = int((cell_powers.sum(axis=0).max(axis=1) / row_totals).argmax())
-    offsets, sums = _add_blocks(cells, blocks, likeliest)
-    span_score, row, span_delay = _best(sums)
-    loudest = power_of(_add_blocks(cells, blocks, int(row_totals.argmax()))[1]).mean(axis=1).max()
-
-    frame_scores = powers.max(axis=1) / frame_powers
-    frame = frame_scores.argmax()
-    score, delay, offset_bins = max(
-        (block_score, block_delay, dopplers[block] / _DOPPLERS),
-        (span_score, span_delay, offsets[row]),
-        (_FRAME_DISCOUNT * frame_scores[frame], powers[frame].argmax(), 0.0),
-    )
-    worst_power = float(frame_powers[blocks].mean(axis=1).max())
+    score, delay, offset_bins = max(in_a_frame, in_a_block, in_the_span)
+    worst_power = float(powers[blocks].sum(axis=1).max()) / BLOCK_FRAMES
     return Peak(
-        float(score),
-        int(delay),
+        score,
+        delay,
         float((offset_bins + 0.5) % 1 - 0.5),
-        is_spread=span_score > 2 * block_score,
-        mean_power=float(frame_powers.mean()),
-        block_floor=worst_power * float(row_means.max()) / BLOCK_FRAMES**2,
-        span_floor=worst_power * float(loudest) / blocks.size**2,
+        float(powers.sum()) / frames,
+        is_spread=in_the_span[0] > 2 * in_a_block[0],
+        block_floor=worst_power * float(cells.means.max()) / BLOCK_FRAMES**2,
+        span_floor=worst_power * float(loud_span.means.max()) / blocks.size**2,
     )
 
 
-def _add_blocks(cells: Iq, blocks: Ints, doppler: int) -> tuple[Floats, Iq]:
-    """Finer offsets around one Doppler row, in bins, and the blocks' coherent sum at each."""
-    steps = len(blocks)
+def _best_frame(rows: Floats) -> tuple[float, int, float]:
+    frames = scan(rows, np.arange(len(rows)).reshape(-1, 1), _AS_IT_IS)
+    best = frames.scores.argmax()
+    return _FRAME_DISCOUNT * float(frames.scores[best, 0]), int(frames.delays[best, 0]), 0.0
+
+
+@cache
+def _finer(frames: int, doppler: int) -> tuple[Floats, Iq]:
+    """Offsets across one Doppler row, in bins, and the weights that add the blocks at each."""
+    firsts = block_frames(frames)[:, 0]
+    steps = len(firsts)
     offsets = (doppler + np.arange(1 - steps, steps, 2) / (2 * steps - 2 or 1)) / _DOPPLERS
-    return offsets, turns(offsets[:, None] * blocks[:, 0]) @ cells[:, doppler]
+    return offsets, turns(np.outer(offsets, firsts))
 
 
-def _best(rows: Iq) -> tuple[float, int, int]:
-    """The highest score, with its row and delay."""
-    powers = power_of(with_half_delays(rows))
-    scores = powers / (powers.mean(axis=2, keepdims=True) + _TINY)
-    cell = int(scores.argmax())
-    return float(scores.flat[cell]), cell // FRAME_SAMPLES % len(rows), cell % FRAME_SAMPLES
+def _add_blocks(cells: Scan, frames: int, doppler: int) -> Scan:
+    rows = cells.sums.reshape(-1, 2, FRAME_SAMPLES)
+    return scan(rows, np.arange(doppler, len(rows), _DOPPLERS).reshape(1, -1), _finer(frames, doppler)[1])

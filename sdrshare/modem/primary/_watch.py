@@ -14,6 +14,10 @@ from sdrshare.modem.primary._search import DETECTED_SCORE, HINT_SCORE, SURE_SCOR
 Verdict = Literal["lost", "not_finite", "dead", "active", "searching", "hidden", "idle"]
 
 _PASSES = 4
+# In lock, the whole bins of the tuning error are checked only this often.
+_CHECK_SPANS = 8
+# Beyond this, sums of 32-bit samples overflow.
+_MAX_SCALE = 1e30
 # No receiver is this clean, so the stream is a file straight from the primary.
 _NOISELESS_SINR = 1e5
 # The bound allows for the strongest path's pulse holding only this share of the primary's energy.
@@ -37,18 +41,18 @@ class Watch:
         self._idle_rule = IdleRule()
         self._strongest_frame = 0.0
         self._is_noiseless = False
+        self._spans_in_lock = 0
 
     def read(self, samples: Iq) -> Reading:
         values = samples.view(np.float32)
         scale = max(float(values.max()), -float(values.min()))
-        if not np.isfinite(scale):
+        if not scale < _MAX_SCALE:
             return Reading("not_finite")
-        if scale < np.finfo(np.float32).tiny:
+        if scale < 1 / _MAX_SCALE:
             return Reading("idle" if self._is_noiseless else "dead")
         # At a scale of 1 no square overflows.
-        centred = samples * np.float32(1 / scale)
-        centred -= centred.mean()
-        peak, pulse, tuning_bins = self._find(centred)
+        peak, pulse, tuning_bins = self._find(samples, 1 / scale)
+        self._spans_in_lock = self._spans_in_lock + 1 if pulse else 0
         has_constant_frame = _has_constant_frame(samples)
         if pulse and pulse.best_frame_sinr > _NOISELESS_SINR:
             self._is_noiseless = True
@@ -57,27 +61,27 @@ class Watch:
         if has_constant_frame and not (self._is_noiseless and (samples == 0).any()):
             return Reading("dead")
         unit = scale**2
-        disturbance = unit * peak.mean_power * len(samples)
         if pulse and peak.score >= SURE_SCORE:
             self.tuning_bins = tuning_bins
             self._idle_rule.see(unit * pulse.levels())
-        if self.tuning_bins is None:
-            return Reading("searching", 0.0, disturbance)
-        if pulse:
+        if pulse and self.tuning_bins is not None:
             self._strongest_frame = max(0.999 * self._strongest_frame, unit * pulse.strongest_frame)
             signal, disturbance = pulse.energies(self._strongest_frame / unit)
             return Reading("active", unit * signal, unit * disturbance)
+        disturbance = unit * peak.mean_power * len(samples)
+        if self.tuning_bins is None:
+            return Reading("searching", 0.0, disturbance)
         if self._idle_rule.is_absent(samples, unit * peak.block_floor, unit * peak.span_floor):
             return Reading("idle", 0.0, disturbance)
         most = DETECTABLE * peak.span_floor / _LEAST_PULSE_SHARE * len(samples) / FRAME_SAMPLES
         return Reading("hidden", unit * most, disturbance)
 
-    def _find(self, samples: Iq) -> tuple[Peak, Pulse | None, float]:
+    def _find(self, samples: Iq, gain: float) -> tuple[Peak, Pulse | None, float]:
         """Search, and retune until the pulse is sharp. Once locked, one pass does."""
         tuning_bins = self.tuning_bins or 0.0
         found: tuple[Peak, Pulse, float] | None = None
         for attempt in range(_PASSES):
-            responses = compress(samples, tuning_bins)
+            responses, dc_responses = compress(samples, gain, tuning_bins)
             peak = search(responses)
             if peak.score < DETECTED_SCORE:
                 if attempt or peak.score < HINT_SCORE:
@@ -85,10 +89,11 @@ class Watch:
                 # A tuning error of half a bin costs the pulse up to 3 dB, so look again without it.
                 tuning_bins += peak.offset_bins
                 continue
-            pulse = Pulse(responses, peak, tuning_bins, len(samples))
+            pulse = Pulse(responses, dc_responses, peak, tuning_bins, len(samples))
             # An error of e bins spills 0.05 e² of the pulse from the window: keep that under the noise.
-            is_sharp = abs(pulse.offset_bins) < min(0.3 / np.sqrt(pulse.best_frame_sinr), 0.1)
-            whole_bins = pulse.whole_bins_off() if is_sharp else 0
+            is_sharp = abs(pulse.offset_bins) < 0.3 / max(pulse.best_frame_sinr, 9) ** 0.5
+            is_due = attempt > 0 or self._spans_in_lock % _CHECK_SPANS == 0
+            whole_bins = pulse.whole_bins_off() if is_sharp and is_due else 0
             tuning_bins += pulse.offset_bins + whole_bins
             found = peak, pulse, tuning_bins
             if is_sharp and not whole_bins:
