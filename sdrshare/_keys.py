@@ -1,5 +1,6 @@
-"""CURVE keys, in ZeroMQ's certificate files."""
+"""CURVE keys, in ZeroMQ's certificate files, and the modem's shared key."""
 
+import hashlib
 import os
 import struct
 from pathlib import Path
@@ -40,6 +41,11 @@ def read_key_pair(path: str) -> tuple[bytes, bytes]:
     """The public and secret key in a secret certificate."""
     secret = _read_field(path, "secret-key", ".key_secret")
     return zmq.curve_public(secret), secret
+
+
+def read_shared_key(path: str | None) -> bytes | None:
+    """The modem's key: a hash of a secret certificate's key, so that `keygen` makes both kinds."""
+    return None if path is None else hashlib.sha256(b"sdrshare modem " + read_key_pair(path)[1]).digest()
 
 
 def _write_new(path: Path, text: str, mode: int) -> None:

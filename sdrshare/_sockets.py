@@ -3,8 +3,11 @@
 import ipaddress
 import os
 import socket
-from collections.abc import Callable, Mapping
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 import zmq
@@ -15,6 +18,8 @@ from sdrshare._keys import read_key_pair, read_public_key
 Socket = zmq.Socket[bytes]
 _HOW_TO_SECURE = "give it CURVE keys (`sdrshare keygen`), or set `insecure` to accept the risk"
 _ZAP_DOMAIN = "sdrshare"
+# An ipc path holds about a hundred bytes.
+_LONGEST_FOLDER_BYTES = 60
 _COMMON_OPTIONS: dict[int, int] = {
     zmq.LINGER: 0,
     # A peer that loses power sends no goodbye, and a subscriber never writes: only keepalives find out.
@@ -164,6 +169,15 @@ def is_local(endpoint: str) -> bool:
         return host == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return False
+
+
+@contextmanager
+def private_folder(prefix: str) -> Iterator[Path]:
+    """A folder for ipc endpoints, which is removed when the block ends."""
+    usual = tempfile.gettempdir()
+    suits_ipc = len(usual.encode()) <= _LONGEST_FOLDER_BYTES and "," not in usual
+    with tempfile.TemporaryDirectory("", prefix, usual if suits_ipc else "/tmp", True) as name:
+        yield Path(name)
 
 
 def _own_keys(security: Security) -> dict[int, bytes]:

@@ -11,6 +11,9 @@ from sdrshare._messages import State
 VERSION = 1
 DEFAULT_EVENTS = "tcp://127.0.0.1:5760"
 DEFAULT_FEEDBACK = "tcp://127.0.0.1:5761"
+# Where `node receiver` publishes.
+DEFAULT_ACKS = "tcp://127.0.0.1:5762"
+MOST_HELD_SPANS = 64
 EVENT_TOPICS = ("burst", "status", "model", "slots")
 
 Fault = Literal["malformed", "wrong_version", "unknown_topic"]
@@ -37,10 +40,23 @@ class SinrMessage(msgspec.Struct, frozen=True, omit_defaults=True):
     receiver: Annotated[str, Meta(max_length=128)] | _Index | None = None
 
 
-class AckMessage(msgspec.Struct, frozen=True):
+class Receipt(msgspec.Struct, frozen=True):
+    """What the built-in modem's receiver made of a burst, and all that it holds of the sender's stream."""
+
+    sinr_db: Annotated[float, Meta(ge=-1000, le=1000)]
+    frames: Annotated[int, Meta(ge=1, le=2**32)]
+    failed_frames: Annotated[int, Meta(ge=0, le=2**32)]
+    # None if no frame of this burst was good. Offsets count the stream's bytes.
+    stream: _Index | None
+    delivered: _Index
+    held: Annotated[list[tuple[_Index, _Index]], Meta(max_length=MOST_HELD_SPANS)]
+
+
+class AckMessage(msgspec.Struct, frozen=True, omit_defaults=True):
     topic: ClassVar[str] = "ack"
     burst: _Index
     ok: bool
+    modem: Receipt | None = None
 
 
 class AiredMessage(msgspec.Struct, frozen=True):

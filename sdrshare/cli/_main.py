@@ -15,6 +15,7 @@ from sdrshare._version import __version__
 
 _COMMANDS = (
     *("demo", "run", "learn", "replay", "simulate", "world"),
+    *("testbed", "node", "air"),
     *("record", "doctor", "calibrate"),
     *("status", "ctl", "keygen"),
     *("report", "dashboard", "sweep", "examples"),
@@ -35,7 +36,7 @@ def _sdrshare(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Share a band with a primary transmitter that uses several power levels. Start with `sdrshare demo`."""
+    """Share a band with a primary transmitter that uses several power levels. Try `sdrshare testbed`."""
 
 
 def _build_app(first_argument: str | None) -> typer.Typer:
@@ -49,6 +50,9 @@ def _build_app(first_argument: str | None) -> typer.Typer:
     app.callback()(_sdrshare)
     for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
         command = getattr(import_module(f"sdrshare.cli._{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+            continue
         summary = (command.__doc__ or "").partition("\n")[0]  # typer would cut a long one short
         app.command(name, short_help=summary)(command)
     return app

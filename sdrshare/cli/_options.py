@@ -40,6 +40,13 @@ ReportOption = Annotated[
 DurationOption = Annotated[
     float | None, quantity_option("--duration", "s", "TIME", "Stop after this long, as in 30s or 5min.")
 ]
+SampleTimeOption = Annotated[
+    float | None, quantity_option("--duration", "s", "TIME", "Stop after this long on the samples' clock.")
+]
+KitArgument = Annotated[
+    Path | None, typer.Argument(metavar="CONFIG", help="A TOML file of settings, which may hold a scenario.")
+]
+JsonLinesOption = Annotated[bool, typer.Option("--json", help="Print one JSON object a line, as it goes.")]
 LearnerSeedOption = Annotated[
     int, typer.Option("--seed", min=0, metavar="N", help="The learner's random seed.")
 ]

@@ -32,9 +32,26 @@ def run(
     from sdrshare.settings import load_config
 
     settings = load_config(config, profile, overrides or ())
+    if settings.transmitter.payload == "modem":
+        settings = _for_the_modem(settings)
     if settings.source.kind == "sim":
         _check_for_forgotten_source(settings)
     run_daemon(settings, duration_s)
+
+
+def _for_the_modem(config: "Config") -> "Config":
+    """With no radio named, join the simulated air. Listen for `node receiver` too."""
+    from msgspec.structs import replace
+
+    from sdrshare._wire import DEFAULT_ACKS, DEFAULT_FEEDBACK
+    from sdrshare.radio import with_air_for_missing_radios
+
+    config = with_air_for_missing_radios(config)
+    if config.transmitter.kind == "none":
+        _log.warning("transmitter.payload is the modem, but no transmitter is named, so no data will cross")
+    if config.zmq.feedback == (DEFAULT_FEEDBACK,) and not config.zmq.feedback_keys:
+        return replace(config, zmq=replace(config.zmq, feedback=(DEFAULT_FEEDBACK, DEFAULT_ACKS)))
+    return config
 
 
 def _check_for_forgotten_source(config: "Config") -> None:

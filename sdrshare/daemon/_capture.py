@@ -1,39 +1,17 @@
-"""The capture thread: reads the source, cuts its samples into slots, and reopens it after a failure."""
+"""The capture thread: cuts the source's samples into slots, and queues their energies."""
 
-import logging
-import math
-import threading
 import time
 from dataclasses import dataclass
 
-import numpy as np
-
-from sdrshare._errors import InputError, RunError
-from sdrshare.daemon._orders import Heartbeat, Orders
+from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._radio import Radio
-from sdrshare.daemon._sample_clock import SampleClock
+from sdrshare.daemon._reader import SourceReader
 from sdrshare.daemon._slot_queue import Batch, SlotQueue
-from sdrshare.radio import EndOfStream, SourceError, StreamInfo
+from sdrshare.radio import StreamInfo
 from sdrshare.sensing import Chunk, Slotter
 from sdrshare.settings import Config
 
-_log = logging.getLogger(__name__)
-
-_READ_TIMEOUT_S = 0.05
-_FIRST_SAMPLE_S = 3.0
-_FIRST_BACK_OFF_S = 0.25
-_LONGEST_BACK_OFF_S = 4.0
 _QUALITY_INTERVAL_S = 2.0
-# How long each step may take before the supervisor declares a hang. A USRP loads firmware on opening.
-_READ_PATIENCE_S = 10.0
-_OPEN_PATIENCE_S = 150.0
-_WORK_PATIENCE_S = 30.0
-_READING, _CLOSING = "reading from the source", "closing the source"
-# Paced by the host's clock, so they neither stall nor drift, and they report every loss.
-_SELF_PACED = ("file", "sim")
-# The fraction by which a stream may run below its stated rate. rtl_tcp queues 30 s behind a slow link.
-_SLIP = {"file": 0.001, "sim": 0.001, "rtl_tcp": 0.02}
-_USUAL_SLIP = 0.05
 
 
 @dataclass(frozen=True)
@@ -45,200 +23,30 @@ class Stream:
     slot_s: float
 
 
-class Capture:
-    """``run`` is the thread's body. It returns at a stop order or at the end of a finite source."""
-
+class Capture(SourceReader):
     def __init__(self, config: Config, radio: Radio, queue: SlotQueue, orders: Orders) -> None:
-        self._config = config
-        self._radio = radio
+        super().__init__(config, radio, orders)
         self._queue = queue
-        self._orders = orders
-        self._is_self_paced = config.source.kind in _SELF_PACED
         self._slots = 0
-        self._opening_sample = 0
-        self._last_samples_s = math.inf
-        self._trouble: str | None = None
         self._next_quality_s = 0.0
         self._slotter: Slotter
-        self._clock: SampleClock
         self.stream: Stream
-        self.opened = threading.Event()
-        self.heartbeat = Heartbeat()
         self.quality_warnings: list[str] = []
-        self.counters = dict.fromkeys(
-            ("stalls", "source_errors", "reopens", "failed_reopens", "lost_samples", "backlogs"), 0
-        )
 
-    @property
-    def is_reading_or_closing(self) -> bool:
-        return self.heartbeat.doing in (_READING, _CLOSING)
-
-    def why_no_samples(self, now_s: float) -> str | None:
-        """Why no samples arrive, or None. Other threads can call this while this one hangs in a driver."""
-        if self._trouble:
-            return self._trouble
-        if self.opened.is_set() and now_s - self._last_samples_s > 0.5 + self.stream.info.latency_s:
-            return "the source has stopped delivering samples"
-        return None
-
-    def run(self) -> None:
-        try:
-            self._open_first()
-            self._stream_and_recover()
-        except EndOfStream:
-            _log.info("the source has delivered its last sample")
-        finally:
-            self._close()
-
-    def _open_first(self) -> None:
-        info = self._open()
+    def _begin(self, info: StreamInfo) -> None:
         self._slotter = Slotter(self._config.sensing, info.sample_rate_hz)
-        slip = _SLIP.get(self._config.source.kind, _USUAL_SLIP)
-        self._clock = SampleClock(info.sample_rate_hz, info.latency_s, slip)
         self.stream = Stream(info, self._slotter.slot_samples, self._slotter.slot_s)
-        self._last_samples_s = time.monotonic()
-        self.opened.set()
 
-    def _stream_and_recover(self) -> None:
-        back_off_s = _FIRST_BACK_OFF_S
-        while not self._orders.stop:
-            opened_s = time.monotonic()
-            why = self._stream()
-            if why is None:
-                return
-            self._report_trouble(why)
-            self._close()
-            if self._last_samples_s - opened_s > _LONGEST_BACK_OFF_S:
-                back_off_s = _FIRST_BACK_OFF_S
-            is_open = False
-            while not is_open and self._wait(back_off_s):
-                back_off_s = min(2 * back_off_s, _LONGEST_BACK_OFF_S)
-                is_open = self._reopen()
-
-    def _stream(self) -> str | None:
-        """Read until told to stop (returns None) or until the source fails (returns the reason)."""
-        silent_s, is_first = 0.0, True
-        while not self._orders.stop:
-            self.heartbeat.beat(_READING, _READ_PATIENCE_S)
-            asked_s = time.monotonic()
-            try:
-                chunk = self._radio.source.read(_READ_TIMEOUT_S)
-            except (SourceError, OSError) as error:
-                self.counters["source_errors"] += 1
-                return str(error)
-            now_s = time.monotonic()
-            self.heartbeat.beat("working on a chunk", _WORK_PATIENCE_S)
-            if chunk is not None and len(chunk.samples):
-                self._accept(chunk, now_s, now_s - asked_s, is_first)
-                silent_s, is_first = 0.0, False
-                continue
-            if is_first:
-                self._fill_gap(now_s)
-            if chunk is not None:
-                self._lose(chunk.lost_samples, now_s)
-            # Capped, so that time spent suspended does not count as a stall.
-            silent_s += min(now_s - asked_s, 4 * _READ_TIMEOUT_S)
-            if silent_s > self._stall_limit_s(is_first):
-                self.counters["stalls"] += 1
-                return f"the source delivered no samples for {silent_s:.1f} s"
-        return None
-
-    def _stall_limit_s(self, is_first: bool) -> float:
-        if self._is_self_paced:
-            return math.inf
-        limit_s = self._config.daemon.stall_timeout_s + self.stream.info.latency_s
-        return max(limit_s, _FIRST_SAMPLE_S) if is_first else limit_s
-
-    def _accept(self, chunk: Chunk, now_s: float, waited_s: float, is_first: bool) -> None:
-        samples = chunk.lost_samples + chunk.sample_count
-        had_backlog = self._clock.has_backlog
-        if is_first:
-            self._lose(max(0, self._clock.samples_behind(now_s) - samples), now_s)
-            self._clock.start(samples, now_s)
-            self._opening_sample = self._clock.samples - samples
-            self._report_recovery()
-        else:
-            self._clock.arrive(samples, now_s, waited_s)
-        self._last_samples_s = now_s
-        self._emit(chunk, now_s, is_live=not self._clock.has_backlog)
-        self.counters["lost_samples"] += chunk.lost_samples
-        self.counters["backlogs"] += self._clock.has_backlog and not (had_backlog or is_first)
-        if not self._is_self_paced and (unmarked := self._clock.take_unmarked_loss(now_s)):
-            self._opening_sample += unmarked
-            self._emit_lost(unmarked, now_s)
-        if now_s >= self._next_quality_s:
-            self._next_quality_s = now_s + _QUALITY_INTERVAL_S
-            self.quality_warnings = self._slotter.quality_warnings()
-            self._slotter.reset_quality()
-
-    def _emit(self, chunk: Chunk, now_s: float, is_live: bool) -> None:
+    def _emit(self, chunk: Chunk, is_live: bool) -> None:
+        received_s = time.monotonic()
         energies = self._slotter.push(chunk)
         if len(energies):
             origin_s, opening = self._clock.origin_s, self._radio.opening
             self._queue.put(
-                Batch(self._slots, energies, now_s, origin_s, is_live, opening, self._opening_sample)
+                Batch(self._slots, energies, received_s, origin_s, is_live, opening, self._opening_sample)
             )
             self._slots += len(energies)
-
-    def _fill_gap(self, now_s: float) -> None:
-        """While no samples arrive, emit invalid slots, so that slot numbers keep up with real time."""
-        self._lose(self._clock.samples_behind(now_s), now_s)
-
-    def _lose(self, samples: int, now_s: float) -> None:
-        if samples and self._clock.samples:
-            self._clock.skip(samples)
-            self._emit_lost(samples, now_s)
-
-    def _emit_lost(self, samples: int, now_s: float) -> None:
-        self.counters["lost_samples"] += samples
-        self._emit(Chunk(np.empty(0, np.complex64), samples), now_s, is_live=False)
-
-    def _wait(self, duration_s: float) -> bool:
-        """Sleep while slots go by as invalid. Returns False if told to stop."""
-        until_s = time.monotonic() + duration_s
-        while not self._orders.stop and time.monotonic() < until_s:
-            self.heartbeat.beat("waiting to open the source again", _READ_PATIENCE_S)
-            time.sleep(_READ_TIMEOUT_S)
-            self._fill_gap(time.monotonic())
-        return not self._orders.stop
-
-    def _open(self) -> StreamInfo:
-        self.heartbeat.beat("opening the source", _OPEN_PATIENCE_S)
-        return self._radio.open()
-
-    def _close(self) -> None:
-        self.heartbeat.beat(_CLOSING, _READ_PATIENCE_S)
-        self._radio.close()
-
-    def _reopen(self) -> bool:
-        try:
-            info = self._open()
-        except (SourceError, InputError, OSError) as error:
-            self.counters["failed_reopens"] += 1
-            self._report_trouble(str(error))
-            self._close()
-            return False
-        self.counters["reopens"] += 1
-        before = self.stream.info
-        if stream_settings(info) != stream_settings(before):
-            raise RunError(
-                f"the source came back with another rate, frequency or gain ({stream_settings(info)}, "
-                f"not {stream_settings(before)}); start again to learn under those"
-            )
-        return True
-
-    def _report_trouble(self, why: str) -> None:
-        trouble = f"{why}; opening the source again"
-        if trouble != self._trouble:
-            _log.warning("%s", trouble)
-        self._trouble = trouble
-
-    def _report_recovery(self) -> None:
-        if self._trouble:
-            _log.info("samples are back")
-        self._trouble = None
-
-
-def stream_settings(info: StreamInfo) -> tuple[float, float | None, float | None]:
-    """What must stay the same for a model to stay valid."""
-    return info.sample_rate_hz, info.frequency_hz, info.gain_db
+        if len(chunk.samples) and received_s >= self._next_quality_s:
+            self._next_quality_s = received_s + _QUALITY_INTERVAL_S
+            self.quality_warnings = self._slotter.quality_warnings()
+            self._slotter.reset_quality()

@@ -1,18 +1,15 @@
 """The learner's process: runs the jobs that come down a socket, and dies with the daemon."""
 
-import ctypes
 import logging
 import os
-import signal
 import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from sdrshare.daemon._memory import shed_compiler_memory, trim_heap
+from sdrshare.daemon._process import die_with_parent
 from sdrshare.engine import JobFailed
 from sdrshare.settings import Config
-
-_PR_SET_PDEATHSIG = 1
 
 
 def warm_up(config: Config) -> None:
@@ -40,9 +37,8 @@ def _serve(connection: Connection) -> None:
 
 def _main(socket_fd: int, daemon_pid: int) -> None:
     logging.basicConfig(format="%(levelname)s %(message)s")
+    die_with_parent()  # a job that hangs would never notice that the socket has closed
     if sys.platform == "linux":
-        # Die with the daemon: a job that hangs would never notice that the socket has closed.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
         with suppress(OSError):  # a SCHED_BATCH process never pre-empts the slot loop
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     if os.getppid() == daemon_pid:

@@ -7,10 +7,12 @@ from typing import Any
 
 import msgspec
 
-from sdrshare.daemon._capture import Capture, Stream, stream_settings
+from sdrshare.daemon._capture import Capture, Stream
+from sdrshare.daemon._data_input import DataInput
 from sdrshare.daemon._memory import shed_compiler_memory
 from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._radio import Radio
+from sdrshare.daemon._reader import stream_settings
 from sdrshare.daemon._slot_loop import SlotLoop
 from sdrshare.daemon._slot_queue import SlotQueue
 from sdrshare.daemon.state import StateFile
@@ -36,7 +38,8 @@ class Pipeline:
         self._orders = orders
         self._queue = SlotQueue()
         self._dbm_at_full_scale: float | None = None
-        self.radio = Radio(config, orders)
+        self.data = DataInput(config) if config.transmitter.payload == "modem" else None
+        self.radio = Radio(config, orders, self.data.link if self.data else None)
         self.capture = Capture(config, self.radio, self._queue, orders)
         self.log_writer: LogWriter | None = None
 
@@ -44,6 +47,8 @@ class Pipeline:
         """Compile now whatever the running loop will need."""
         warm_up_sensing(self._config.sensing)
         warm_up_engine(self._config)
+        if self.data:
+            self.data.warm_up()
         shed_compiler_memory()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
 

@@ -2,12 +2,18 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 from sdrshare._messages import Aired
 from sdrshare.daemon._orders import Orders
-from sdrshare.radio import Source, StreamInfo, TimedBurst, make_source, make_transmitter
+from sdrshare.daemon._wall_clock import WallClock
+from sdrshare.radio import AirSource, Place, Source, StreamInfo, TimedBurst, make_source, make_transmitter
 from sdrshare.settings import Config
+
+if TYPE_CHECKING:
+    from sdrshare.modem import LinkSender
 
 # Time allowed from receiving a chunk to queueing its burst, on a machine under load.
 _DECISION_S = 0.001
@@ -16,8 +22,11 @@ _DECISION_S = 0.001
 class Radio:
     """The capture thread opens and closes it; the slot loop sends; any thread may silence it."""
 
-    def __init__(self, config: Config, orders: Orders) -> None:
+    def __init__(
+        self, config: Config, orders: Orders, link: "LinkSender | None" = None, place: Place = "daemon"
+    ) -> None:
         self._orders = orders
+        self.link = link
         self._hear: Callable[[TimedBurst], None] | None = None
         self.source: Source
         if config.source.kind == "sim":
@@ -26,8 +35,13 @@ class Radio:
             simulated = SimSource(config)
             self.source, self._hear = simulated, simulated.hear
         else:
-            self.source = make_source(config)
-        self._transmitter = make_transmitter(config, self.source)
+            self.source = make_source(config, place)
+        self._transmitter = make_transmitter(config, self.source, link)
+        # The simulated air keeps time for its nodes, and waits for them.
+        air = self.source if isinstance(self.source, AirSource) else None
+        self.waits_for_us = air is not None
+        self.now_s = air.now_s if air else time.monotonic
+        self.wall_clock = WallClock(air.now_s, air.now_s) if air else WallClock()
         self._gate = threading.Lock()
         # Counts the closes. A burst decided on samples from before a close is refused after it.
         self.opening = 0

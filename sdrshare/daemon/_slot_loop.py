@@ -11,7 +11,6 @@ from sdrshare.daemon._capture import Stream
 from sdrshare.daemon._orders import Heartbeat, Orders
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._slot_queue import Batch, SlotQueue
-from sdrshare.daemon._wall_clock import WallClock
 from sdrshare.daemon.feedback import FeedbackValidator, Inbox
 from sdrshare.daemon.telemetry import Events, LatencyHistogram
 from sdrshare.engine import Snapshot, Status
@@ -65,20 +64,24 @@ class SlotLoop:
         self._latency = latency
         self.lead_slots = config.access.lead_slots or 0
         self.guard_slots = config.access.guard_slots or 0
-        self._wall_clock = WallClock()
+        self._wall_clock = radio.wall_clock
         self._validator = FeedbackValidator(config, stream.slot_s, self._wall_clock)
-        self._inbox = Inbox(config.zmq, self._validator, queue.wake_fd)
+        if radio.link:
+            self._validator.take_receipt = radio.link.take_receipt
+        self._inbox = Inbox(config.zmq, self._validator, queue.wake_fd, radio.now_s)
         # Held by whichever thread is driving the engine.
         self._engine_lock = threading.Lock()
         self._followed = Orders()
         self._silence_at_s = math.inf
         self._next_publish_s = 0.0
-        self._counters = dict.fromkeys(("bursts_sent", "bursts_withheld", "invalid_slots", "late_slots"), 0)
+        self._counters = dict.fromkeys(
+            ("bursts_sent", "bursts_withheld", "bursts_without_data", "invalid_slots", "late_slots"), 0
+        )
         self.slot = 0
         # How many valid slots have come too late since the last that was on time.
         self.late_run_slots = 0
         self.heartbeat = Heartbeat()
-        self.view = self._make_view(time.monotonic())
+        self.view = self._make_view()
 
     @property
     def counters(self) -> dict[str, int]:
@@ -110,7 +113,7 @@ class SlotLoop:
     def _step_inline(self, batch: Batch) -> bool:
         """Step a short batch in the capture thread if the loop is idle, which is quicker than waking it."""
         is_brief = batch.start_slot == self.slot and len(batch.energies) <= _MOST_INLINE_SLOTS
-        if not (is_brief and self._engine_lock.acquire(blocking=False)):
+        if not (is_brief and self._engine_lock.acquire(blocking=self._radio.waits_for_us)):
             return False
         try:
             if not self._orders.stop:
@@ -142,7 +145,7 @@ class SlotLoop:
         for energy in batch.energies.tolist():
             if self._orders.stop:
                 return
-            fresh = batch.is_live and time.monotonic() < deadline_of_slot_0_s + self.slot * slot_s
+            fresh = batch.is_live and self._radio.now_s() < deadline_of_slot_0_s + self.slot * slot_s
             if burst := self._step(energy, fresh):
                 self._send(burst, batch)
         if batch.is_live:
@@ -168,9 +171,12 @@ class SlotLoop:
         start_s, duration_s = batch.origin_s + burst.start_slot * slot_s, burst.slots * slot_s
         start_sample = burst.start_slot * self._stream.slot_samples - batch.opening_sample
         start_unix_s = self._wall_clock.to_unix(start_s)
+        if self._radio.link and not self._radio.link.has_data_for(burst):
+            self._counters["bursts_without_data"] += 1
+            return self._engine.settle(burst, start_unix_s, False)
         place = (burst.id, burst.start_slot, burst.slots, burst.level)
         frames = encode(BurstEvent(*place, burst.power_dbm, start_unix_s, duration_s, burst.level_power))
-        sent = time.monotonic() + self._radio.notice_s < start_s and self._radio.send(
+        sent = self._radio.now_s() + self._radio.notice_s < start_s and self._radio.send(
             TimedBurst(burst, start_sample, start_s, duration_s), batch.opening
         )
         if sent:
@@ -191,21 +197,21 @@ class SlotLoop:
             self._silence_at_s = math.inf
             self._radio.silence()
         if now_s >= self._next_publish_s:
-            self._inbox.check_connections(now_s)
+            self._inbox.check_connections()
             self._publish(now_s)
 
     def _publish(self, now_s: float) -> None:
         """Flush the run log, publish the slots since the last call, and refresh ``view``."""
         self._next_publish_s = now_s + _PUBLISH_INTERVAL_S
         self.heartbeat.beat("running the slot loop", _STUCK_S)
-        slots = self._engine.flush(self._wall_clock.to_unix(self._validator.origin_s or now_s))
+        slots = self._engine.flush(self._wall_clock.to_unix(self._validator.origin_s or self._radio.now_s()))
         if slots.energies:
             self._events.publish(encode(slots))
-        self.view = self._make_view(now_s)
+        self.view = self._make_view()
 
-    def _make_view(self, now_s: float) -> LoopView:
+    def _make_view(self) -> LoopView:
         engine = self._engine.engine
-        warnings = self._inbox.warnings(now_s)
+        warnings = self._inbox.warnings()
         return LoopView(engine.status(), engine.model, engine.model_serial, engine.snapshot(), warnings)
 
     def _finish(self) -> None:

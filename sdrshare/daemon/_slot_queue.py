@@ -13,12 +13,13 @@ _MOST_BATCHES = 2048
 
 
 class Batch(msgspec.Struct, frozen=True):
-    """The slots that one chunk completed. Times are monotonic."""
+    """The slots that one chunk completed."""
 
     start_slot: int
     energies: Floats
+    # On the host's monotonic clock.
     received_s: float
-    # When slot 0 began, by the arrivals so far.
+    # When slot 0 began on ``Radio.now_s``, by the arrivals so far.
     origin_s: float
     # False for a backlog, and for slots that only stand in for lost time.
     is_live: bool

@@ -109,7 +109,9 @@ class StatusReporter:
 
     def _counters(self) -> dict[str, int]:
         workers, loop, pipeline = self._workers, self._workers.loop, self._workers.pipeline
-        of_pipeline = (pipeline.capture, pipeline.radio, pipeline.log_writer) if pipeline else ()
+        of_pipeline = (
+            (pipeline.capture, pipeline.radio, pipeline.data, pipeline.log_writer) if pipeline else ()
+        )
         counters = {f"engine_{name}": n for name, n in loop.view.status.counters.items()} if loop else {}
         for part in (workers.learner, loop, *of_pipeline, workers.state):
             counters.update(part.counters if part else {})

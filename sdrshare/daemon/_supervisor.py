@@ -9,16 +9,16 @@ import select
 import signal
 import socket
 import time
-import traceback
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from sdrshare import _sockets
-from sdrshare._errors import InputError, RunError
+from sdrshare._errors import RunError
 from sdrshare._wire import StatusEvent, encode
 from sdrshare.daemon._control import ControlServer
 from sdrshare.daemon._memory import keep_heap_compact
 from sdrshare.daemon._orders import Orders
+from sdrshare.daemon._process import obey_signals, run_and_exit
 from sdrshare.daemon._status import StatusReporter
 from sdrshare.daemon._workers import Workers
 from sdrshare.daemon.feedback import feedback_securities
@@ -36,39 +36,17 @@ _STATUS_INTERVAL_S = 1.0
 # The status interval after a change of state, and in the first second while subscribers connect.
 _LEAST_STATUS_GAP_S = 0.2
 _LEAST_LOG_GAP_S = 5.0
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT)
-# By default these kill the process with the gain up. One that is ignored, as under nohup, stays so.
-_FATAL_SIGNALS = (signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
 _GAIN_DOWN_S = 0.3
 _FROZEN_S = 30.0
-_EXIT_RUN_ERROR = 1
-_EXIT_INPUT_ERROR = 2
 
 
 def run_daemon(config: Config, duration_s: float | None) -> NoReturn:
-    """Run until a signal, the end of the source, or ``duration_s`` after start-up; then end the process.
-
-    It ends by ``os._exit``, as a thread that is stuck in a driver would block an ordinary exit.
-    """
+    """Run until a signal, the end of the source, or ``duration_s`` after start-up; then end the process."""
     keep_heap_compact()
     orders = Orders()
-    for number in (*_STOP_SIGNALS, *_FATAL_SIGNALS):
-        if number in _STOP_SIGNALS or signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, lambda *_: setattr(orders, "stop", True))
+    obey_signals(orders)
     signal.signal(signal.SIGTSTP, lambda *_: setattr(orders, "suspend", True))
-    stderr = QueuedStderr()
-    stderr.install()
-    status = 0
-    try:
-        _Supervisor(config, orders, stderr).run(duration_s)
-    except (InputError, RunError, OSError) as error:
-        stderr.print(f"sdrshare: {error}")
-        status = _EXIT_INPUT_ERROR if isinstance(error, InputError) else _EXIT_RUN_ERROR
-    except Exception:
-        stderr.print(traceback.format_exc())
-        status = _EXIT_RUN_ERROR
-    stderr.drain(1.0)
-    os._exit(status)
+    run_and_exit(lambda stderr: _Supervisor(config, orders, stderr).run(duration_s))
 
 
 class _Supervisor:

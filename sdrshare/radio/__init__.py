@@ -6,9 +6,11 @@ from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from sdrshare.radio._calibration import Calibration, calibration_offset_db
-    from sdrshare.radio._factory import make_source, make_transmitter
-    from sdrshare.radio._protocols import EndOfStream, Source, SourceError, StreamInfo, TimedBurst
+    from sdrshare.radio._deadline import in_background
+    from sdrshare.radio._factory import make_source, make_transmitter, play, with_air_for_missing_radios
+    from sdrshare.radio._protocols import EndOfStream, Signal, Source, SourceError, StreamInfo, TimedBurst
     from sdrshare.radio._record import record_source
+    from sdrshare.radio.air import DEFAULT_AIR, AirHub, AirSource, Place, air_block_samples
     from sdrshare.radio.diagnostics import (
         Finding,
         calibration_from,
@@ -18,5 +20,6 @@ if TYPE_CHECKING:
         measure_stream,
         measured_figures,
     )
+    from sdrshare.radio.sources import FileSource
 else:
     __getattr__, __all__ = lazy_exports(__name__)

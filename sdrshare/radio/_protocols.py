@@ -6,6 +6,7 @@ from typing import Protocol
 
 import msgspec
 
+from sdrshare._arrays import Iq
 from sdrshare._errors import RunError
 from sdrshare._messages import Aired, Burst
 from sdrshare.sensing import Chunk
@@ -59,6 +60,22 @@ class Source(Protocol):
 
     def close(self) -> None:
         """Return within a deadline, or raise SourceStuckError."""
+
+
+class Signal(Protocol):
+    """An endless signal for ``play``. A power of 1 goes out at ``power.max_dbm``."""
+
+    crest_db: float
+    # The player adds to "underflows" and "stream_errors".
+    counters: dict[str, int]
+
+    def start(self, rate_hz: float, where: str) -> None:
+        """Called each time the device has opened."""
+
+    def take(self, count: int) -> Iq: ...
+
+    def is_wanted(self) -> bool:
+        """False ends the playing."""
 
 
 class TimedBurst(msgspec.Struct, frozen=True):

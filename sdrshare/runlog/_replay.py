@@ -38,7 +38,9 @@ class LogReplay:
     warnings: list[str] = field(default_factory=list)
 
 
-def replay_log(path: Path, progress: Callable[[float, float | None], None] | None = None) -> LogReplay:
+def replay_log(
+    path: Path, progress: Callable[[float, float | None], None] | None = None, *, check_decisions: bool = True
+) -> LogReplay:
     """Replay one file of a log, or all that a folder has of its newest run."""
     files = files_of_run(path)
     total_bytes = sum(file.stat().st_size for file, _ in files)
@@ -47,7 +49,8 @@ def replay_log(path: Path, progress: Callable[[float, float | None], None] | Non
     for file, _ in files:
         for record, size in read_records(file, recollection.warnings):
             recollection.add(file, record)
-            check.add(record)
+            if check_decisions:
+                check.add(record)
             done_bytes += size
             if progress and isinstance(record, records.Slots):
                 progress(done_bytes, total_bytes)

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from sdrshare.settings._daemon import LogSettings, StateSettings, ZmqSettings
     from sdrshare.settings._engine import AccessSettings, LearningSettings, PowerSettings
     from sdrshare.settings._kinds import Dbm, SampleRate, Seconds, Section, Seed, Share
-    from sdrshare.settings._load import load_config, shipped_profiles
+    from sdrshare.settings._load import load_config, load_settings, shipped_profiles
+    from sdrshare.settings._modem import ModemSettings
     from sdrshare.settings._radio import RadioSettings, SocketKind, SourceSettings, TransmitterSettings
     from sdrshare.settings._sensing import SensingSettings
     from sdrshare.settings._text import decode_text, detect_encoding, read_text, too_large, unreadable

@@ -9,6 +9,7 @@ from sdrshare.settings._convert import convert
 from sdrshare.settings._daemon import DaemonSettings, LogSettings, MetricsSettings, StateSettings, ZmqSettings
 from sdrshare.settings._engine import AccessSettings, LearningSettings, PowerSettings
 from sdrshare.settings._kinds import Section
+from sdrshare.settings._modem import ModemSettings
 from sdrshare.settings._radio import ProfileSettings, SourceSettings, TransmitterSettings
 from sdrshare.settings._sensing import SensingSettings
 
@@ -25,6 +26,7 @@ class Config(Section, frozen=True):
         access: The policy that decides when to send, and the length of a burst.
         power: The SINR target of the primary receiver, and the limits on transmit power.
         transmitter: The device that sends bursts. By default there is none.
+        modem: The built-in modem: its UDP addresses, its rate and its key.
         zmq: The endpoints for events and feedback, and their keys.
         metrics: The address of the Prometheus endpoint.
         state: Where the daemon saves its state, and whether it resumes from it.
@@ -45,6 +47,7 @@ class Config(Section, frozen=True):
     log: LogSettings = LogSettings()
     daemon: DaemonSettings = DaemonSettings()
     profile: ProfileSettings = ProfileSettings()
+    modem: ModemSettings = ModemSettings()
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> "Config":

@@ -3,27 +3,36 @@
 import difflib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sdrshare._errors import InputError
 from sdrshare._files import shipped_folder
 from sdrshare.settings._config import Config
 from sdrshare.settings._convert import check_layer, convert, merge, parse_overrides
+from sdrshare.settings._kinds import Section
 from sdrshare.settings._toml import read_toml
+
+_Section = TypeVar("_Section", bound=Section)
 
 
 def load_config(
     path: Path | None = None, profile: str | None = None, overrides: Sequence[str] = ()
 ) -> Config:
+    return load_settings(Config, path, profile, overrides)
+
+
+def load_settings(
+    kind: type[_Section], path: Path | None, profile: str | None, overrides: Sequence[str]
+) -> _Section:
     """Defaults, then the profile, then the file, then the overrides: the later wins."""
     files = [] if profile is None else [find_profile(profile)]
     files += [] if path is None else [path]
     settings: dict[str, Any] = {}
     for file in files:
-        settings = merge(settings, check_layer(read_toml(file), Config, str(file)))
-    settings = merge(settings, parse_overrides(overrides, Config))
+        settings = merge(settings, check_layer(read_toml(file), kind, str(file)))
+    settings = merge(settings, parse_overrides(overrides, kind))
     origins = [*map(str, files), *(["--set"] if overrides else [])]
-    return convert(settings, Config, " with ".join(origins))
+    return convert(settings, kind, " with ".join(origins))
 
 
 def shipped_profiles() -> dict[str, Path]:

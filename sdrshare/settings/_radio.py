@@ -38,11 +38,11 @@ class RadioSettings(Section, frozen=True):
 
 
 class SourceSettings(RadioSettings, frozen=True):
-    kind: Literal["sim", "file", "rtlsdr", "rtl_tcp", "soapy", "zmq", "stdin"] = "sim"
+    kind: Literal["sim", "file", "rtlsdr", "rtl_tcp", "soapy", "zmq", "stdin", "air"] = "sim"
     path: str | None = None
     loop: bool = False
     format: str | None = None
-    # rtlsdr: index or serial; rtl_tcp: host:port; soapy: device arguments; zmq: endpoint.
+    # rtlsdr: index or serial; rtl_tcp: host:port; soapy: device arguments; zmq and air: endpoint.
     address: str | None = None
     sample_rate: SampleRate | None = None
     frequency: Frequency | None = None
@@ -60,7 +60,7 @@ class SourceSettings(RadioSettings, frozen=True):
 
 
 class TransmitterSettings(RadioSettings, frozen=True):
-    kind: Literal["none", "soapy"] = "none"
+    kind: Literal["none", "soapy", "air"] = "none"
     # None, for these three, means the same as the source.
     address: str | None = None
     sample_rate: SampleRate | None = None
@@ -75,7 +75,7 @@ class TransmitterSettings(RadioSettings, frozen=True):
     latency: _Delay = 0.005
     host_jitter: _Delay = 0.001
     ramp: _Delay = 50e-6
-    payload: Literal["test", "file", "zmq"] = "test"
+    payload: Literal["test", "file", "zmq", "modem"] = "test"
     payload_path: str | None = None
     payload_address: str | None = None
 

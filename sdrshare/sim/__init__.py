@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     )
     from sdrshare.sim._simulate import simulate
     from sdrshare.sim._world import World
+    from sdrshare.sim.air import AirModel, AirSettings, mw_per_level, warn_of_ignored_keys
     from sdrshare.sim.links import Feedback
     from sdrshare.sim.live import (
         Broadcast,
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
         sigmf_writer,
         write_sigmf,
     )
-    from sdrshare.sim.primary import Truth, draw_energies, to_db, true_model
+    from sdrshare.sim.primary import Timeline, Truth, draw_energies, to_db, true_model
     from sdrshare.sim.scoring import History, Outcome, budget_warnings, is_recovered
 else:
     __getattr__, __all__ = lazy_exports(__name__)

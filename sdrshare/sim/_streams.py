@@ -23,6 +23,8 @@ class Stream(IntEnum):
     CROSS_FADING = 14
     NOISE_WANDER = 15
     OTHER_CHANNEL = 16
+    ECHOES = 17
+    DATA_FADING = 18
 
 
 def generator(seed: int, stream: Stream, node: int = 0, receiver: int = 0) -> np.random.Generator:

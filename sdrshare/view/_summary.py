@@ -83,6 +83,10 @@ def scores(series: Labelled, trace: Trace) -> list[tuple[str, str, str]]:
     """The name, value and meaning of each tile. The simulator's scores join in where the truth was known."""
     airtime = series.sending.mean() if series.slots else 0
     found = [("On the air", f"{airtime:.1%}", f"of all slots, in {counted(len(trace.bursts), 'burst')}")]
+    if (goodput_bps := trace.scores.get("goodput_bps")) is not None:
+        found.append(
+            ("Goodput", f"{goodput_bps / 1e3:,.0f}", "kbit/s of data, from the first burst to the last byte")
+        )
     for key, (name, meaning) in _SCORE_MEANINGS.items():
         value = trace.scores.get(key)
         if value is not None and math.isfinite(value):

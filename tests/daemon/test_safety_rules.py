@@ -130,7 +130,7 @@ class Chain:
 def transmitter(monkeypatch):
     """Every `Radio` gets this transmitter and a `FedSource`."""
     recorder = RecordingTransmitter()
-    monkeypatch.setattr(f"{Radio.__module__}.make_transmitter", lambda config, source: recorder)
+    monkeypatch.setattr(f"{Radio.__module__}.make_transmitter", lambda *_: recorder)
     monkeypatch.setattr(f"{Radio.__module__}.make_source", lambda config: FedSource())
     return recorder
 
@@ -159,7 +159,7 @@ transmitter.aired = tuple
 calls = open({str(calls)!r}, "a", buffering=1)
 transmitter.open = lambda: print("open", file=calls)
 transmitter.silence = lambda: print("silence", file=calls)
-importlib.import_module({Radio.__module__!r}).make_transmitter = lambda config, source: transmitter
+importlib.import_module({Radio.__module__!r}).make_transmitter = lambda *_: transmitter
 """
     # No sample ever comes and the source is never given up, so only the pause can silence the transmitter.
     settings = {

@@ -2,7 +2,7 @@
 
 import logging
 import math
-import time
+from collections.abc import Callable
 from typing import Any
 
 import zmq
@@ -29,7 +29,10 @@ _CONNECTION_FAULTS = {
 class Inbox:
     """Belongs to the slot loop's thread. ``wake_fd`` ends a wait just as a message does."""
 
-    def __init__(self, settings: ZmqSettings, validator: FeedbackValidator, wake_fd: int) -> None:
+    def __init__(
+        self, settings: ZmqSettings, validator: FeedbackValidator, wake_fd: int, now_s: Callable[[], float]
+    ) -> None:
+        self._now_s = now_s
         self._validator = validator
         self._wake_fd = wake_fd
         self._subscriptions = [
@@ -38,7 +41,7 @@ class Inbox:
         ]
         self._watch_sockets()
         self._ready: list[Subscription] = []
-        self._last_read_s = time.monotonic()
+        self._last_read_s = now_s()
         self._latest_faults: dict[str, tuple[float, str]] = {}
         self._logged_s: dict[str, float] = {}
         names = (
@@ -57,7 +60,7 @@ class Inbox:
 
     def read(self) -> None:
         """Validate the messages on the sockets that the last ``wait`` found readable."""
-        now_s = time.monotonic()
+        now_s = self._now_s()
         if now_s - self._last_read_s > _HELD_UP_S:
             self._validator.distrust_untimed_until_s = now_s + _DRAIN_S
         self._last_read_s = now_s
@@ -72,14 +75,15 @@ class Inbox:
                     self.counters["aired_reports"] += topic == "aired"
                     self.counters["sinr_reports"] += topic == "sinr"
 
-    def check_connections(self, now_s: float) -> None:
+    def check_connections(self) -> None:
         for subscription in self._subscriptions:
             for fault in subscription.check_connection():
-                self._count(fault, subscription.endpoint, _CONNECTION_FAULTS[fault], now_s)
+                self._count(fault, subscription.endpoint, _CONNECTION_FAULTS[fault], self._now_s())
         self._watch_sockets()
 
-    def warnings(self, now_s: float) -> list[str]:
+    def warnings(self) -> list[str]:
         """The latest message for each kind of recent fault."""
+        now_s = self._now_s()
         return [text for at_s, text in self._latest_faults.values() if now_s - at_s < _WARNING_SHOWN_S]
 
     def close(self) -> None:

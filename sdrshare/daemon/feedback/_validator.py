@@ -3,12 +3,12 @@
 import heapq
 import math
 from collections import OrderedDict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 from sdrshare._messages import Ack, Aired, Burst, Feedback, Sinr
-from sdrshare._wire import AckMessage, AiredMessage, SinrMessage, WireError, decode_feedback
+from sdrshare._wire import AckMessage, AiredMessage, Receipt, SinrMessage, WireError, decode_feedback
 from sdrshare.daemon._wall_clock import WallClock
 from sdrshare.settings import Config
 
@@ -65,6 +65,8 @@ class FeedbackValidator:
         self.origin_s: float | None = None
         # Until this time, a report without a timestamp is refused: it may have waited in a socket.
         self.distrust_untimed_until_s = -math.inf
+        # The built-in modem needs no slot for its part of an ACK, so it gets that at once.
+        self.take_receipt: Callable[[int, Receipt], None] | None = None
 
     def expect_ack(self, burst: Burst) -> None:
         self._last_slot_of_burst[burst.id] = burst.start_slot + burst.slots - 1
@@ -85,6 +87,8 @@ class FeedbackValidator:
         if isinstance(message, AckMessage):
             due_slot, identity = self._last_slot(message.burst), message.burst
             self._queue(Ack(message.burst, message.ok), due_slot, identity, (endpoint, "ack"), now_s)
+            if message.modem and self.take_receipt:
+                self.take_receipt(message.burst, message.modem)
         elif isinstance(message, AiredMessage):
             if self._has_own_transmitter:
                 raise Refusal(

@@ -6,6 +6,7 @@ from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from sdrshare.radio.soapy._binding import load_soapy
+    from sdrshare.radio.soapy._player import SoapyPlayer
     from sdrshare.radio.soapy._source import SoapySource
     from sdrshare.radio.soapy._transmitter import SoapyTransmitter
 else:

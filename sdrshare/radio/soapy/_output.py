@@ -12,12 +12,12 @@ from sdrshare.radio.soapy import _device as soapy
 from sdrshare.radio.soapy._channel import Channel
 from sdrshare.radio.soapy._source import SoapySource
 from sdrshare.radio.soapy._transmit_gain import TransmitGain
-from sdrshare.radio.tx import open_payload
 from sdrshare.settings import Config
 
 _MOST_REPORTS_PER_POLL = 32
 # A burst can be cut short only between two writes.
 _LONGEST_WRITE_S = 0.1
+_SETTING_UP = ("setting up the transmitter", "check its settings against the device")
 
 
 def transmit_frequency_hz(config: Config) -> float:
@@ -30,30 +30,35 @@ def transmit_frequency_hz(config: Config) -> float:
 
 
 class SoapyOutput:
-    """Owns ``device`` and closes it. ``host`` is the open source on the same device, if there is one."""
+    """Owns ``device`` and closes it. ``host`` is the open source on the same device, if there is one.
+
+    Making it tunes the device, and ``start`` opens the stream.
+    """
 
     def __init__(
-        self,
-        config: Config,
-        device: soapy.Device,
-        host: SoapySource | None,
-        counters: dict[str, int],
-        on_lowering: Callable[[], None],
+        self, config: Config, device: soapy.Device, host: SoapySource | None, on_lowering: Callable[[], None]
     ) -> None:
         self._config = config
         self._device = device
-        self._counters = counters
         self._reports_status = True
         self.host = host
         self.quirks = device.quirks
         self._cleanup = ExitStack()
         self._cleanup.callback(device.close)
         try:
-            with soapy.driver_errors("setting up the transmitter", "check its settings against the device"):
-                self._start(on_lowering)
+            with soapy.driver_errors(*_SETTING_UP):
+                self._tune(on_lowering)
         except BaseException:
             self.close()
             raise
+
+    def start(self, crest_db: float) -> None:
+        with soapy.driver_errors(*_SETTING_UP):
+            self.gain.log_max_power(crest_db)
+            self._start_stream()
+
+    def on_close(self, release: Callable[[], None]) -> None:
+        self._cleanup.callback(release)
 
     def device_time_ns(self) -> int | None:
         return int(self._device.getHardwareTime()) if self._has_clock else None
@@ -63,13 +68,15 @@ class SoapyOutput:
         padding = -len(samples) % self.buffer_samples
         return np.concatenate([samples, np.zeros(padding, np.complex64)]) if padding else samples
 
-    def write(self, rest: Iq, time_ns: int | None, timeout_s: float) -> int:
-        """Write the next piece of a burst.
+    def write(self, rest: Iq, time_ns: int | None, timeout_s: float, is_end: bool = True) -> int:
+        """Write the next piece of a burst, which ends with ``rest`` if ``is_end``.
 
         Returns the samples taken, or a negative code that is not fatal.
         """
         piece = np.ascontiguousarray(rest[: self._piece_samples], np.complex64)
-        flags = soapy.END_BURST * (len(piece) == len(rest)) | soapy.HAS_TIME * (time_ns is not None)
+        flags = soapy.END_BURST * (is_end and len(piece) == len(rest)) | soapy.HAS_TIME * (
+            time_ns is not None
+        )
         arguments = (self._stream, [piece], len(piece), flags, time_ns or 0, int(max(timeout_s, 0) * 1e6))
         code = int(self._device.writeStream(*arguments, allowed_s=timeout_s + len(piece) / self.rate_hz).ret)
         if code < 0 and code not in (soapy.Code.TIMEOUT, soapy.Code.TIME_ERROR, soapy.Code.UNDERFLOW):
@@ -94,27 +101,28 @@ class SoapyOutput:
         with suppress(SourceError), soapy.driver_errors("closing"):  # an unplugged device cannot be stopped
             self._cleanup.close()
 
-    def _start(self, on_lowering: Callable[[], None]) -> None:
+    def _tune(self, on_lowering: Callable[[], None]) -> None:
         config, device, host = self._config, self._device, self.host
         settings = config.transmitter
-        channel = Channel(device, settings)
+        self._channel = channel = Channel(device, settings)
         if host:
             self._check_sharing(channel)
         self.gain = TransmitGain(channel, config, on_lowering)
         self.gain.lower()  # tuning sweeps a carrier across other people's bands, and calibration sends one
-        source_rate_hz = host.sample_rate_hz if host else config.source.sample_rate or soapy.DEFAULT_RATE_HZ
+        self.source_rate_hz = (
+            host.sample_rate_hz if host else config.source.sample_rate or soapy.DEFAULT_RATE_HZ
+        )
         ppm = settings.ppm or (config.source.ppm if host else 0.0)
         self.rate_hz, _ = channel.configure(
-            settings.sample_rate or source_rate_hz, transmit_frequency_hz(config), ppm
+            settings.sample_rate or self.source_rate_hz, transmit_frequency_hz(config), ppm
         )
         if host and abs(Channel(device, config.source).sample_rate_hz / host.sample_rate_hz - 1) > 1e-6:
             raise InputError(
                 "this device has one sample rate for both directions; unset transmitter.sample_rate"
             )
-        bandwidth_hz = min(config.sensing.channel_bandwidth or source_rate_hz / 2, self.rate_hz / 2)
-        self.payload = open_payload(settings, self.rate_hz, bandwidth_hz, self._counters)
-        self._cleanup.callback(self.payload.close)
-        self.gain.log_max_power(self.payload.crest_db)
+
+    def _start_stream(self) -> None:
+        settings, device, channel = self._config.transmitter, self._device, self._channel
         stream_arguments = soapy.parse_arguments(settings.stream_args, "transmitter.stream_args")
         self._stream = channel.start_stream("CF32", {**self.quirks.transmit_arguments, **stream_arguments})
         self._cleanup.callback(channel.stop_stream, self._stream)

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from sdrshare.radio._protocols import SourceError, TimedBurst
 from sdrshare.radio._sizes import HOST_LATENCY_S
 from sdrshare.radio.soapy._device import Code
 from sdrshare.radio.soapy._output import SoapyOutput
-from sdrshare.radio.tx import TRAILING_ZEROS, BurstLedger, Entry, filled_slots, shape_burst
+from sdrshare.radio.tx import TRAILING_ZEROS, BurstLedger, Entry, filled_slots, open_payload, shape_burst
 from sdrshare.settings import Config
+
+if TYPE_CHECKING:
+    from sdrshare.modem import LinkSender
 
 _log = logging.getLogger(__name__)
 
@@ -35,8 +39,16 @@ class Sender:
     """Only the writer's thread calls it."""
 
     def __init__(
-        self, config: Config, output: SoapyOutput, ledger: BurstLedger, counters: dict[str, int]
+        self,
+        config: Config,
+        output: SoapyOutput,
+        ledger: BurstLedger,
+        counters: dict[str, int],
+        link: "LinkSender | None",
     ) -> None:
+        self._payload = open_payload(config, output.rate_hz, output.source_rate_hz, counters, link)
+        output.on_close(self._payload.close)
+        output.start(self._payload.crest_db)
         self.output = output
         self._settings = settings = config.transmitter
         self._max_dbm = config.power.max_dbm
@@ -78,12 +90,12 @@ class Sender:
         if not self._wait_until(earliest_s - _GAIN_NOTICE_S, cancelled):
             return "cancelled_bursts"
         wanted_samples = max(1, int((timed.duration_s - jitter_s) * output.rate_hz) - TRAILING_ZEROS)
-        payload = output.payload.peek(wanted_samples)
+        payload = self._payload.peek(wanted_samples, timed.burst)
         if not payload.any():
-            output.payload.consume(len(payload))
+            self._payload.consume(len(payload))
             return "payload_underruns"
         power_dbm = min(timed.burst.power_dbm, self._max_dbm)
-        gain_db = output.gain.choose_db(power_dbm, output.payload.crest_db)
+        gain_db = output.gain.choose_db(power_dbm, self._payload.crest_db)
         now_s = time.monotonic()
         # The gain must not change while the previous burst is still on the air.
         is_held_up = now_s < self._on_air_until_s and output.gain.is_up_at_other_than(gain_db)
@@ -101,7 +113,7 @@ class Sender:
         written_samples = self._hand_over(timed, entry, samples, latest_s, cancelled)
         if not written_samples:
             return "late_bursts"
-        output.payload.consume(len(payload))
+        self._payload.consume(len(payload))
         self._counters["capped_bursts"] += lacking_db > 0
         self._counters["payload_underruns"] += len(payload) < wanted_samples
         is_in_reach = lacking_db + timed.burst.power_dbm - power_dbm <= _POWER_TOLERANCE_DB

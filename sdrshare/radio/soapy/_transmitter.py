@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import nullcontext, suppress
+from typing import TYPE_CHECKING
 
 from sdrshare._errors import InputError
 from sdrshare._messages import Aired
@@ -20,6 +21,9 @@ from sdrshare.radio.soapy._source import SoapySource
 from sdrshare.radio.soapy._transmit_gain import ASSUMED_FULL_SCALE_DBM
 from sdrshare.radio.tx import BurstLedger, check_payload
 from sdrshare.settings import Config
+
+if TYPE_CHECKING:
+    from sdrshare.modem import LinkSender
 
 _log = logging.getLogger(__name__)
 
@@ -37,15 +41,16 @@ _CLOSED = "the transmitter is not open"
 class SoapyTransmitter:
     """A writer thread sends, so that a slow driver never blocks the slot loop. A watchdog lowers the gain."""
 
-    def __init__(self, config: Config, source: Source) -> None:
+    def __init__(self, config: Config, source: Source, link: "LinkSender | None") -> None:
         self._config = config
+        self._link = link
         settings = config.transmitter
         self._source = source if isinstance(source, SoapySource) else None
         self._opener = _find_opener(settings.address, self._source)
         for key in ("stream_args", "gains", "driver_settings"):
             soapy.parse_arguments(getattr(settings, key), f"transmitter.{key}")
         transmit_frequency_hz(config)
-        check_payload(settings)
+        check_payload(config)
         load_soapy()
         if settings.full_scale_dbm is None:
             _log.warning(
@@ -127,12 +132,12 @@ class SoapyTransmitter:
             raise SourceError("the transmitter's device is the source's, which is not open")
         host = source if held and device.is_same(held) else None
         with host.disturbed() if host else nullcontext():
-            output = SoapyOutput(self._config, device, host, self.counters, self._doubt_unfinished)
-        try:
-            sender = Sender(self._config, output, self._ledger, self.counters)
-        except BaseException:
-            output.close()
-            raise
+            output = SoapyOutput(self._config, device, host, self._doubt_unfinished)
+            try:
+                sender = Sender(self._config, output, self._ledger, self.counters, self._link)
+            except BaseException:
+                output.close()
+                raise
         self.identity, self.guard_s = device.identity, sender.guard_s
         self.latency_s = self._config.transmitter.latency + sender.queued_s
         self._sender, self._trouble, self._gain_left_up = sender, None, None

@@ -52,6 +52,8 @@ class FileSource:
         self._waiting: Chunk | None = None
         self._opened_s = 0.0
         self._played_samples = 0
+        # False hands the chunks over as fast as they are asked for.
+        self.is_paced = True
 
     def open(self) -> StreamInfo:
         self._opened_s = time.monotonic()
@@ -64,6 +66,7 @@ class FileSource:
             raise EndOfStream
         end_sample = self._played_samples + chunk.lost_samples + chunk.sample_count
         wait_s = self._opened_s + end_sample / self._info.sample_rate_hz - time.monotonic()
+        wait_s *= self.is_paced
         if wait_s > 0:
             time.sleep(min(wait_s, timeout_s))
         if wait_s > timeout_s:

@@ -39,14 +39,23 @@ class PowerScale:
 
 
 def shape_burst(payload: Iq, amplitude: float, ramp_samples: int) -> tuple[Iq, float]:
-    """Scale, apply a sin² ramp to both ends and append zeros. Also returns the dB lost to avoid clipping."""
-    peak = float(np.abs(payload).max())
-    is_capped = amplitude * peak > _LARGEST_PEAK
+    """Scale and ramp a payload. Also returns the dB lost to avoid clipping."""
+    allowed = unclipped(amplitude, float(np.abs(payload).max()))
+    return ramped(payload * np.float32(allowed), ramp_samples), 20 * math.log10(amplitude / allowed)
+
+
+def unclipped(amplitude: float, peak: float) -> float:
+    """As much of ``amplitude`` as keeps a signal with this peak inside full scale."""
+    return _LARGEST_PEAK / peak if amplitude * peak > _LARGEST_PEAK else amplitude
+
+
+def ramped(payload: Iq, ramp_samples: int) -> Iq:
+    """With a sin² ramp at both ends, and zeros after it."""
     samples = np.zeros(len(payload) + TRAILING_ZEROS, np.complex64)
     body = samples[: len(payload)]
-    np.multiply(payload, np.float32(_LARGEST_PEAK / peak if is_capped else amplitude), out=body)
+    body[:] = payload
     if count := min(ramp_samples, len(body) // 2):
         ramp = np.sin(np.pi / 2 * np.arange(count) / count) ** 2
         body[:count] *= ramp
         body[-count:] *= ramp[::-1]
-    return samples, 20 * math.log10(amplitude * peak / _LARGEST_PEAK) if is_capped else 0.0
+    return samples

@@ -3,20 +3,25 @@
 import math
 import time
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from sdrshare._arrays import Iq
 from sdrshare._errors import InputError
+from sdrshare._messages import Burst
 from sdrshare.radio._zmq_stream import ZmqStream, check_endpoint
 from sdrshare.recordings import open_recording, parse_format
 from sdrshare.sensing import interleaved, to_complex64
-from sdrshare.settings import TransmitterSettings
+from sdrshare.settings import Config
+
+if TYPE_CHECKING:
+    from sdrshare.modem import LinkSender
 
 _POWER_WINDOW_S = 0.001
 _TEST_SAMPLES = 1 << 16
 _LARGEST_FILE_SAMPLES = 1 << 23
+_MODEM_BAND_SHARE = 0.8
 _MODEM_CREST_DB = 10.0  # enough for OFDM
 _MODEM_QUEUED_FRAMES = 16
 _MODEM_RECONNECT_S = 5.0
@@ -31,7 +36,7 @@ _WHOLE_POWER = 0.5
 class Payload(Protocol):
     crest_db: float
 
-    def peek(self, count: int) -> Iq:
+    def peek(self, count: int, burst: Burst) -> Iq:
         """Up to ``count`` samples. They come again until consumed, so a dropped burst loses none."""
 
     def consume(self, count: int) -> None: ...
@@ -39,7 +44,17 @@ class Payload(Protocol):
     def close(self) -> None: ...
 
 
-def check_payload(settings: TransmitterSettings) -> None:
+def check_payload(config: Config) -> None:
+    settings, modem_hz, sensed_hz = (
+        config.transmitter,
+        config.modem.sample_rate,
+        config.sensing.channel_bandwidth,
+    )
+    if settings.payload == "modem" and sensed_hz and sensed_hz < _MODEM_BAND_SHARE * modem_hz:
+        raise InputError(
+            f"the modem fills {_MODEM_BAND_SHARE * modem_hz:g} Hz, but only {sensed_hz:g} Hz are sensed; "
+            "lower modem.sample_rate on every node, or widen sensing.channel_bandwidth"
+        )
     if settings.payload == "zmq":
         check_endpoint(settings.payload_address, "transmitter.payload_address")
     if settings.payload == "file" and not settings.payload_path:
@@ -50,13 +65,20 @@ def check_payload(settings: TransmitterSettings) -> None:
 
 
 def open_payload(
-    settings: TransmitterSettings, rate_hz: float, bandwidth_hz: float, counters: dict[str, int]
+    config: Config, rate_hz: float, sensed_hz: float, counters: dict[str, int], link: "LinkSender | None"
 ) -> Payload:
+    """``rate_hz`` is the transmitter's sample rate, and ``sensed_hz`` the source's."""
+    if link:
+        from sdrshare.radio.tx._modem_payload import ModemPayload
+
+        return ModemPayload(config, rate_hz, link)
+    settings = config.transmitter
     window_samples = max(1, round(_POWER_WINDOW_S * rate_hz))
     if settings.payload_address:
-        return _ModemPayload(settings.payload_address.strip(), window_samples, counters)
+        return _StreamPayload(settings.payload_address.strip(), window_samples, counters)
     if settings.payload_path:
         return _LoopedPayload(_read_file(Path(settings.payload_path).expanduser(), rate_hz, window_samples))
+    bandwidth_hz = min(config.sensing.channel_bandwidth or sensed_hz / 2, rate_hz / 2)
     return _LoopedPayload(_test_waveform(rate_hz, bandwidth_hz))
 
 
@@ -117,7 +139,7 @@ class _LoopedPayload:
         self._position = 0
         self.crest_db = max(0.0, round(20 * math.log10(np.abs(samples).max()), 2))
 
-    def peek(self, count: int) -> Iq:
+    def peek(self, count: int, burst: Burst) -> Iq:
         end = self._position + count
         if end <= len(self._samples):
             return self._samples[self._position : end]
@@ -130,7 +152,7 @@ class _LoopedPayload:
         """Nothing to release."""
 
 
-class _ModemPayload:
+class _StreamPayload:
     """cf32 from the user's modem. Samples are taken only as bursts need them, which paces a PUSH sink."""
 
     crest_db = _MODEM_CREST_DB
@@ -144,7 +166,7 @@ class _ModemPayload:
         self._heard_s = time.monotonic()
         self._stream = self._connect()
 
-    def peek(self, count: int) -> Iq:
+    def peek(self, count: int, burst: Burst) -> Iq:
         while len(self._waiting) < count and (frame := self._stream.receive(0)) is not None:
             self._heard_s = time.monotonic()
             if np.isfinite(frame[1]).all():

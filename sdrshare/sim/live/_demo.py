@@ -2,12 +2,12 @@
 
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from sdrshare._errors import RunError
+from sdrshare._sockets import private_folder
 from sdrshare.client import Reporter, Subscriber
 from sdrshare.sim._scenario import load_scenario
 from sdrshare.sim.live._live import FollowingWorld
@@ -15,8 +15,6 @@ from sdrshare.sim.live._live import FollowingWorld
 # If this process is killed outright, the daemon still ends by itself this long after the demo would have.
 _ORPHAN_S = 15.0
 _STOP_TIMEOUT_S = 10.0
-# An ipc path holds about a hundred bytes.
-_LONGEST_FOLDER_BYTES = 70
 
 
 class Demo:
@@ -46,8 +44,7 @@ class Demo:
 @contextmanager
 def running_demo(seed: int, duration_s: float) -> Iterator[Demo]:
     """Sockets and state lie in a private folder, which goes when the block ends, as does the daemon."""
-    with _private_folder() as name:
-        folder = Path(name)
+    with private_folder("sdrshare-demo-") as folder:
         events, feedback = f"ipc://{folder}/events", f"ipc://{folder}/feedback"
         with Subscriber(events) as subscriber, Reporter(feedback) as reporter:
             live = FollowingWorld(*load_scenario(), seed, subscriber, reporter)
@@ -58,13 +55,6 @@ def running_demo(seed: int, duration_s: float) -> Iterator[Demo]:
                 yield demo
             finally:
                 demo.stop_daemon()
-
-
-def _private_folder() -> tempfile.TemporaryDirectory[str]:
-    usual = tempfile.gettempdir()
-    suits_ipc = len(usual.encode()) <= _LONGEST_FOLDER_BYTES and "," not in usual
-    parent = usual if suits_ipc else "/tmp"
-    return tempfile.TemporaryDirectory(prefix="sdrshare-demo-", dir=parent, ignore_cleanup_errors=True)
 
 
 def _start_daemon(settings: list[str], duration_s: float, folder: Path) -> "subprocess.Popen[bytes]":
