@@ -1,4 +1,4 @@
-"""Estimate the channel over a whole segment from its preamble and pilots, and undo it.
+"""Estimate the channel over a whole segment from its preamble and pilots.
 
 The model is H(s, k) = exp(j s (a + b k)) Σ_p c_p(k) t^p, for symbol s at time t in (-1, 1), and carrier k.
 a is what remains of the tuning error, b is the clock error, and the polynomial follows fading. Each c_p is
@@ -6,16 +6,14 @@ smooth in k, because the echoes lie within the guard interval.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from sdrshare._arrays import Floats, Iq
+from sdrshare._arrays import Floats, Ints, Iq
 from sdrshare._jit import kernel
 from sdrshare.modem.burst._ofdm import (
     BINS,
     CARRIERS,
-    DATA,
     FAST_MATH,
     FFT_SAMPLES,
     HALF_GUARD_SAMPLES,
@@ -27,9 +25,7 @@ from sdrshare.modem.burst._ofdm import (
 )
 
 _SYMBOLS = np.arange(MOST_SYMBOLS)
-_SOUNDED = np.unique(PILOTS)
-_PILOT_KNOWN = np.take_along_axis(KNOWN, PILOTS, 1)
-_PILOT_PLACES = (_SYMBOLS[:, None] * FFT_SAMPLES + BINS[PILOTS]).astype(np.intp)
+_SOUNDED = np.unique(PILOTS).astype(np.int64)
 # The values of a and b that are tried, in radians; b is to 80 ppm each way. The polynomial takes the rest.
 _TUNINGS = np.linspace(-0.7, 0.7, 64)
 _CLOCKS = np.arange(-80, 81, 20) * 1e-6 * math.tau * SYMBOL_SAMPLES / FFT_SAMPLES
@@ -37,10 +33,16 @@ _TUNING_TURNS = np.exp(-1j * _SYMBOLS[:, None] * _TUNINGS).astype(np.complex64)
 _CLOCK_TURNS = np.exp(-1j * _CLOCKS[:, None, None] * _SYMBOLS[:, None] * CARRIERS[PILOTS]).astype("c8")
 _CLOCK_STEPS = np.exp(1j * _CLOCKS[:, None] * CARRIERS).astype(np.complex64)
 # From this many symbols on, the polynomial has a second and a third term.
-_TERM_SYMBOLS = (12, 28)
+_LINEAR_SYMBOLS, _QUADRATIC_SYMBOLS = 12, 28
+# The ratio of the most disturbed symbols to the least, beyond which weighting them is worth a second fit.
+_UNEVEN = 3.0
+# Removing DC takes some signal with it from the carriers this near, which is no measure of the channel.
+_NEAR_DC_CARRIERS = 3
+# Only other kernels call these, so they need no wrapper for Python, which shortens the compiling.
+_inner = kernel(fastmath=FAST_MATH, no_cpython_wrapper=True)
 
 
-def _smoother(measured: Iq) -> Singles:
+def _smoother(measured: Ints) -> Singles:
     """The Wiener filter from some carriers to all, for paths anywhere in the guard interval."""
     covariance = np.sinc((CARRIERS[measured, None] - CARRIERS) * 2 * HALF_GUARD_SAMPLES / FFT_SAMPLES)
     noise = 1e-3 * np.eye(len(measured))
@@ -51,47 +53,61 @@ _FROM_ALL, _FROM_SOUNDED = _smoother(np.arange(len(CARRIERS))), _smoother(_SOUND
 _FITTED_PER_TERM = float(np.trace(_FROM_ALL))
 
 
-class Equalised(NamedTuple):
-    """The data cells after the preamble, and the channel's power gain at each.
-
-    ``sinr`` is a ratio of powers, as if the disturbance on our carriers filled the sampled band.
-    """
-
-    cells: Iq
-    gains: Singles
-    sinr: float
-
-
-def equalise(spectra: Iq) -> Equalised:
-    """``spectra`` has a row for each symbol, the preamble first."""
-    symbols = len(spectra)
-    terms = 1 + sum(symbols >= least for least in _TERM_SYMBOLS)
-    preamble = spectra[0].take(BINS) * KNOWN[0]
-    first = _smooth(preamble[None], _FROM_ALL)[0]
-    pilots = spectra.take(_PILOT_PLACES[:symbols]) * _PILOT_KNOWN[:symbols]
-    tuning, clock = _untwist(pilots, first, _CLOCK_TURNS, _TUNING_TURNS)
-
-    # Fit twice: the second time, symbols that met more disturbance than most count for less.
-    weights = np.ones(symbols)
-    for _ in range(min(terms, 2)):
-        polynomial = _smooth(_fit(pilots, first, weights, terms), _FROM_SOUNDED)
-        errors, phases, energy = _residuals(pilots, preamble, polynomial)
-        ordinary = 1.5 * np.partition(errors, symbols // 2)[symbols // 2] + 1e-20
-        weights = ordinary / np.maximum(errors, ordinary)
-
-    known = len(CARRIERS) + (symbols - 1) * PILOTS.shape[1]
-    squares = errors[0] * len(CARRIERS) + errors[1:].sum() * PILOTS.shape[1]
-    disturbance = squares / (known - terms * _FITTED_PER_TERM) + 1e-20
-    sinr = max(energy / known / disturbance - 1, 1e-3) * len(CARRIERS) / FFT_SAMPLES
-
-    # Phase noise: trust each symbol's own phase as far as the phases scatter more than disturbance explains.
-    explained = 0.5 / PILOTS.shape[1] * len(CARRIERS) / FFT_SAMPLES / sinr
-    trust = max(0.0, 1 - explained / ((phases * phases).sum() / symbols + 1e-20))
-    turns = np.exp(1j * (trust * weights * phases + tuning * _SYMBOLS[:symbols])).astype(np.complex64)
-    return Equalised(*_divide(spectra, polynomial, turns, _CLOCK_STEPS[clock]), float(sinr))
+def estimate_channel(spectra: Iq, dc_carrier: float) -> tuple[Iq, Iq, Iq, float]:
+    """The c_p, each symbol's common phase as a unit vector, exp(j b k), and the SINR."""
+    tables = _FROM_ALL, _FROM_SOUNDED, _CLOCK_TURNS, _TUNING_TURNS
+    polynomial, turns, clock, sinr = _estimate(spectra, dc_carrier, *tables)
+    return polynomial, turns, _CLOCK_STEPS[clock], sinr
 
 
 @kernel(fastmath=FAST_MATH)
+def _estimate(
+    spectra: Iq,
+    dc_carrier: float,
+    from_all: Singles,
+    from_sounded: Singles,
+    clock_turns: Iq,
+    tuning_turns: Iq,
+) -> tuple[Iq, Iq, int, float]:
+    symbols, teeth, carriers = len(spectra), PILOTS.shape[1], len(BINS)
+    terms = 1 + (symbols >= _LINEAR_SYMBOLS) + (symbols >= _QUADRATIC_SYMBOLS)
+    preamble, pilots = np.empty((1, carriers), np.complex64), np.empty((symbols, teeth), np.complex64)
+    for k in range(carriers):
+        preamble[0, k] = spectra[0, BINS[k]] * KNOWN[0, k]
+    weights = np.empty(symbols)
+    for s in range(symbols):
+        weights[s] = 1
+        for n in range(teeth):
+            pilots[s, n] = spectra[s, BINS[PILOTS[s, n]]] * KNOWN[s, PILOTS[s, n]]
+    first = _smooth(preamble, from_all)[0]
+    tuning, clock = _untwist(pilots, first, clock_turns, tuning_turns)
+
+    for _ in range(terms):
+        polynomial = _smooth(_fit(pilots, first, weights, terms), from_sounded)
+        errors, phases, phase_errors, energy = _residuals(pilots, preamble[0], polynomial, dc_carrier)
+        least, most = 1e30, 0.0
+        for s in range(symbols):
+            weights[s] = 3 / (errors[max(s - 1, 0)] + errors[s] + errors[min(s + 1, symbols - 1)] + 1e-12)
+            least, most = min(least, weights[s]), max(most, weights[s])
+        if most < _UNEVEN * least:
+            break
+
+    # Phase noise: trust each symbol's own phase as far as the phases scatter more than disturbance explains.
+    wander = 0.0
+    for s in range(1, symbols):
+        wander += (2 * teeth * phase_errors[s] - errors[s]) / (symbols - 1)
+    wander, squares = max(wander, 0.0), 1e-20
+    turns = np.empty(symbols, np.complex64)
+    for s in range(symbols):
+        trust = wander / (wander + 1 / weights[s])
+        turns[s] = complex(math.cos(tuning * s + trust * phases[s]), math.sin(tuning * s + trust * phases[s]))
+        squares += (errors[s] - trust * phase_errors[s]) * (teeth if s else carriers)
+    known = carriers + (symbols - 1) * teeth
+    disturbance = squares / (known - terms * _FITTED_PER_TERM)
+    return polynomial, turns, clock, max(energy / known / disturbance - 1, 1e-3) * carriers / FFT_SAMPLES
+
+
+@_inner
 def _smooth(rows: Iq, smoother: Singles) -> Iq:
     smooth = np.zeros((len(rows), smoother.shape[1]), np.complex64)
     for row in range(len(rows)):
@@ -106,7 +122,7 @@ def _smooth(rows: Iq, smoother: Singles) -> Iq:
     return smooth
 
 
-@kernel(fastmath=FAST_MATH)
+@_inner
 def _untwist(pilots: Iq, first: Iq, clock_turns: Iq, tuning_turns: Iq) -> tuple[float, int]:
     """Find the a, and the index of the b, that best align the pilots with the preamble. Take both out."""
     best, tuning, clock = 0.0, 0.0, 0
@@ -130,7 +146,7 @@ def _untwist(pilots: Iq, first: Iq, clock_turns: Iq, tuning_turns: Iq) -> tuple[
     return tuning, clock
 
 
-@kernel(fastmath=FAST_MATH)
+@_inner
 def _fit(pilots: Iq, first: Iq, weights: Floats, terms: int) -> Iq:
     """Weighted least squares in time, for each sounded carrier. Those of one comb share their equations."""
     symbols, teeth = pilots.shape
@@ -161,47 +177,29 @@ def _fit(pilots: Iq, first: Iq, weights: Floats, terms: int) -> Iq:
     return polynomial
 
 
-@kernel(fastmath=FAST_MATH)
-def _residuals(pilots: Iq, preamble: Iq, polynomial: Iq) -> tuple[Floats, Floats, float]:
-    """For each symbol the mean square error and the phase error of its known cells, and their whole energy."""
+@_inner
+def _residuals(
+    pilots: Iq, preamble: Iq, polynomial: Iq, dc_carrier: float
+) -> tuple[Floats, Floats, Floats, float]:
+    """Each symbol's mean square error, common phase, and the part of that error due to that phase.
+
+    Last comes the energy of all the known cells.
+    """
     symbols, energy = len(pilots), 0.0
-    errors, phases = np.empty(symbols), np.empty(symbols)
+    errors, phases, phase_errors = np.empty(symbols), np.empty(symbols), np.empty(symbols)
     for s in range(symbols):
-        t, count = 2 * s / (symbols - 1) - 1, pilots.shape[1] if s else len(preamble)
+        t, count = 2 * s / (symbols - 1) - 1, 0
         error, overlap = 0.0, 0j
-        for n in range(count):
-            value, model = pilots[s, n] if s else preamble[n], 0j
+        for n in range(pilots.shape[1] if s else len(preamble)):
+            k, value, model = np.int64(PILOTS[s, n]) if s else n, pilots[s, n] if s else preamble[n], 0j
+            energy += value.real * value.real + value.imag * value.imag
+            if abs(CARRIERS[k] - dc_carrier) < _NEAR_DC_CARRIERS:
+                continue
             for p in range(len(polynomial) - 1, -1, -1):
-                model = model * t + polynomial[p, np.int64(PILOTS[s, n]) if s else n]
+                model = complex(model.real * t, model.imag * t) + polynomial[p, k]
             error += ((value - model) * (value - model).conjugate()).real
-            energy += (value * value.conjugate()).real
             overlap += value * model.conjugate()
+            count += 1
         errors[s], phases[s] = error / count, math.atan2(overlap.imag, overlap.real)
-    return errors, phases, energy
-
-
-@kernel(fastmath=FAST_MATH)
-def _divide(spectra: Iq, polynomial: Iq, turns: Iq, clock_steps: Iq) -> tuple[Iq, Singles]:
-    symbols, carriers = len(spectra), len(clock_steps)
-    cells = np.empty((symbols - 1, DATA.shape[1]), np.complex64)
-    gains = np.empty((symbols - 1, DATA.shape[1]), np.float32)
-    clock, model = np.empty(carriers, np.complex64), np.empty(carriers, np.complex64)
-    for k in range(carriers):
-        clock[k] = 1
-    for s in range(1, symbols):
-        t, factor = np.float32(2 * s / (symbols - 1) - 1), turns[s]
-        for k in range(carriers):
-            clock[k] *= clock_steps[k]
-            model[k] = 0
-        for p in range(len(polynomial)):
-            for k in range(carriers):
-                model[k] += polynomial[p, k] * factor
-            factor *= t
-        for k in range(carriers):
-            model[k] *= clock[k]
-        for n in range(DATA.shape[1]):
-            channel = model[DATA[s, n]]
-            gain = channel.real * channel.real + channel.imag * channel.imag + np.float32(1e-20)
-            cell = spectra[s, BINS[DATA[s, n]]] * channel.conjugate()
-            cells[s - 1, n], gains[s - 1, n] = complex(cell.real / gain, cell.imag / gain), gain
-    return cells, gains
+        phase_errors[s] = 2 * (abs(overlap) - overlap.real) / count
+    return errors, phases, phase_errors, energy

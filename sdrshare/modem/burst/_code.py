@@ -1,6 +1,6 @@
 """The convolutional code of constraint length 7 and rate 1/2, and its soft Viterbi decoder.
 
-A coded bit travels as a sign: +1 for 0, and -1 for 1.
+A byte enters lowest bit first. A coded bit travels as a sign: +1 for 0, and -1 for 1.
 """
 
 from fractions import Fraction
@@ -19,10 +19,9 @@ from sdrshare.modem.burst._ofdm import FAST_MATH, Indices, Signs, Singles
 TAIL_BITS = 6
 # Which coded bits are sent, as in IEEE 802.11a.
 PUNCTURING = {Fraction(1, 2): (1, 1), Fraction(2, 3): (1, 1, 1, 0), Fraction(3, 4): (1, 1, 1, 0, 0, 1)}
-# The two outputs for each content of the register. The generators are 133 and 171 in octal, here mirrored
-# because the newest bit is the lowest.
+# The two outputs for each content of the register, whose newest bit is the highest.
 OUTPUTS = np.array(
-    [[1 - 2 * ((register & taps).bit_count() % 2) for taps in (0o155, 0o117)] for register in range(128)],
+    [[1 - 2 * ((register & taps).bit_count() % 2) for taps in (0o133, 0o171)] for register in range(128)],
     np.int8,
 )
 
@@ -41,9 +40,9 @@ def encode(frames: NDArray[np.uint8], sources: Indices, slots: Indices, stride: 
     for frame in range(len(frames)):
         register = 0
         for index in range(frames.shape[1] + 1):
-            register = (register & 63) << 8 | (frames[frame, index] if index < frames.shape[1] else 0)
+            register = register >> 8 | (np.int64(frames[frame, index]) << 6 if index < frames.shape[1] else 0)
             for bit in range(8):
-                content = np.uint64(register >> (7 - bit) & 127)
+                content = np.uint64(register >> bit & 127)
                 coded[np.uint64(16 * index + 2 * bit)] = OUTPUTS[content, 0]
                 coded[np.uint64(16 * index + 2 * bit + 1)] = OUTPUTS[content, 1]
         own = signs[frame * stride :]
@@ -56,8 +55,7 @@ def _add_compare_select(_typing: Any, metrics: Any, soft: Any, choices: Any, fir
     """Steps ``first`` to ``last`` of the trellis, all 64 states at once.
 
     It is written as LLVM vectors, which become SSE, AVX or NEON: numba does not vectorise so short a loop.
-    States i and i + 32 lead to 2i and 2i + 1. Bits i and i + 32 of a step's choice are set where state
-    2i and state 2i + 1 came from i + 32.
+    States 2i and 2i + 1 lead to i and i + 32. Bit n of a choice is set if state n came from the odd one.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -86,15 +84,12 @@ def _add_compare_select(_typing: Any, metrics: Any, soft: Any, choices: Any, fir
                 expected = half(OUTPUTS[:64:2, n].tolist())
                 branch = builder.add(branch, builder.mul(shuffled(lane, lane, [0] * 32), expected))
             low, high = (builder.load(each) for each in held)
-            best = []
-            for n, (of_low, of_high) in enumerate([(builder.add, builder.sub), (builder.sub, builder.add)]):
-                from_low, from_high = of_low(low, branch), of_high(high, branch)
-                is_high = builder.icmp_signed(">", from_high, from_low)
-                builder.store(builder.bitcast(is_high, word), at(choices_at, step, n, word))
-                best.append(builder.select(is_high, from_high, from_low))
-            for n in range(2):
-                lanes = [16 * n + lane // 2 + 32 * (lane % 2) for lane in range(32)]
-                builder.store(shuffled(best[0], best[1], lanes), held[n])
+            even, odd = (shuffled(low, high, list(range(n, 64, 2))) for n in range(2))
+            for n, (of_even, of_odd) in enumerate([(builder.add, builder.sub), (builder.sub, builder.add)]):
+                from_even, from_odd = of_even(even, branch), of_odd(odd, branch)
+                is_odd = builder.icmp_signed(">", from_odd, from_even)
+                builder.store(builder.bitcast(is_odd, word), at(choices_at, step, n, word))
+                builder.store(builder.select(is_odd, from_odd, from_even), held[n])
         low = builder.load(held[0])
         for source, target in zip(held, stored, strict=True):
             builder.store(builder.sub(builder.load(source), shuffled(low, low, [0] * 32)), target, align=2)
@@ -130,13 +125,9 @@ def decode(soft: Singles, sources: Indices, slots: Indices, stride: int, frames:
         for first in range(0, steps, _RUN_STEPS):
             _add_compare_select(metrics, rounded, choices, first, min(first + _RUN_STEPS, steps))
 
-        # The choice made at a step is the bit that entered six steps before. `place` is the state's place in
-        # the word of choices: the state rotated right by one.
-        place = 0
+        # The choice made at a step is the bit that entered six steps before, so the last six are the state.
+        bits = 0
         for index in range(frames.shape[1] - 1, -1, -1):
-            byte = 0
             for bit in range(8):
-                choice = choices[np.uint64(8 * index + 7 - bit + TAIL_BITS)] >> place & 1
-                place = (place & 31) >> 1 | (place & 1) << 5 | choice << 4
-                byte |= choice << bit
-            frames[frame, index] = byte
+                bits = bits << 1 | choices[np.uint64(8 * index + 7 - bit + TAIL_BITS)] >> (bits & 63) & 1
+            frames[frame, index] = bits & 255

@@ -7,8 +7,8 @@ import numpy as np
 
 from sdrshare._arrays import Iq
 from sdrshare._errors import InputError
-from sdrshare.modem.burst._channel import Equalised, equalise
 from sdrshare.modem.burst._detect import HOP_SAMPLES, Detection, detect
+from sdrshare.modem.burst._equalise import Equalised, equalise
 from sdrshare.modem.burst._frames import from_cells
 from sdrshare.modem.burst._layout import HEADER_FRAMING, Header, Layout, burst_layout
 from sdrshare.modem.burst._ofdm import FFT_SAMPLES, FIRST_FRAME_SYMBOL, FIRST_WINDOW_SAMPLES, HEADER_SYMBOLS
@@ -93,7 +93,7 @@ class Demodulator:
         self._restart(0)
 
     def push(self, samples: Iq, lost_samples: int = 0) -> list[ReceivedBurst]:
-        """Take the next complex samples, which follow a gap of ``lost_samples``; return the bursts that end."""
+        """Take complex samples that follow a gap of ``lost_samples``, and return the bursts that end."""
         if samples.ndim != 1 or samples.dtype.kind != "c":
             raise InputError(f"samples must be a row of complex numbers, not {samples.dtype} {samples.shape}")
         if lost_samples < 0:
@@ -188,7 +188,7 @@ class Demodulator:
 
     def _equalised(self, timing: Timing, symbols: int) -> Equalised:
         samples = self._samples[timing.middle_sample + FIRST_WINDOW_SAMPLES - self._first :]
-        return equalise(symbol_spectra(samples, symbols, timing.tuning_bins))
+        return equalise(symbol_spectra(samples, symbols, timing.tuning_bins), -timing.tuning_bins)
 
     def _finish(self, burst: _Burst) -> None:
         burst.skip_to(burst.layout.segments)

@@ -33,9 +33,10 @@ _PLANE = 2 * MOST_SYMBOLS * SYMBOL_CELLS
 _SCRAMBLER_STARTS = 4093
 _SCRAMBLER = random_signs("scrambler", 3 * _PLANE + _SCRAMBLER_STARTS)
 # Disturbance is measured over blocks of neighbouring cells. One counts as worse than the rest only beyond
-# this many times the median, which white noise seldom reaches.
+# this many times their level, which white noise seldom reaches.
 _BLOCK_CELLS = 11
 _ORDINARY_DISTURBANCE = 1.6
+_LEVEL_ROUNDS = 6
 
 
 class Framing(NamedTuple):
@@ -70,10 +71,8 @@ def from_cells(framing: Framing, cells: Iq, gains: Singles, seed: int) -> list[b
     levels = cells.view(np.float32) * np.float32(1 / unit)
     top = (1 << planes) - 1
     by_block, by_carrier = _disturbance(levels, gains, top, top if framing.scheme.cell_bits > 1 else 0)
-    middle = by_block.size // 2
-    ordinary = _ORDINARY_DISTURBANCE * float(np.partition(by_block, middle, axis=None)[middle]) + 1e-12
     soft = np.empty(planes * _PLANE, np.float32)
-    _demap(levels, gains, by_block, by_carrier, ordinary, _SCRAMBLER[seed % _SCRAMBLER_STARTS :], soft)
+    _demap(levels, gains, by_block, by_carrier, _SCRAMBLER[seed % _SCRAMBLER_STARTS :], soft)
     rows = np.empty((framing.frames, framing.payload_bytes + CRC_BYTES), np.uint8)
     decode(soft, *_interleaver(framing), 2 * framing.cells, rows)
     parts = [(row[:-CRC_BYTES], row[-CRC_BYTES:]) for row in map(np.ndarray.tobytes, rows)]
@@ -121,6 +120,15 @@ def _disturbance(levels: Singles, gains: Singles, top_i: int, top_q: int) -> tup
             for cell in range(_BLOCK_CELLS):
                 total += errors[block * _BLOCK_CELLS + cell]
             by_block[symbol, block] = total / np.float32(_BLOCK_CELLS)
+    # The ordinary level is a mean in which the worst blocks are held down to it.
+    blocks, ordinary = by_block.ravel(), np.float32(1e30)
+    for _ in range(_LEVEL_ROUNDS):
+        total = np.float32(1e-12)
+        for block in range(len(blocks)):
+            total += min(blocks[block], ordinary)
+        ordinary = np.float32(_ORDINARY_DISTURBANCE * total / len(blocks))
+    for cell in range(SYMBOL_CELLS):
+        by_carrier[cell] = max(by_carrier[cell], ordinary)
     return by_block, by_carrier
 
 
@@ -130,7 +138,6 @@ def _demap(
     gains: Singles,
     by_block: Singles,
     by_carrier: Singles,
-    ordinary: float,
     scrambler: Signs,
     soft: Singles,
 ) -> None:
@@ -141,7 +148,7 @@ def _demap(
     for symbol in range(len(gains)):
         for block in range(by_block.shape[1]):
             for cell in range(_BLOCK_CELLS):
-                worst[block * _BLOCK_CELLS + cell] = max(by_block[symbol, block], np.float32(ordinary))
+                worst[block * _BLOCK_CELLS + cell] = by_block[symbol, block]
         for cell in range(SYMBOL_CELLS):
             weight = gains[symbol, cell] / max(worst[cell], by_carrier[cell])
             weights[2 * cell] = weights[2 * cell + 1] = weight

@@ -66,12 +66,12 @@ def modulate(burst_id: int, scheme: int, frames: Sequence[bytes], samples: int, 
     for segment in range(layout.segments):
         header = Header(burst_id, scheme, samples, edge_samples, segment)
         start = edge_samples + segment * layout.segment_samples
-        write_segment(header, layout, frames[segment * each : (segment + 1) * each], burst[start:])
+        _write_segment(header, layout, frames[segment * each : (segment + 1) * each], burst[start:])
     _clip(burst.view(np.float32))
     return burst
 
 
-def write_segment(header: Header, layout: Layout, frames: Sequence[bytes], out: Iq) -> None:
+def _write_segment(header: Header, layout: Layout, frames: Sequence[bytes], out: Iq) -> None:
     """Overwrite the start of ``out`` with the preamble, the header and the frames."""
     spectra = np.zeros((layout.symbols, FFT_SAMPLES), np.complex64)
     spectra[0, BINS] = KNOWN[0] * _CELL_AMPLITUDE

@@ -1,6 +1,6 @@
 """The modulations and code rates on offer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from sdrshare.modem.burst._ofdm import SYMBOL_CELLS, SYMBOL_SAMPLES
@@ -25,7 +25,7 @@ class Scheme:
     bits_per_sample: float
     least_sinr_db: float
     cell_bits: int
-    code_rate: Fraction
+    code_rate: Fraction = field(hash=False)  # slow to hash, and the name holds it
 
 
 def _scheme(modulation: str, code_rate: str, least_sinr_db: float) -> Scheme:
@@ -36,11 +36,11 @@ def _scheme(modulation: str, code_rate: str, least_sinr_db: float) -> Scheme:
 
 # `python -m tools.measure_modem` measures the last column.
 SCHEMES = (
-    _scheme("bpsk", "1/2", 0.2),
-    _scheme("qpsk", "1/2", 3.3),
-    _scheme("qpsk", "3/4", 6.2),
-    _scheme("16qam", "1/2", 8.9),
-    _scheme("16qam", "3/4", 12.7),
-    _scheme("64qam", "2/3", 16.9),
-    _scheme("64qam", "3/4", 18.4),
+    _scheme("bpsk", "1/2", -0.4),
+    _scheme("qpsk", "1/2", 2.8),
+    _scheme("qpsk", "3/4", 5.4),
+    _scheme("16qam", "1/2", 8.6),
+    _scheme("16qam", "3/4", 11.6),
+    _scheme("64qam", "2/3", 15.8),
+    _scheme("64qam", "3/4", 17.4),
 )

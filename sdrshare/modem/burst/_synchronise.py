@@ -25,11 +25,17 @@ from sdrshare.modem.burst._ofdm import (
 _SEARCH_SAMPLES = 32
 _ECHO_SAMPLES = 20
 MOST_CORRECTION_SAMPLES = _SEARCH_SAMPLES + _ECHO_SAMPLES
-# In the delay profile, over its median: a preamble's strongest path, and any other that counts.
-_LEAST_PEAK = 17.0
-_LEAST_PATH = 12.0
+# The delay of a path that is on time, in a window in the middle of the preamble.
+_ON_TIME = FIRST_WINDOW_SAMPLES - HOP_SAMPLES // 2
+# The I and Q of the part of the preamble that comes twice, less what its neighbours' echoes may reach.
+_REPEATED = slice(2 * 16, 2 * (HOP_SAMPLES - 16))
+# Power over that at delays with no path: of a preamble's strongest path, and of any other that counts.
+_LEAST_PEAK = 12.0
+_LEAST_PATH = 8.0
 # Weaker paths than this, beside the strongest, cannot be told from the taper's sidelobes.
 _WEAKEST_PATH = 10**-3.3
+# Over the mean power of the bins: more than 64-QAM reaches where echoes add up.
+_TALLEST_BIN = 14.0
 _MATCHED = np.zeros(FFT_SAMPLES, np.float32)
 _MATCHED[BINS] = KNOWN[0] * np.kaiser(CARRIERS[-1] - CARRIERS[0] + 1, 5)[CARRIERS - CARRIERS[0]]
 
@@ -44,35 +50,48 @@ class Timing(NamedTuple):
 
 def synchronise(samples: Iq, start_sample: int, rough_bins: float) -> Timing | None:
     """None if there is no preamble after all."""
-    preamble = samples[start_sample : start_sample + PREAMBLE_SAMPLES]
-    tuning_bins = _tuning_bins(preamble, rough_bins)
-    early = HOP_SAMPLES // 2
-    spectrum = symbol_spectra(preamble[early:], 1, tuning_bins)[0]
-    profile = np.abs(fft.ifft(spectrum * _MATCHED)) ** 2
-    floor = np.partition(profile, FFT_SAMPLES // 2)[FFT_SAMPLES // 2]
-    expected = FIRST_WINDOW_SAMPLES - early
-    lowest = expected - _SEARCH_SAMPLES
-    peak = lowest + int(profile[lowest : expected + _SEARCH_SAMPLES + 1].argmax())
-    if not profile[peak] > _LEAST_PEAK * floor:
-        return None
-    near = profile[peak - _ECHO_SAMPLES : peak + _ECHO_SAMPLES + 1]
-    (paths,) = (near >= max(_LEAST_PATH * floor, _WEAKEST_PATH * profile[peak])).nonzero()
-    strongest = start_sample + peak - expected
-    return Timing(strongest, strongest + int(paths[0] + paths[-1]) // 2 - _ECHO_SAMPLES, tuning_bins)
+    rails = samples[start_sample : start_sample + PREAMBLE_SAMPLES].view(np.float32)
+    ends = np.array([rails[_REPEATED], rails[2 * FFT_SAMPLES :][_REPEATED]], np.float64)
+    fraction = _turns(fft.fft(ends.view(np.complex128), overwrite_x=True))
+    tuning_bins = fraction + round(rough_bins - fraction)
+    spectrum = symbol_spectra(samples[start_sample + HOP_SAMPLES // 2 :], 1, tuning_bins)[0]
+    is_preamble, strongest, middle = _paths(fft.ifft(spectrum * _MATCHED, overwrite_x=True))
+    return Timing(start_sample + strongest, start_sample + middle, tuning_bins) if is_preamble else None
 
 
-def _tuning_bins(preamble: Iq, rough_bins: float) -> float:
-    """The phase by which the preamble's end has turned from its start, which it repeats."""
-    margin = 16  # where echoes of the neighbours may reach
-    wide = preamble.astype(np.complex128)
-    first, second = fft.fft([wide[at + margin : at + HOP_SAMPLES - margin] for at in (0, FFT_SAMPLES)])
-    products = (second * first.conj())[1:]
-    # No bin counts for more than the median one, or a carrier would pull the estimate.
-    sizes = np.abs(products)
-    middle = len(sizes) // 2
-    turn = (products / np.maximum(sizes, np.partition(sizes, middle)[middle] + 1e-300)).sum()
-    fraction = math.atan2(turn.imag, turn.real) / math.tau
-    return fraction + round(rough_bins - fraction)
+@kernel()
+def _turns(ends: Iq) -> float:
+    """By how much of a turn the preamble's end leads its start, which it repeats; from their spectra."""
+    # No bin counts for more than the others' mean, or a carrier would pull the estimate.
+    sizes, limit = np.empty(ends.shape[1]), math.inf
+    for k in range(len(sizes)):
+        sizes[k] = abs(ends[1, k] * ends[0, k])
+    for _ in range(8):
+        total, turn = 1e-300, 0j
+        for k in range(1, len(sizes)):
+            total += min(sizes[k], limit)
+            turn += ends[1, k] * ends[0, k].conjugate() * (limit / sizes[k] if sizes[k] > limit else 1.0)
+        limit = 2 * total / len(sizes)
+    return math.atan2(turn.imag, turn.real) / math.tau
+
+
+@kernel()
+def _paths(response: Iq) -> tuple[bool, int, int]:
+    """Whether an impulse response has a peak, that peak's delay, and the delay midway between its echoes."""
+    powers = np.empty(FFT_SAMPLES)
+    for delay in range(FFT_SAMPLES):
+        powers[delay] = response[delay].real ** 2 + response[delay].imag ** 2
+    floor, peak = 0.0, _ON_TIME
+    for delay in range(FFT_SAMPLES):
+        if abs(delay - _ON_TIME) <= _SEARCH_SAMPLES and powers[delay] > powers[peak]:
+            peak = delay
+        if delay > _ON_TIME + MOST_CORRECTION_SAMPLES:
+            floor += powers[delay] / (FFT_SAMPLES - 1 - _ON_TIME - MOST_CORRECTION_SAMPLES)
+    first = last = peak
+    for delay in range(peak - _ECHO_SAMPLES, peak + _ECHO_SAMPLES + 1):
+        if powers[delay] > _LEAST_PATH * floor and powers[delay] > _WEAKEST_PATH * powers[peak]:
+            first, last = min(first, delay), max(last, delay)
+    return powers[peak] > _LEAST_PEAK * floor, peak - _ON_TIME, (first + last) // 2 - _ON_TIME
 
 
 def span_samples(symbols: int) -> int:
@@ -83,7 +102,33 @@ def span_samples(symbols: int) -> int:
 def symbol_spectra(samples: Iq, symbols: int, tuning_bins: float) -> Iq:
     """A row for each symbol, free of DC, tuning error and scale. ``samples`` starts at the first window."""
     rails = samples[: span_samples(symbols)].view(np.float32)
-    return fft.fft(_tuned_windows(rails, symbols, tuning_bins).view(np.complex64), overwrite_x=True)
+    spectra = fft.fft(_tuned_windows(rails, symbols, tuning_bins).view(np.complex64), overwrite_x=True)
+    _limit(spectra.view(np.float32))
+    return spectra
+
+
+@kernel(fastmath=FAST_MATH)
+def _limit(spectra: Singles) -> None:
+    """Hold down the bins of an interfering carrier, which would spoil the channel estimate all round it."""
+    powers = np.empty(spectra.shape[1] // 2, np.float32)
+    for symbol in range(len(spectra)):
+        row, total, towering = spectra[symbol], np.float32(0), 0
+        for k in range(len(powers)):
+            powers[k] = row[2 * k] * row[2 * k] + row[2 * k + 1] * row[2 * k + 1]
+            total += powers[k]
+        limit = np.float32(_TALLEST_BIN * total / len(powers))
+        for k in range(len(powers)):
+            towering += powers[k] > limit
+        # Each round takes more of the carrier out of the mean.
+        for _ in range(6 if towering else 0):
+            total = np.float32(0)
+            for k in range(len(powers)):
+                total += min(powers[k], limit * np.float32(0.25))
+            limit = np.float32(_TALLEST_BIN * total / len(powers))
+        for k in range(len(powers) if towering else 0):
+            if powers[k] > limit:
+                row[2 * k] *= np.sqrt(limit / powers[k])
+                row[2 * k + 1] *= np.sqrt(limit / powers[k])
 
 
 @kernel(fastmath=FAST_MATH)
