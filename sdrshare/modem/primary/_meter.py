@@ -22,7 +22,7 @@ _VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 
 @dataclass(frozen=True)
 class Measurement:
-    """``sinr_db`` is None when the primary is idle. With ``is_bound`` it may be hidden, at or below that SINR."""
+    """``sinr_db`` is None for idle. With ``is_bound`` the primary may be hidden, at or below that SINR."""
 
     start_sample: int
     samples: int
@@ -60,7 +60,7 @@ class SinrMeter:
         return None if bins is None else bins / FRAME_SAMPLES
 
     def push(self, samples: Iq, lost_samples: int = 0) -> list[Measurement]:
-        """Takes complex samples that follow ``lost_samples`` missing ones. Returns the reports that they end."""
+        """Takes samples that follow ``lost_samples`` missing ones. Returns the reports that they end."""
         if lost_samples:
             self._skip(lost_samples)
         measurements = []

@@ -18,6 +18,8 @@ _OUTSIDE = FRAME_SAMPLES - _WINDOW
 _MAX_TUNING_BINS = 16
 _MARKER_SHIFTS = np.arange(-2 * _MAX_TUNING_BINS, 2 * _MAX_TUNING_BINS + 1)
 _MARKER_FIXES = turns(np.array([np.roll(MARKER_RAD, n) - MARKER_RAD for n in _MARKER_SHIFTS]) / (2 * np.pi))
+# The marker holds 1% of the energy. It is lost in the noise until the frames' SINRs add up to this.
+_MARKER_SINR = 2
 # The delay is known here, so a lower score than the search's shows that the primary is in a block.
 _PRESENT_SCORE = 12
 # The most that a step inside a frame spills, as a share of the change from one frame to the next.
@@ -38,7 +40,8 @@ class Pulse:
         # Each frame's disturbance, as a power: it is the same at every delay.
         self._noise = np.maximum(outside_energies / _OUTSIDE, TINY)
         self.strongest_frame = float(self._inside.max())
-        self.best_frame_sinr = float((self._inside / self._noise).max() - _WINDOW) / FRAME_SAMPLES
+        sinrs = (self._inside / self._noise - _WINDOW) / FRAME_SAMPLES
+        self.best_frame_sinr, self.summed_sinr = float(sinrs.max()), float(sinrs.sum())
         self.offset_bins = self._fine_offset_bins()
 
     def _without_dc(self, dc_responses: Iq, samples: int) -> tuple[Iq, Floats]:
@@ -67,18 +70,21 @@ class Pulse:
 
     def whole_bins_off(self) -> int:
         """The shift of the marker that gathers the most energy in the window, if it is clearly better."""
+        if self.summed_sinr < _MARKER_SINR:
+            return 0
         weights = turns(self.offset_bins * np.arange(len(self._noise), dtype=float))
         amplitudes = np.sqrt(np.maximum(self._inside - _WINDOW * self._noise, self._noise))
         weights *= amplitudes / (self._noise + self.strongest_frame / FRAME_SAMPLES)
         mean = np.einsum("f,fd->d", weights / np.abs(weights).sum(), self._responses)
-        is_allowed = np.abs(_MARKER_SHIFTS + round(self._tuning_bins)) <= _MAX_TUNING_BINS
+        tuned = min(max(round(self._tuning_bins), -_MAX_TUNING_BINS), _MAX_TUNING_BINS)
+        is_allowed = np.abs(_MARKER_SHIFTS + tuned) <= _MAX_TUNING_BINS
         trials = scipy.fft.ifft(_MARKER_FIXES[is_allowed] * scipy.fft.fft(mean), overwrite_x=True)
         left = energy_of(trials[:, _WINDOW:])
         is_better = energy_of(mean[_WINDOW:]) > left.min() * (1 + 10 / _OUTSIDE)
         return int(_MARKER_SHIFTS[is_allowed][left.argmin()]) if is_better else 0
 
     def energies(self, strongest_frame: float) -> tuple[float, float]:
-        """The primary's energy and the disturbance's. ``strongest_frame`` is the most that a frame has held."""
+        """The primary's energy and the disturbance's. ``strongest_frame`` is the most seen in a frame."""
         signal = float(self._shares @ (self._inside - _WINDOW * self._noise))
         spread = float(np.sqrt(_WINDOW * FRAME_SAMPLES / _OUTSIDE * (self._noise @ self._noise)))
         if signal < 3 * spread:

@@ -12,13 +12,13 @@ from sdrshare.modem.primary._scan import TINY, Scan, level, scan
 # A block is added coherently. In 2 ms at 2 MS/s neither fading nor phase noise turns the pulse far.
 BLOCK_FRAMES = 10
 _DOPPLERS = 16
-_DOPPLER_WEIGHTS = turns(np.outer(np.arange(_DOPPLERS) / _DOPPLERS, np.arange(BLOCK_FRAMES)))
+_OFFSETS_BINS = np.fft.fftfreq(_DOPPLERS)
+_DOPPLER_WEIGHTS = turns(np.outer(_OFFSETS_BINS, np.arange(BLOCK_FRAMES)))
 # A score is a cell's power over the mean of all delays. Any Gaussian disturbance, of whatever spectrum,
 # passes a score s with a chance of about exp(-s), and 20,000 samples hold about 50,000 cells.
 HINT_SCORE, DETECTED_SCORE, SURE_SCORE = 14.0, 24.0, 36.0
 # One frame alone counts for less: a short pulse of a tone can score 25 there.
 _FRAME_DISCOUNT = 0.4
-_GLANCE_STRIDE = 8
 _AS_IT_IS = np.ones((1, 1), np.complex64)
 
 
@@ -30,6 +30,7 @@ class Peak:
     delay: int
     offset_bins: float
     mean_power: float
+    is_sliver: bool = False  # seen best in a single frame, which says little of the tuning
     is_spread: bool = False  # seen far better in the whole span than in any block
     block_floor: float = np.inf
     span_floor: float = np.inf
@@ -37,7 +38,7 @@ class Peak:
 
 @cache
 def block_frames(frames: int) -> Ints:
-    """The frames of each block, as (blocks, BLOCK_FRAMES). Blocks overlap if they must, to reach both ends."""
+    """The frames of each block, as (blocks, BLOCK_FRAMES). They overlap if they must, to reach both ends."""
     blocks = -(-frames // BLOCK_FRAMES)
     firsts = np.arange(blocks) * (frames - BLOCK_FRAMES) // max(blocks - 1, 1)
     return firsts[:, None] + np.arange(BLOCK_FRAMES)
@@ -45,19 +46,18 @@ def block_frames(frames: int) -> Ints:
 
 def search(responses: Iq) -> Peak:
     """The best of three looks: at single frames, at blocks, and at the whole span."""
-    # A strong primary shows in a few frames, and needs no more search.
-    rows, powers = level(responses[_GLANCE_STRIDE // 2 :: _GLANCE_STRIDE])
-    in_a_frame = _best_frame(rows)
-    if in_a_frame[0] >= SURE_SCORE:
-        return Peak(*in_a_frame, float(powers.mean()))
+    # Most primaries show in any one block, and need no more search.
+    rows, powers = level(responses[len(responses) - BLOCK_FRAMES :])
+    in_a_block = _best_cell(scan(rows, block_frames(BLOCK_FRAMES), _DOPPLER_WEIGHTS))
+    if in_a_block[0] >= SURE_SCORE:
+        return Peak(*in_a_block, float(powers.sum()) / BLOCK_FRAMES)
 
     # Frames are brought to one power, so that a burst on some does not drown the others.
     rows, powers = level(responses)
     frames, in_a_frame = len(rows), _best_frame(rows)
     blocks = block_frames(frames)
     cells = scan(rows, blocks, _DOPPLER_WEIGHTS)
-    cell = int(cells.scores.argmax())
-    in_a_block = float(cells.scores.flat[cell]), int(cells.delays.flat[cell]), cell % _DOPPLERS / _DOPPLERS
+    in_a_block = _best_cell(cells)
 
     row_means = cells.means.sum(axis=0) + TINY
     likeliest = int((cells.totals.max(axis=1) / row_means).argmax())
@@ -72,11 +72,21 @@ def search(responses: Iq) -> Peak:
     return Peak(
         score,
         delay,
-        float((offset_bins + 0.5) % 1 - 0.5),
+        float(offset_bins),
         float(powers.sum()) / frames,
+        is_sliver=score == in_a_frame[0],
         is_spread=in_the_span[0] > 2 * in_a_block[0],
         block_floor=worst_power * float(cells.means.max()) / BLOCK_FRAMES**2,
         span_floor=worst_power * float(loud_span.means.max()) / blocks.size**2,
+    )
+
+
+def _best_cell(cells: Scan) -> tuple[float, int, float]:
+    best = int(cells.scores.argmax())
+    return (
+        float(cells.scores.flat[best]),
+        int(cells.delays.flat[best]),
+        float(_OFFSETS_BINS[best % _DOPPLERS]),
     )
 
 
@@ -91,7 +101,7 @@ def _finer(frames: int, doppler: int) -> tuple[Floats, Iq]:
     """Offsets across one Doppler row, in bins, and the weights that add the blocks at each."""
     firsts = block_frames(frames)[:, 0]
     steps = len(firsts)
-    offsets = (doppler + np.arange(1 - steps, steps, 2) / (2 * steps - 2 or 1)) / _DOPPLERS
+    offsets = _OFFSETS_BINS[doppler] + np.arange(1 - steps, steps, 2) / (2 * steps - 2 or 1) / _DOPPLERS
     return offsets, turns(np.outer(offsets, firsts))
 
 

@@ -14,11 +14,12 @@ from sdrshare.modem.primary._search import DETECTED_SCORE, HINT_SCORE, SURE_SCOR
 Verdict = Literal["lost", "not_finite", "dead", "active", "searching", "hidden", "idle"]
 
 _PASSES = 4
-# In lock, the whole bins of the tuning error are checked only this often.
-_CHECK_SPANS = 8
+# The whole bins of the tuning error are checked when a span shows the marker better than the last check
+# did. That mark starts twice as high, and sinks by this much a span.
+_CHECK_DECAY = 0.9
 # Beyond this, sums of 32-bit samples overflow.
 _MAX_SCALE = 1e30
-# No receiver is this clean, so the stream is a file straight from the primary.
+# No 8-bit receiver is this clean.
 _NOISELESS_SINR = 1e5
 # The bound allows for the strongest path's pulse holding only this share of the primary's energy.
 _LEAST_PULSE_SHARE = 0.3
@@ -40,8 +41,13 @@ class Watch:
         self.tuning_bins: float | None = None
         self._idle_rule = IdleRule()
         self._strongest_frame = 0.0
-        self._is_noiseless = False
-        self._spans_in_lock = 0
+        self._has_been_clean = self._has_been_noisy = False
+        self._checked_sinr = 0.0
+
+    @property
+    def _is_noiseless(self) -> bool:
+        """A file straight from the primary, where zeros are idle. From a receiver they are a fault."""
+        return self._has_been_clean and not self._has_been_noisy
 
     def read(self, samples: Iq) -> Reading:
         values = samples.view(np.float32)
@@ -52,16 +58,15 @@ class Watch:
             return Reading("idle" if self._is_noiseless else "dead")
         # At a scale of 1 no square overflows.
         peak, pulse, tuning_bins = self._find(samples, 1 / scale)
-        self._spans_in_lock = self._spans_in_lock + 1 if pulse else 0
         has_constant_frame = _has_constant_frame(samples)
         if pulse and pulse.best_frame_sinr > _NOISELESS_SINR:
-            self._is_noiseless = True
+            self._has_been_clean = True
         elif not has_constant_frame:
-            self._is_noiseless = False
+            self._has_been_noisy = True
         if has_constant_frame and not (self._is_noiseless and (samples == 0).any()):
             return Reading("dead")
         unit = scale**2
-        if pulse and peak.score >= SURE_SCORE:
+        if pulse and peak.score >= SURE_SCORE and not peak.is_sliver:
             self.tuning_bins = tuning_bins
             self._idle_rule.see(unit * pulse.levels())
         if pulse and self.tuning_bins is not None:
@@ -90,14 +95,18 @@ class Watch:
                 tuning_bins += peak.offset_bins
                 continue
             pulse = Pulse(responses, dc_responses, peak, tuning_bins, len(samples))
+            if peak.is_sliver:
+                return peak, pulse, tuning_bins
             # An error of e bins spills 0.05 e² of the pulse from the window: keep that under the noise.
             is_sharp = abs(pulse.offset_bins) < 0.3 / max(pulse.best_frame_sinr, 9) ** 0.5
-            is_due = attempt > 0 or self._spans_in_lock % _CHECK_SPANS == 0
-            whole_bins = pulse.whole_bins_off() if is_sharp and is_due else 0
+            whole_bins = 0
+            if is_sharp and (attempt or pulse.summed_sinr > self._checked_sinr):
+                whole_bins, self._checked_sinr = pulse.whole_bins_off(), 2 * pulse.summed_sinr
             tuning_bins += pulse.offset_bins + whole_bins
             found = peak, pulse, tuning_bins
             if is_sharp and not whole_bins:
                 break
+        self._checked_sinr *= _CHECK_DECAY if found else 0
         return found or (peak, None, tuning_bins)
 
 
