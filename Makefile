@@ -9,7 +9,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 .PHONY: demo kernels test test-quick recordings hooks mutants lint docs clean
 
 demo: $(VENV)/.core
-	$(BIN)/sdrshare demo
+	mkdir -p build && head -c 3000000 /dev/urandom >build/sent.bin
+	$(BIN)/sdrshare testbed --send build/sent.bin --receive build/received.bin --report build/testbed.html
+	@cmp build/sent.bin build/received.bin && echo "The two files are the same. The report is build/testbed.html"
 
 # Tests start hundreds of processes. Under PYTHONDONTWRITEBYTECODE each would compile the package anew.
 test: $(VENV)/.dev

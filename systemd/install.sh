@@ -4,9 +4,10 @@ set -eu
 
 usage() {
     cat <<'END'
-usage: sudo sh install.sh [--name NAME] [--package SOURCE] [--root FOLDER] [--files-only]
+usage: sudo sh install.sh [--name NAME] [--node NODE] [--package SOURCE] [--root FOLDER] [--files-only]
 
-  --name NAME       the instance, sdrshare@NAME, with settings in /etc/sdrshare/NAME.toml (default: main)
+  --name NAME       the instance, sdrshare@NAME, with settings in /etc/sdrshare/NAME.toml (default: NODE, or main)
+  --node NODE       make the instance a primary, monitor, receiver or air, and not the daemon
   --package SOURCE  what pip installs into /opt/sdrshare (default: this checkout, with the rtlsdr extra)
   --root FOLDER     install under FOLDER, as for an image, and leave the running system alone
   --files-only      install no Python package
@@ -19,13 +20,15 @@ fail() {
 }
 
 here=$(cd "$(dirname "$0")" && pwd)
-name=main package='' root='' files_only=no
+unset name
+node='' package='' root='' files_only=no
 while [ $# -gt 0 ]; do
     case $1 in
-        --name | --package | --root) [ $# -gt 1 ] || fail "$1 needs a value" ;;
+        --name | --node | --package | --root) [ $# -gt 1 ] || fail "$1 needs a value" ;;
     esac
     case $1 in
         --name) name=$2 && shift ;;
+        --node) node=$2 && shift ;;
         --package) package=$2 && shift ;;
         --root) root=$2 && shift ;;
         --files-only) files_only=yes ;;
@@ -34,6 +37,13 @@ while [ $# -gt 0 ]; do
     esac
     shift
 done
+case $node in
+    '') ;;
+    air) command=air ;;
+    primary | monitor | receiver) command="node $node" ;;
+    *) fail "--node is '$node'; use primary, monitor, receiver or air" ;;
+esac
+name=${name-${node:-main}}
 case $name in
     '' | *[!A-Za-z0-9_-]*) fail "--name is '$name'; use letters, digits, - and _" ;;
 esac
@@ -57,6 +67,12 @@ install -D -m 644 "$here/sdrshare@.service" "$root/etc/systemd/system/sdrshare@.
 install -D -m 644 "$here/sdrshare.sysusers.conf" "$root/etc/sysusers.d/sdrshare.conf"
 install -D -m 644 "$here/60-sdrshare.rules" "$root/etc/udev/rules.d/60-sdrshare.rules"
 install -D -m 644 "$here/sdrshare-blacklist-dvb.conf" "$root/etc/modprobe.d/sdrshare-blacklist-dvb.conf"
+
+if [ -n "$node" ]; then
+    drop_ins=$root/etc/systemd/system/sdrshare@$name.service.d
+    mkdir -p "$drop_ins"
+    printf '[Service]\nEnvironment="SDRSHARE_COMMAND=%s"\n' "$command" >"$drop_ins/node.conf"
+fi
 
 settings=/etc/sdrshare/$name.toml
 if [ ! -e "$root$settings" ]; then

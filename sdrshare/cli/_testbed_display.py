@@ -71,7 +71,7 @@ def _progress(running: Testbed) -> str:
     score, transfer = running.score, running.transfer
     if not score.time_s:
         return f"waiting for the {', '.join(running.starting) or 'first samples'}"
-    state = f"restarting the {running.starting[0]}" if running.starting else running.status.get("state", "")
+    state = f"waiting for the {running.starting[0]}" if running.starting else running.status.get("state", "")
     total = f" of {transfer.total_bytes / 1e3:,.0f}" if transfer and transfer.total_bytes else ""
     return (
         f"{score.time_s:5.1f} s  {state:<9} {score.bytes / 1e3:,.0f}{total} kB   "

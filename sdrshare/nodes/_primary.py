@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -29,12 +30,14 @@ _LONGEST_OPENING_IDLE_SLOTS = 100_000
 
 
 def run_primary(kit: Kit, duration_s: float | None) -> NoReturn:
+    # Ctrl-Z ends it: a suspended process would leave the transmit gain up.
+    signal.signal(signal.SIGTSTP, lambda *_: signal.raise_signal(signal.SIGTERM))
     serve(lambda orders: _Primary(kit, orders), duration_s)
 
 
 def write_primary(kit: Kit, path: Path, duration_s: float, progress: Callable[[float, float], None]) -> Path:
     """Returns the metadata file."""
-    signal, config = HoppingSignal(kit), kit.config
+    hopping, config = HoppingSignal(kit), kit.config
     total = max(1, round(duration_s * config.modem.sample_rate))
     with SigmfWriter(
         path,
@@ -44,7 +47,7 @@ def write_primary(kit: Kit, path: Path, duration_s: float, progress: Callable[[f
     ) as writer:
         while (left := total - writer.sample_count) > 0:
             writer.write(
-                Chunk(signal.take(min(left, _FILE_CHUNK_SAMPLES)) * np.float32(10 ** (_FILE_DBFS / 20)))
+                Chunk(hopping.take(min(left, _FILE_CHUNK_SAMPLES)) * np.float32(10 ** (_FILE_DBFS / 20)))
             )
             progress(writer.sample_count, total)
     return writer.meta_path

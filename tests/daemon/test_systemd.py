@@ -3,6 +3,7 @@ import shutil
 import subprocess
 
 from sdrshare._files import shipped_folder
+from sdrshare.nodes import load_kit
 from sdrshare.settings import load_config
 from tests.support import need
 
@@ -58,6 +59,19 @@ def test_the_installer_lays_out_an_instance_and_keeps_its_settings_on_upgrade(tm
     settings.write_text("# mine")
     assert run(*install).returncode == 0
     assert settings.read_text() == "# mine"
+
+
+def test_the_installer_makes_an_instance_a_node(tmp_path):
+    assert (
+        run("sh", SYSTEMD / "install.sh", "--root", tmp_path, "--files-only", "--node", "monitor").returncode
+        == 0
+    )
+    units = tmp_path / "etc/systemd/system"
+    assert "SDRSHARE_COMMAND=node monitor" in (units / "sdrshare@monitor.service.d/node.conf").read_text()
+    assert load_kit(tmp_path / "etc/sdrshare/monitor.toml", None, []).config.source.kind == "rtlsdr"
+    need(shutil.which("systemd-analyze"), "systemd-analyze is not installed")
+    result = run("systemd-analyze", "verify", "--recursive-errors=no", units / "sdrshare@monitor.service")
+    assert result.returncode == 0, result.stderr
 
 
 def test_the_installer_refuses_a_name_that_is_a_path(tmp_path):

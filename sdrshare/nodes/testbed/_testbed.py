@@ -94,6 +94,7 @@ class Testbed:
     def _hear_air(self) -> None:
         for line in self._children["air"].printed():
             self._heard_air_s = time.monotonic()
+            self._children["air"].is_ready = True
             self.score.hear_air(line)
 
     def _check(self) -> None:

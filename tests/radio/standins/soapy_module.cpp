@@ -9,6 +9,7 @@
 //   write_pause_ms each write takes this long
 //   deaf           "rate", "frequency", "agc", "ppm" or "bias": a setter that silently does nothing
 //   count          I and Q are the low and high 16 bits of the sample's index on the device's clock
+//   play           a cf32 file in the folder, which it plays in a loop in place of its own primary
 //   front_end      it has a filter, a digital tuner, references, settings, corrections and gain elements
 //   told_serial    "listed" or "info": the only place where it gives its serial
 // The file `serials` names the radios that are plugged in, in order.
@@ -41,6 +42,9 @@ class StandIn : public FrontEnd {
         Call call(this, "make");
         if (fault("unplugged")) throw std::runtime_error("no stand-in is plugged in");
         make_noise();
+        std::ifstream file(path(option("play", "")), std::ios::binary);
+        for (std::complex<float> sample; arguments.count("play") && file.read((char *)&sample, sizeof sample);)
+            played.push_back(sample);
         note("open", std::stod(option("plugged", "0")));
     }
     ~StandIn() override {
@@ -140,6 +144,7 @@ class StandIn : public FrontEnd {
             note("tx_stamp_error", time_ns - offset_ns - start_ns - burst.size() * 1e9 / rate_hz[SOAPY_SDR_TX]);
         auto samples = static_cast<const std::complex<float> *>(buffers[0]);
         burst.insert(burst.end(), samples, samples + count);
+        note("tx_write", count);
         sleep_ns(std::stoll(option("write_pause_ms", "0")) * 1'000'000);
         if ((flags & SOAPY_SDR_END_BURST) && count == offered) record_burst();
         return count;
@@ -174,6 +179,10 @@ class StandIn : public FrontEnd {
     void fill(void *buffer, int count) {
         std::vector<float> iq(2 * count);
         play_primary(iq.data(), next_sample, count, rate_hz[SOAPY_SDR_RX]);
+        for (int i = 0; i < count && !played.empty(); i++) {
+            iq[2 * i] = played[(next_sample + i) % played.size()].real();
+            iq[2 * i + 1] = played[(next_sample + i) % played.size()].imag();
+        }
         if (arguments.count("count")) {
             for (int i = 0; i < count; i++) {
                 iq[2 * i] = (next_sample + i) & 0xffff;
@@ -203,7 +212,7 @@ class StandIn : public FrontEnd {
     std::atomic<long long> offset_ns{CLOCK_OFFSET_NS};
     long long next_sample = 0, start_ns = 0, arrival_ns = 0;
     int stamp_count = 0;
-    std::vector<std::complex<float>> burst;
+    std::vector<std::complex<float>> burst, played;
 };
 
 static SoapySDR::KwargsList find(const Kwargs &arguments) {
