@@ -14,7 +14,7 @@ from sdrshare.access.power._harm_count import HarmCount
 from sdrshare.access.power._level_link import LevelLink
 from sdrshare.access.power._outage import OutageBudget
 from sdrshare.access.power._report_model import SinrReportModel
-from sdrshare.sim import load_scenario, recorded_world, replay_energies
+from sdrshare.sim import load_scenario, recorded_world, replay_energies, simulate
 from tests.access.test_field_rules import BUDGET, field, warnings_of
 from tests.access.test_safety_rules import TARGET_DB, Bench, settled
 from tests.engine.scenes import config
@@ -26,6 +26,12 @@ def test_a_slow_clock_is_named_and_keeps_the_budget(from_slot):
     outcome = field(*clock, "scoring.from_slot=0", slots=6000)
     assert outcome.scores.outage <= BUDGET
     assert "its clock may be slow" in " ".join(outcome.warnings)
+
+
+def test_the_budget_holds_in_the_first_seconds():
+    with_latency = load_scenario(None, ["access.lead_slots=5", "access.guard_slots=1"])
+    outages = [simulate(*with_latency, seed=seed, slots=3000).scores.outage for seed in range(5)]
+    assert np.mean(outages) <= 0.75 * BUDGET
 
 
 def test_long_reports_that_all_miss_are_charged_in_full():

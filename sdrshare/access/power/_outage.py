@@ -14,6 +14,9 @@ _MOST_CREDIT_E_FOLDS = 1.0
 # Keeps the price finite under a tiny budget or a large debt.
 _MOST_E_FOLDS = 30.0
 _SILENT_ABOVE_DEBT_SLOTS = 100.0
+# A short run has no time to pay off a debt, and its dwell model is rough. So the price starts this much
+# higher, and comes down over the primary's first active slots.
+_OPENING_E_FOLDS, _OPENING_SLOTS = 4.0, 4000
 
 
 class OutageBudget(Checkpointed):
@@ -22,6 +25,7 @@ class OutageBudget(Checkpointed):
     _debt_slots: float = 0.0
     _active_slots: float = 0.0
     _missed_slots: float = 0.0
+    _opening_slots_left: int = _OPENING_SLOTS
 
     def __init__(self, budget: float) -> None:
         self._budget = budget
@@ -33,6 +37,7 @@ class OutageBudget(Checkpointed):
         if self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS:
             debt_slots = min(debt_slots, max(self._debt_slots, 1.1 * _SILENT_ABOVE_DEBT_SLOTS))
         self._debt_slots = max(debt_slots, -_MOST_CREDIT_E_FOLDS * self._e_fold_slots)
+        self._opening_slots_left = max(self._opening_slots_left - active_slots, 0)
         kept = _MEMORY_SLOTS / (_MEMORY_SLOTS + active_slots)
         self._active_slots = kept * (self._active_slots + active_slots)
         self._missed_slots = kept * (self._missed_slots + missed_slots)
@@ -50,7 +55,8 @@ class OutageBudget(Checkpointed):
     def price_bits(self) -> float:
         """The rate, in bit/s/Hz for a slot, that we give up to spare the primary one slot of outage."""
         first_bits = _USUAL_PRICE_BITS * (_USUAL_BUDGET / self._budget) ** 1.3
-        e_folds = min(self._debt_slots / self._e_fold_slots, _MOST_E_FOLDS)
+        opening_e_folds = _OPENING_E_FOLDS * self._opening_slots_left / _OPENING_SLOTS
+        e_folds = min(self._debt_slots / self._e_fold_slots + opening_e_folds, _MOST_E_FOLDS)
         return float(first_bits) * math.exp(e_folds)
 
     @property
