@@ -31,17 +31,15 @@ def test_a_file_crosses_whole_and_within_the_budget_though_each_process_is_kille
             assert testbed.poll() is None, testbed.stderr.read()
             return sum(path.stat().st_size for path in tmp_path.glob(".received.*"))
 
-        def child(name):
-            return next(
-                each for each in psutil.Process(testbed.pid).children() if NAMES[name] in each.cmdline()
-            )
-
         try:
             for names in (("primary", "monitor"), ("receiver",), ("daemon", "air")):
                 before = stored_bytes()
                 wait_until(lambda: stored_bytes() > before + 60_000, 240)  # noqa: B023
-                for name in names:
-                    child(name).kill()
+                children = psutil.Process(testbed.pid).children()
+                for child in [
+                    each for each in children if {NAMES[name] for name in names} & {*each.cmdline()}
+                ]:
+                    child.kill()
             children = psutil.Process(testbed.pid).children(recursive=True)
             output, errors = testbed.communicate(timeout=240)
         finally:

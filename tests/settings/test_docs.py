@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from sdrshare import Config
+from sdrshare.nodes import load_kit
 from sdrshare.recordings._names import read_name
 from sdrshare.settings._keys import dotted_keys
 from sdrshare.settings._load import load_config
@@ -21,6 +22,16 @@ def test_every_key_is_listed():
 def test_the_listed_defaults_are_the_real_ones():
     listed = load_config(overrides=[f"{key}={default}" for key, default in DEFAULTS.items()])
     assert listed.to_dict() == Config().to_dict()
+
+
+def test_the_kits_keys_are_listed_with_their_defaults():
+    page = (DOCS / "testbed.md").read_text(encoding="utf-8")
+    defaults = dict(re.findall(r"^\| `((?:node|air)\.\w+)` \| (?:`(.+?)` )?\|", page, re.MULTILINE))
+    kit = load_kit(None, None, [f"{key}={default}" for key, default in defaults.items() if default])
+    assert kit == load_kit(None, None, [])
+    assert set(defaults) == {
+        f"{name}.{key}" for name in ("node", "air") for key in getattr(kit, name).__struct_fields__
+    }
 
 
 def test_the_example_loads(tmp_path):
