@@ -22,6 +22,7 @@ from sdrshare.modem.burst._ofdm import (
     PILOTS,
     SYMBOL_SAMPLES,
     Singles,
+    inner_kernel,
 )
 
 _SYMBOLS = np.arange(MOST_SYMBOLS)
@@ -38,8 +39,6 @@ _LINEAR_SYMBOLS, _QUADRATIC_SYMBOLS = 12, 28
 _UNEVEN = 3.0
 # Removing DC takes some signal with it from the carriers this near, which is no measure of the channel.
 _NEAR_DC_CARRIERS = 3
-# Only other kernels call these, so they need no wrapper for Python, which shortens the compiling.
-_inner = kernel(fastmath=FAST_MATH, no_cpython_wrapper=True)
 
 
 def _smoother(measured: Ints) -> Singles:
@@ -107,7 +106,7 @@ def _estimate(
     return polynomial, turns, clock, max(energy / known / disturbance - 1, 1e-3) * carriers / FFT_SAMPLES
 
 
-@_inner
+@inner_kernel
 def _smooth(rows: Iq, smoother: Singles) -> Iq:
     smooth = np.zeros((len(rows), smoother.shape[1]), np.complex64)
     for row in range(len(rows)):
@@ -122,7 +121,7 @@ def _smooth(rows: Iq, smoother: Singles) -> Iq:
     return smooth
 
 
-@_inner
+@inner_kernel
 def _untwist(pilots: Iq, first: Iq, clock_turns: Iq, tuning_turns: Iq) -> tuple[float, int]:
     """Find the a, and the index of the b, that best align the pilots with the preamble. Take both out."""
     best, tuning, clock = 0.0, 0.0, 0
@@ -146,7 +145,7 @@ def _untwist(pilots: Iq, first: Iq, clock_turns: Iq, tuning_turns: Iq) -> tuple[
     return tuning, clock
 
 
-@_inner
+@inner_kernel
 def _fit(pilots: Iq, first: Iq, weights: Floats, terms: int) -> Iq:
     """Weighted least squares in time, for each sounded carrier. Those of one comb share their equations."""
     symbols, teeth = pilots.shape
@@ -177,7 +176,7 @@ def _fit(pilots: Iq, first: Iq, weights: Floats, terms: int) -> Iq:
     return polynomial
 
 
-@_inner
+@inner_kernel
 def _residuals(
     pilots: Iq, preamble: Iq, polynomial: Iq, dc_carrier: float
 ) -> tuple[Floats, Floats, Floats, float]:

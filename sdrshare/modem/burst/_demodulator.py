@@ -25,7 +25,8 @@ from sdrshare.modem.burst._synchronise import (
 _HISTORY_SAMPLES = FFT_SAMPLES + HOP_SAMPLES
 _HEADER_END_SAMPLES = MOST_CORRECTION_SAMPLES + FIRST_WINDOW_SAMPLES + span_samples(FIRST_FRAME_SYMBOL)
 # Windows searched at once. Just after a segment or a false start they are few, since the next may be near.
-_FEWEST_WINDOWS, _MOST_WINDOWS = 6, 48
+# With the window that follows them they make a multiple of 4, which the FFT takes side by side.
+_FEWEST_WINDOWS, _MOST_WINDOWS = 3, 63
 _MOST_CLOCK_ERROR = 1e-4
 
 
@@ -139,7 +140,7 @@ class Demodulator:
         found = detect(ahead, windows)
         if found is None or found.window_sample:
             self._next += found.window_sample if found else windows * HOP_SAMPLES
-            self._windows = _MOST_WINDOWS
+            self._windows = min(4 * self._windows + 3, _MOST_WINDOWS)
         if found is None:
             return True
         self._windows = _FEWEST_WINDOWS
@@ -183,7 +184,7 @@ class Demodulator:
             burst.layout.framing, cells[HEADER_SYMBOLS:], gains[HEADER_SYMBOLS:], burst.header.burst_id
         )
         burst.sinrs.append(sinr)
-        burst.is_reading, self._next = False, end - HOP_SAMPLES // 2
+        burst.is_reading, self._next = False, end
         return True
 
     def _equalised(self, timing: Timing, symbols: int) -> Equalised:

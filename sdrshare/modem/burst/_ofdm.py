@@ -9,12 +9,16 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
+from sdrshare._jit import kernel
+
 Singles = NDArray[np.float32]
 Signs = NDArray[np.int8]
 Indices = NDArray[np.uint32]  # unsigned, so that a kernel does not test each for being negative
 
 # Lets sums vectorise, and still honours NaN and infinity.
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+# For a kernel that only others call: with no wrapper for Python, it compiles sooner.
+inner_kernel = kernel(fastmath=FAST_MATH, no_cpython_wrapper=True)
 
 FFT_SAMPLES = 256
 # The guard interval is half before and half after, so that a receiver centres the echoes on delay 0.

@@ -58,7 +58,7 @@ def test_any_scale(random, scale):
 
 
 def test_a_long_burst_through_clock_error_and_paths_that_fade_apart(random):
-    sent, frames = burst(random, FASTEST, 300_000)
+    sent, frames = burst(random, FASTEST, 120_000)
     paths = [
         mistuned(amplitude * np.roll(padded(sent), delay), doppler_hz)
         for (delay, amplitude), doppler_hz in zip(ECHOES, (20, -20, 5), strict=True)

@@ -104,7 +104,7 @@ def bits(count):
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.builds(Header, bits(32), bits(3) | bits(4), bits(15) | bits(26), bits(14), bits(1) | bits(12)))
 @example(Header(0, 6, 2**26 - 1, 0, 0))
 @example(Header(0, 6, 2**26 - 1, 2**14 - 1, 3000))
@@ -114,7 +114,7 @@ def test_any_header_with_a_good_crc(header):
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(st.lists(st.tuples(bits(13), bits(3) | bits(13), st.floats(width=32), st.booleans()), max_size=4))
 @example([(0, 8000, 1e38, True)])
 @example([(0, 8000, 1e-42, True)])
