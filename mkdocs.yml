@@ -65,6 +65,7 @@ nav:
       - Belief: belief.md
       - Power control: power.md
       - Checking the monitor: monitor.md
+      - Measuring the SINR: sinr.md
       - The paper: method.md
   - Check the results:
       - Experiments: experiments.md

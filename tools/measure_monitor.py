@@ -1,6 +1,6 @@
 """Measure the monitor's SINR and its "idle" against the truth. Prints the table of docs/sinr.md.
 
-python -m tools.measure_monitor [--seeds 4] [--seconds 1] [WORD ...]
+python -m tools.measure_monitor [--seeds 3] [--seconds 1] [WORD ...]
 """
 
 import argparse
@@ -115,7 +115,7 @@ def returns_at_the_limit(random, trials):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tools.measure_monitor", description=__doc__)
     parser.add_argument("words", nargs="*", metavar="WORD", help="only the cases whose names hold one")
-    parser.add_argument("--seeds", type=int, default=4)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=1, help="of samples, for each case and seed")
     arguments = parser.parse_args()
     print("| Case | Bias, dB | Spread, dB | Within 1 dB | Active called idle | Idle called idle |")

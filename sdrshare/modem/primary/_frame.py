@@ -44,7 +44,7 @@ def primary_samples(first_sample: int, count: int) -> Iq:
 
 
 def turns(cycles: Floats) -> Iq:
-    return np.exp(-2j * np.pi * cycles).astype(np.complex64)
+    return np.asarray(np.exp(-2j * np.pi * cycles), np.complex64)
 
 
 def compress(samples: Iq, gain: float, tuning_bins: float) -> tuple[Iq, Iq]:

@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdrshare._arrays import Floats, Ints, Iq
 from sdrshare._jit import kernel
+
+Singles = NDArray[np.float32]
 
 TINY = 1e-30
 # Enough bits for any delay in a frame.
@@ -18,21 +21,21 @@ class Scan(NamedTuple):
     ``totals`` is each weighting's power at each delay, added over the groups.
     """
 
-    sums: Floats
+    sums: Singles
     means: Floats
     scores: Floats
     delays: Ints
-    totals: Floats
+    totals: Singles
 
 
-def level(responses: Iq) -> tuple[Floats, Floats]:
+def level(responses: Iq) -> tuple[Singles, Floats]:
     """Each frame brought to a power of 1, as I and Q rows, and the power that it had."""
     rows, powers = np.empty((len(responses), 2, responses.shape[1]), np.float32), np.empty(len(responses))
     _level_into(np.ascontiguousarray(responses), rows, powers)
     return rows, powers
 
 
-def scan(rows: Floats, groups: Ints, weights: Iq) -> Scan:
+def scan(rows: Singles, groups: Ints, weights: Iq) -> Scan:
     """Adds each group of rows under each row of weights."""
     shape, delays = (len(groups), len(weights)), rows.shape[2]
     result = Scan(
@@ -48,7 +51,7 @@ def scan(rows: Floats, groups: Ints, weights: Iq) -> Scan:
 
 
 @kernel(fastmath=True)
-def _level_into(responses: Iq, rows: Floats, powers: Floats) -> None:
+def _level_into(responses: Iq, rows: Singles, powers: Floats) -> None:
     for frame in range(len(responses)):
         response, real, imag, total = responses[frame], rows[frame, 0], rows[frame, 1], np.float32(0)
         for d in range(len(response)):
@@ -63,16 +66,16 @@ def _level_into(responses: Iq, rows: Floats, powers: Floats) -> None:
 
 @kernel(fastmath=True)
 def _scan_into(
-    rows: Floats,
+    rows: Singles,
     groups: Ints,
     weights: Iq,
-    powers: Floats,
-    bits: Ints,
-    sums: Floats,
+    powers: Singles,
+    bits: NDArray[np.int32],
+    sums: Singles,
     means: Floats,
     scores: Floats,
     delays: Ints,
-    totals: Floats,
+    totals: Singles,
 ) -> None:
     """``bits`` is ``powers`` as integers, which sort alike and whose maximum vectorises."""
     count = len(powers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrshare._arrays import Floats, Ints, Iq
 from sdrshare.modem.primary._frame import FRAME_SAMPLES, turns
-from sdrshare.modem.primary._scan import TINY, Scan, level, scan
+from sdrshare.modem.primary._scan import TINY, Scan, Singles, level, scan
 
 # A block is added coherently. In 2 ms at 2 MS/s neither fading nor phase noise turns the pulse far.
 BLOCK_FRAMES = 10
@@ -90,7 +90,7 @@ def _best_cell(cells: Scan) -> tuple[float, int, float]:
     )
 
 
-def _best_frame(rows: Floats) -> tuple[float, int, float]:
+def _best_frame(rows: Singles) -> tuple[float, int, float]:
     frames = scan(rows, np.arange(len(rows)).reshape(-1, 1), _AS_IT_IS)
     best = frames.scores.argmax()
     return _FRAME_DISCOUNT * float(frames.scores[best, 0]), int(frames.delays[best, 0]), 0.0

@@ -24,11 +24,16 @@ def steady(random, reports=3, **path):
     return (10 * primary(np.ones(reports * REPORT), **path) + noise(random, reports * REPORT)).astype("c8")
 
 
+@pytest.fixture(scope="module")
+def scene():
+    return scenes.stepping_interference(np.random.default_rng(1), 400_000, mean_dwell=40_000, grid=1)
+
+
 @pytest.mark.parametrize("report_samples", [SLOT, 4321, REPORT, 70_001])
-def test_hopping_levels_under_stepping_noise_are_measured_and_idle_is_told(random, report_samples):
-    scene = scenes.stepping_interference(random, 600_000, mean_dwell=60_000, grid=1)
+def test_hopping_levels_under_stepping_noise_are_measured_and_idle_is_told(scene, report_samples):
     reports = measured(scene.heard, report_samples)
-    assert [each.start_sample for each in reports] == list(range(0, 600_001 - report_samples, report_samples))
+    assert [each.start_sample for each in reports] == list(range(0, 400_001 - report_samples, report_samples))
+    assert report_samples > REPORT or any(each.sinr_db is None for each in reports)
     for report in reports:
         span = slice(report.start_sample, report.start_sample + report.samples)
         signal, rest = (np.abs(x[span]) ** 2 for x in (scene.signal, scene.heard - scene.signal - scene.dc))
