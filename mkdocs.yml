@@ -58,6 +58,7 @@ nav:
       - Radios: radios.md
       - SoapySDR: soapy.md
       - Testbed: testbed.md
+      - Modem: modem.md
       - Operations: operations.md
   - Understand the method:
       - Learning: learning.md

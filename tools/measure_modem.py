@@ -2,7 +2,7 @@
 
     python -m tools.measure_modem [--frames N] [--figure FILE]
 
-Run it from the top of the repository. It takes about a minute.
+Run it from the top of the repository. It takes a minute or two.
 """
 
 import argparse
@@ -66,7 +66,7 @@ def crossing_db(snrs_db, rates):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tools.measure_modem", description=__doc__.split("\n")[0])
-    parser.add_argument("--frames", type=int, default=1000, help="at each point")
+    parser.add_argument("--frames", type=int, default=700, help="at each point")
     parser.add_argument("--figure", type=Path, default=Path("docs/figures/modem.png"))
     arguments = parser.parse_args()
     figure = Figure(figsize=(9, 3.8), layout="constrained")
@@ -74,7 +74,7 @@ def main():
     print("| Scheme | Frames × bytes | Mbit/s | Theory, dB | Flat, dB | Impaired, dB |\n" + "|---" * 6 + "|")
     for index, scheme in enumerate(SCHEMES):
         random, snrs_db = np.random.default_rng(index), scheme.least_sinr_db + _OFFSETS_DB
-        fine_db, impaired_db = np.linspace(snrs_db[0] - 2, snrs_db[-1], 60), snrs_db + 1
+        fine_db, impaired_db = np.linspace(snrs_db[0] - 0.5, snrs_db[-1], 60), snrs_db + 1
         flat = [frame_error_rate(random, index, each, arguments.frames) for each in snrs_db]
         impaired = [
             frame_error_rate(random, index, each, arguments.frames // 2, lambda x: rough(echoed(x)))
@@ -83,14 +83,15 @@ def main():
         bound = theory(index, fine_db)
         axes.semilogy(snrs_db, np.where(flat, flat, np.nan), "o-", color=f"C{index}", markersize=4)
         axes.semilogy(fine_db, bound, "--", color=f"C{index}", linewidth=1)
-        axes.text(scheme.least_sinr_db - 1.5, 1.25, scheme.name, color=f"C{index}", ha="center", size=8)
+        label = scheme.name.replace("-", "\n")
+        axes.text(scheme.least_sinr_db - 1.5, 1.2, label, color=f"C{index}", ha="center", size=8)
         count, size = frame_sizes(index, SAMPLES, EDGE)
         curves = (fine_db, bound), (snrs_db, flat), (impaired_db, impaired)
         crossings = " | ".join(f"{crossing_db(*curve):.1f}" for curve in curves)
         print(f"| {scheme.name} | {count} × {size} | {count * size / 1000:.2f} | {crossings} |", flush=True)
     axes.plot([], "ko-", markersize=4, label="measured")
     axes.plot([], "k--", linewidth=1, label="union bound, channel known")
-    axes.set(xlabel="SNR in the sampled band, dB", ylabel="share of frames lost", ylim=(1e-3, 2))
+    axes.set(xlabel="SNR in the sampled band, dB", ylabel="share of frames lost", ylim=(1e-3, 3))
     axes.grid(alpha=0.3)
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
     figure.savefig(arguments.figure, dpi=100)

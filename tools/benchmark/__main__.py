@@ -15,7 +15,18 @@ from pathlib import Path
 from tools.benchmark._machine import describe_machine
 from tools.benchmark._rows import Bench, markdown_table
 
-GROUPS = ("kernels", "recording", "learning", "policy", "engine", "daemon", "wideband", "monitor", "startup")
+GROUPS = (
+    "kernels",
+    "recording",
+    "learning",
+    "policy",
+    "engine",
+    "daemon",
+    "wideband",
+    "modem",
+    "monitor",
+    "startup",
+)
 
 
 def parse_arguments():

@@ -38,7 +38,7 @@ def encode(frames: NDArray[np.uint8], sources: Indices, slots: Indices, stride: 
     bits = 8 * frames.shape[1]
     coded = np.empty(2 * (bits + 8), np.int8)
     for frame in range(len(frames)):
-        register = 0
+        register = np.int64(0)
         for index in range(frames.shape[1] + 1):
             register = register >> 8 | (np.int64(frames[frame, index]) << 6 if index < frames.shape[1] else 0)
             for bit in range(8):

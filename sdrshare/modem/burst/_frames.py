@@ -62,7 +62,8 @@ def to_cells(framing: Framing, frames: Sequence[bytes], seed: int, symbols: int)
         levels = bits[plane] * ((1 << (planes - 1 - plane)) - levels)
     if framing.scheme.cell_bits == 1:
         levels[1::2] = 0
-    return (levels * np.float32(unit)).view(np.complex64).reshape(symbols, SYMBOL_CELLS)
+    cells: Iq = (levels * np.float32(unit)).view(np.complex64)
+    return cells.reshape(symbols, SYMBOL_CELLS)
 
 
 def from_cells(framing: Framing, cells: Iq, gains: Singles, seed: int) -> list[bytes | None]:

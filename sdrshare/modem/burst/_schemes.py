@@ -36,11 +36,11 @@ def _scheme(modulation: str, code_rate: str, least_sinr_db: float) -> Scheme:
 
 # `python -m tools.measure_modem` measures the last column.
 SCHEMES = (
-    _scheme("bpsk", "1/2", -0.4),
+    _scheme("bpsk", "1/2", -0.3),
     _scheme("qpsk", "1/2", 2.8),
     _scheme("qpsk", "3/4", 5.4),
     _scheme("16qam", "1/2", 8.6),
-    _scheme("16qam", "3/4", 11.6),
-    _scheme("64qam", "2/3", 15.8),
-    _scheme("64qam", "3/4", 17.4),
+    _scheme("16qam", "3/4", 11.7),
+    _scheme("64qam", "2/3", 16.0),
+    _scheme("64qam", "3/4", 17.3),
 )

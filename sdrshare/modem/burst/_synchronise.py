@@ -15,7 +15,6 @@ from sdrshare.modem.burst._ofdm import (
     FFT_SAMPLES,
     FIRST_WINDOW_SAMPLES,
     KNOWN,
-    PREAMBLE_SAMPLES,
     SYMBOL_SAMPLES,
     Singles,
     inner_kernel,
