@@ -99,8 +99,13 @@ class Pulse:
         The span's first and last frames may hold a few samples of any level.
         """
         changes = energy_of(self._window[1:] - self._window[:-1])
-        changes = np.concatenate([[0.4 * strongest_frame], changes, [0.4 * strongest_frame]])
-        spill = _SPILL_SHARE * np.maximum(changes[:-1], changes[1:]) / _OUTSIDE
+        spill = _SPILL_SHARE * np.concatenate([[0], changes, [0]])
+        # A lone sample looks like a click. More of them change the window more than a disturbance would.
+        ends = [0, -1]
+        from_noise = 1.5 * _WINDOW * (self._noise[ends] + self._noise[[1, -2]])  # its mean, and a margin
+        unexplained = np.maximum(changes[ends] - from_noise, 0)
+        spill[ends] = np.minimum(strongest_frame / FRAME_SAMPLES + 2 * unexplained, 0.01 * strongest_frame)
+        spill = np.maximum(spill[:-1], spill[1:]) / _OUTSIDE
         mirrored = np.concatenate([self._noise[[3, 2]], self._noise, self._noise[[-3, -4]]])
         usual = np.sort(mirrored[np.arange(len(self._noise))[:, None] + np.arange(5)])[:, 2]
         return np.where(self._noise > 1.2 * usual, np.maximum(self._noise - spill, usual), self._noise)
