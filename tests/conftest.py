@@ -1,4 +1,6 @@
+import gc
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,9 @@ from hypothesis import HealthCheck, settings
 from tests.selection import is_slow, start_order
 from tests.support import SHARED
 from tools.fetch_recordings import FOLDER, LABELS_NAME
+
+# Before numpy loads. As in the commands, a pool of threads would only spin on the other workers' cores.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -20,6 +25,11 @@ def pytest_collection_modifyitems(items):
         if is_slow(item.path, item.originalname):
             item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: start_order(item.path))
+
+
+def pytest_collection_finish():
+    """All that was imported lasts, so each collection of garbage would scan it in vain."""
+    gc.freeze()
 
 
 def pytest_sessionfinish(session, exitstatus):
@@ -39,7 +49,13 @@ def recordings_dir():
     pytest.skip(f"the public recordings are not in {named or FOLDER.name}; `make recordings` fetches them")
 
 
+@pytest.fixture(scope="session")
+def _state_folders(tmp_path_factory):
+    """Apart from the others, as pytest lists all of those to number each new one."""
+    return tmp_path_factory.mktemp("state")
+
+
 @pytest.fixture(autouse=True)
-def _private_state_folder(tmp_path_factory, monkeypatch):
+def _private_state_folder(_state_folders, monkeypatch):
     """No test reads or writes the user's own state."""
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+    monkeypatch.setenv("XDG_STATE_HOME", tempfile.mkdtemp(dir=_state_folders))

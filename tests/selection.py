@@ -21,7 +21,7 @@ LONGEST_FILES = (
     "engine/test_online.py",
     "access/policy/test_belief_policy.py",
 )
-_STARTS_PROCESSES = re.compile(r"\b(subprocess|run_cli|Daemon|open_page|devices)\b")
+_STARTS_PROCESSES = re.compile(r"\b(subprocess|run_cli|run_python|start_cli|Daemon|open_page|devices)\b")
 # Only a test or two in these starts a process.
 _MOSTLY_QUICK = ("test_safety_rules.py", "test_run_log.py")
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests import warm
+
 ROOT = Path(__file__).resolve().parents[1]
 # The maintainers' reference material: the recordings, and the files that each release stored.
 SHARED = ROOT.parent / "shared"
@@ -23,9 +25,24 @@ def need(condition, reason):
     pytest.skip(reason)
 
 
+def start_cli(*arguments, **options):
+    return warm.Popen([sys.executable, "-m", "sdrshare", *map(str, arguments)], **options)
+
+
 def run_cli(*arguments, **options):
-    command = [sys.executable, "-m", "sdrshare", *map(str, arguments)]
-    return subprocess.run(command, **{"capture_output": True, "text": True, "timeout": 240, **options})
+    return run_python("-m", "sdrshare", *arguments, **options)
+
+
+def run_python(*arguments, popen=warm.Popen, input=None, timeout=240, check=False, **options):
+    """Like ``subprocess.run``, with the output captured as text."""
+    pipes = dict.fromkeys(["stdout", "stderr"] + ["stdin"] * (input is not None), subprocess.PIPE)
+    with popen([sys.executable, *map(str, arguments)], **{**pipes, "text": True, **options}) as process:
+        try:
+            output = process.communicate(input, timeout)
+        finally:
+            process.kill()
+    assert not (check and process.returncode), output
+    return subprocess.CompletedProcess(process.args, process.returncode, *output)
 
 
 def wait_until(predicate, timeout_s=60):

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 import pytest
 
+from tests.support import run_python
+from tests.warm import Popen
+
 WARNING = "cannot cache compiled kernels"
 MARK = 0x1122334455667788
 KERNELS = f"""
@@ -20,6 +23,16 @@ def marked(x):
 @kernel()
 def double(x):
     return 2 * x
+"""
+# numba may be loaded already, but our own modules start anew.
+SET_UP = """
+import os, sys, numba
+os.environ.update({places})
+numba.config.reload_config()
+for name in [name for name in sys.modules if name.startswith("sdrshare")]:
+    del sys.modules[name]
+sys.path.insert(0, os.getcwd())
+sys.dont_write_bytecode = True
 """
 PROGRAM = """
 import os, resource, shutil
@@ -44,6 +57,8 @@ class Start(NamedTuple):
 class Site:
     """Kernels whose only possible cache is ``cache``: files stand where numba's other folders would."""
 
+    popen = Popen
+
     def __init__(self, folder):
         self.folder, self.cache = folder, folder / "cache"
         (folder / "kernels.py").write_text(KERNELS)
@@ -53,16 +68,9 @@ class Site:
     def run(self, program, **environment):
         home = str(self.folder / "home")
         places = {"NUMBA_CACHE_DIR": str(self.cache), "HOME": home, "XDG_CACHE_HOME": home}
-        done = subprocess.run(
-            [sys.executable, "-B", "-c", program],
-            cwd=self.folder,
-            env=os.environ | places | environment,
-            capture_output=True,
-            text=True,
-            timeout=120,
-        )
-        assert done.returncode == 0, done.stderr
-        return done
+        program = SET_UP.format(places=places) + program
+        options = {"cwd": self.folder, "env": os.environ | environment, "popen": self.popen}
+        return run_python("-c", program, check=True, **options)
 
     def start(self, before_import="", after_import="", mark=MARK, **environment):
         program = PROGRAM.format(before_import=before_import, after_import=after_import, mark=mark)
@@ -114,6 +122,7 @@ DAMAGE = {
 
 
 def test_a_damaged_file_is_compiled_and_written_again(warm):
+    warm.popen = subprocess.Popen  # so that files are also loaded into a numba that has done nothing yet
     for damage, path in zip(DAMAGE.values(), warm.files("*.nbc"), strict=True):
         damage(path)
     assert [warm.start(), warm.start()] == [Start(EVERY_VARIANT, 0), Start(0, 0)]

@@ -41,8 +41,8 @@ def test_a_skip_is_listed_and_fails_only_ci_with_the_shared_folder(tmp_path, has
     copy = tmp_path / "checkout"
     for folder in ("tests", "tools"):
         (copy / folder).mkdir(parents=True)
-    helpers = ("tests/conftest.py", "tests/selection.py", "tests/support.py", "tests/slow.txt")
-    for name in (*helpers, "tools/fetch_recordings.py", "pyproject.toml"):
+    helpers = ("tests/conftest.py", "tests/selection.py", "tests/support.py", "tests/warm.py")
+    for name in (*helpers, "tests/slow.txt", "tools/fetch_recordings.py", "pyproject.toml"):
         shutil.copyfile(ROOT / name, copy / name)
     (copy / "tests/test_one.py").write_text("def test_one(recordings_dir): pass\n")
     if has_shared:

@@ -2,7 +2,6 @@ import http.client
 import json
 import socket
 import subprocess
-import sys
 from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
 
@@ -12,7 +11,7 @@ from playwright.sync_api import expect
 
 from sdrshare import _sockets, _wire
 from tests.daemon.rig import Daemon, file_source
-from tests.support import run_cli, wait_until
+from tests.support import run_cli, start_cli, wait_until
 from tests.view.browser import MARKUP, assert_fits_every_screen, open_page
 
 POINTS_ON_AXIS = """axis => (document.querySelector('#chart').data ?? [])
@@ -22,8 +21,7 @@ POINTS_ON_AXIS = """axis => (document.querySelector('#chart').data ?? [])
 
 @contextmanager
 def dashboard(*arguments):
-    command = [sys.executable, "-m", "sdrshare", "dashboard", "--listen", "0", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with start_cli("dashboard", "--listen", 0, *arguments, stdout=subprocess.PIPE, text=True) as process:
         try:
             process.url = process.stdout.readline().strip()
             yield process

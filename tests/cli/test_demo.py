@@ -3,7 +3,6 @@ import os
 import pty
 import signal
 import subprocess
-import sys
 import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support import wait_until
+from tests.support import start_cli, wait_until
 
 
 @pytest.fixture
@@ -23,10 +22,9 @@ def temporary():
 
 @contextmanager
 def demo(temporary, *flags, environment=None, **streams):
-    command = [sys.executable, "-m", "sdrshare", "demo", *map(str, flags)]
     environment = {**os.environ, "TMPDIR": str(temporary), **(environment or {})}
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **streams}
-    with subprocess.Popen(command, env=environment, text=True, **streams) as running:
+    with start_cli("demo", *flags, env=environment, text=True, **streams) as running:
         try:
             yield running
         finally:

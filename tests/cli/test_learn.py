@@ -15,7 +15,7 @@ from sdrshare.__main__ import main
 from sdrshare.radio import Calibration
 from tests.recordings import forms
 from tests.recordings.forms import ENERGIES, LEVELS_DBFS, RATE_HZ, SIGNAL, encode, save, save_sigmf
-from tests.support import run_cli
+from tests.support import run_cli, start_cli
 
 COMMAND = [sys.executable, "-m", "sdrshare", "learn"]
 
@@ -167,7 +167,7 @@ def test_a_missing_file(tmp_path):
 
 def start_on_a_pipe(*flags):
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    return subprocess.Popen([*COMMAND, "-", "--json", *flags], **pipes, bufsize=0)
+    return start_cli("learn", "-", "--json", *flags, **pipes, bufsize=0)
 
 
 def test_duration_ends_a_stream_that_never_would():

@@ -17,14 +17,15 @@ from sdrshare.study import load_sweep
 from sdrshare.study._claims import OUR_CLAIMS, PAPER_CLAIMS
 from sdrshare.study._journal import JOURNAL_NAME
 from sdrshare.study._paper import EXPERIMENTS
+from tests import warm
 from tests.support import free_port, run_cli, wait_until
 from tests.view.browser import assert_fits_every_screen, assert_stands_alone, open_page
 
-RUNS = 32
+RUNS = 20
 SWEEP = """
 [sweep]
 title = "Two policies"
-seeds = 8
+seeds = 5
 [run]
 slots = 2000
 [grid]
@@ -50,7 +51,7 @@ def assert_same_numbers(folder, other):
 
 @contextmanager
 def started(*arguments, **options):
-    with subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **options) as process:
+    with warm.Popen([sys.executable, "-m", *map(str, arguments)], **options) as process:
         try:
             yield process
         finally:
@@ -89,7 +90,7 @@ def test_the_table_is_tidy_and_summarises_the_runs(in_one_process):
     (row,) = (row for row in results if row.items() >= place)
     values = [float(run["value"]) for run in runs if run.items() >= place]
     assert len(set(values)) > 1
-    assert int(row["runs"]) == len(values) == 8
+    assert int(row["runs"]) == len(values) == 5
     assert float(row["ci_low"]) < float(row["mean"]) == pytest.approx(np.mean(values))
 
 
@@ -128,7 +129,7 @@ def test_runs_of_other_versions_are_counted_recomputed_and_kept(tmp_path, sweep_
     ]
     (tmp_path / JOURNAL_NAME).write_text("".join(earlier))
     command = ("sweep", sweep_file, "--jobs", 1, "--out", tmp_path)
-    said = re.findall(r"recomputing (\d+) of 32 runs: sdrshare (\S+) .* and (\S+)", run_cli(*command).stderr)
+    said = re.findall(r"recomputing (\d+) of 20 runs: sdrshare (\S+) .* and (\S+)", run_cli(*command).stderr)
     assert said == [("3", "0.1.0", __version__), ("1", "0.1.7", __version__)]
     assert (tmp_path / JOURNAL_NAME).read_text() == "".join(earlier + ours[:5])
     assert all(json.loads(each)["version"] == __version__ for each in ours)

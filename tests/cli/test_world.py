@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -11,7 +10,7 @@ import sigmf
 from sdrshare import learn, slot_energies
 from sdrshare._keys import create_key_files
 from sdrshare.client import Subscriber
-from tests.support import free_port, run_cli, wait_until
+from tests.support import free_port, run_cli, start_cli, wait_until
 
 SCENARIO = """
 [primary]
@@ -26,8 +25,7 @@ slots = 600
 
 @contextmanager
 def process(*arguments):
-    command = [sys.executable, "-m", "sdrshare", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as running:
+    with start_cli(*arguments, stdout=subprocess.PIPE, text=True) as running:
         try:
             yield running
         finally:

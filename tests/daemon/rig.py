@@ -3,7 +3,6 @@
 import json
 import signal
 import socket
-import subprocess
 import sys
 import threading
 import time
@@ -14,6 +13,7 @@ import numpy as np
 import psutil
 import zmq
 
+from tests import warm
 from tests.support import free_port, run_cli, wait_until
 
 RATE = 250_000
@@ -79,26 +79,31 @@ class Peer:
     def _run(self):
         subscriber = self._context.socket(zmq.SUB)
         subscriber.subscribe(b"")
+        subscriber.reconnect_ivl = 10
         subscriber.connect(self.events_endpoint)
-        next_report_s = 0
+        next_report_s, is_heard = 0, False
         while not self._is_done:
             report = self.report
             if subscriber.poll(5):
                 topic, body = subscriber.recv_multipart()
-                fields = json.loads(body)
+                fields, is_heard = json.loads(body), True
                 self.events[topic.decode()].append(fields)
                 if topic == b"burst" and report:
                     for kind, answer in self.answer(fields):
                         self.send(kind, {"v": 1, "burst": fields["id"], **answer})
-            if report and time.monotonic() >= next_report_s:
+            # Not before we hear the daemon, or its first bursts could pass unheard.
+            if report and is_heard and time.monotonic() >= next_report_s:
                 next_report_s = time.monotonic() + 0.01
                 self.send(b"sinr", report())
 
 
 class Daemon:
-    """``prelude`` is Python that runs in the daemon's process before the command does."""
+    """``prelude`` is Python that runs in the daemon's process before the command does.
 
-    def __init__(self, folder, settings, *arguments, prelude="", **popen_options):
+    For it to run before the package is imported too, give ``popen=subprocess.Popen``.
+    """
+
+    def __init__(self, folder, settings, *arguments, prelude="", popen=warm.Popen, **popen_options):
         self.peer = Peer()
         self.state_dir = folder / "state"
         self.settings = {
@@ -116,7 +121,7 @@ class Daemon:
         program = f"{prelude}\nfrom sdrshare.__main__ import main\nmain()"
         command = [sys.executable, "-c", program, "run", *self.flags, *map(str, arguments)]
         with self._stderr_path.open("wb") as stderr:
-            self.process = subprocess.Popen(command, **{"stderr": stderr, **popen_options})
+            self.process = popen(command, **{"stderr": stderr, **popen_options})
 
     @property
     def flags(self):

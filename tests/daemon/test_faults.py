@@ -2,6 +2,7 @@
 
 import resource
 import signal
+import subprocess
 import time
 from itertools import pairwise
 
@@ -41,7 +42,8 @@ def running(tmp_path_factory, server):
         "daemon.learner_timeout_s": 4,
         "log.file_mb": 0.1,
     }
-    with Daemon(tmp_path_factory.mktemp("faults"), settings, prelude=STEPS_THE_CLOCK) as daemon:
+    folder = tmp_path_factory.mktemp("faults")
+    with Daemon(folder, settings, prelude=STEPS_THE_CLOCK, popen=subprocess.Popen) as daemon:
         daemon.wait_for_bursts()
         yield daemon
 
