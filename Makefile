@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
-# Some tests run daemons in real time, and more workers than this would starve them.
+# Some tests run daemons in real time. A third worker fills their waits, and more would starve them.
+WORKERS ?= $(if $(filter 1,$(shell getconf _NPROCESSORS_ONLN)),1,3)
 # Files start in the order that tests/selection.py gives them.
-TEST_ARGS ?= --numprocesses auto --maxprocesses 2 --dist loadfile --no-loadscope-reorder
+TEST_ARGS ?= --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_ARGS)
 
 .PHONY: demo kernels test test-quick recordings hooks mutants lint docs clean
 
