@@ -8,6 +8,6 @@ if TYPE_CHECKING:
     from sdrshare.modem._resampler import Resampler, check_rate, resample_burst, warm_up_resampler
     from sdrshare.modem.burst import CREST_DB, SCHEMES, Demodulator, warm_up_bursts
     from sdrshare.modem.link import LinkReceiver, LinkSender
-    from sdrshare.modem.primary import Measurement, SinrMeter, primary_samples, warm_up_meter
+    from sdrshare.modem.primary import PRIMARY_CREST_DB, SinrMeter, primary_samples, warm_up_meter
 else:
     __getattr__, __all__ = lazy_exports(__name__)

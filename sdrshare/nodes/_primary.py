@@ -12,8 +12,7 @@ import numpy as np
 
 from sdrshare._arrays import Floats, Iq
 from sdrshare.daemon import Heartbeat, Orders
-from sdrshare.modem import Resampler, check_rate
-from sdrshare.modem.primary import CREST_DB, primary_samples
+from sdrshare.modem import PRIMARY_CREST_DB, Resampler, check_rate, primary_samples
 from sdrshare.nodes._kit import Kit
 from sdrshare.nodes._service import faults, serve
 from sdrshare.radio import play
@@ -87,7 +86,7 @@ class _Primary:
     """The signal that a player takes, at the device's rate."""
 
     # A step between levels rings a little when it is resampled.
-    crest_db = CREST_DB + 1.0
+    crest_db = PRIMARY_CREST_DB + 1.0
 
     def __init__(self, kit: Kit, orders: Orders) -> None:
         self._config = kit.on_radios_or_air()

@@ -34,7 +34,7 @@ def energy_of(rows: Iq) -> Floats:
 
 
 _FRAME = _make_frame()
-CREST_DB = float(20 * np.log10(np.abs(_FRAME).max()))
+PRIMARY_CREST_DB = float(20 * np.log10(np.abs(_FRAME).max()))
 
 
 def primary_samples(first_sample: int, count: int) -> Iq:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdrshare.modem.primary import CREST_DB, primary_samples
+from sdrshare.modem.primary import PRIMARY_CREST_DB, primary_samples
 
 
 def test_stretches_join_into_one_stream():
@@ -15,8 +15,8 @@ def test_the_power_is_steady_without_gaps_or_high_peaks():
     powers = np.abs(primary_samples(0, 3000)) ** 2
     assert np.convolve(powers, np.ones(2000) / 2000, "valid") == pytest.approx(1, abs=1e-5)
     assert np.convolve(powers, np.ones(32) / 32, "valid").min() > 0.4
-    assert 10 * np.log10(powers.max()) == pytest.approx(CREST_DB, abs=1e-4)
-    assert CREST_DB < 2
+    assert 10 * np.log10(powers.max()) == pytest.approx(PRIMARY_CREST_DB, abs=1e-4)
+    assert PRIMARY_CREST_DB < 2
 
 
 def test_the_spectrum_is_flat_over_four_fifths_of_the_band():
