@@ -115,11 +115,11 @@ def test_a_read_that_never_returns_is_no_samples_and_then_status_1(tmp_path):
     hangs_the_driver = """
 import signal, threading
 def hang(*_):
-    from sdrshare.daemon import _capture
+    from sdrshare.daemon import _reader
     from sdrshare.radio.sources._file import FileSource
     def read(*_):
         FileSource.read = lambda *_: threading.Event().wait()
-        _capture._READ_PATIENCE_S = 2
+        _reader._READ_PATIENCE_S = 2
     FileSource.read = read
 signal.signal(signal.SIGUSR1, hang)
 """

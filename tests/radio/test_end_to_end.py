@@ -192,7 +192,7 @@ def test_the_real_rtl_tcp_sets_a_long_lead_and_a_new_server_is_found(dongle, tmp
 
 
 def test_a_read_that_never_returns_ends_the_daemon(radio, tmp_path):
-    prelude = "import sdrshare.daemon._capture as capture; capture._READ_PATIENCE_S = 2"
+    prelude = "import sdrshare.daemon._reader as reader; reader._READ_PATIENCE_S = 2"
     with daemon_on(tmp_path, radio.settings(), prelude=prelude) as daemon:
         daemon.wait_for_slot(1)
         radio.start("hang_in_read")
