@@ -7,7 +7,7 @@ TEST_ARGS ?= --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_ARGS)
 
-.PHONY: demo kernels test test-quick recordings hooks mutants lint docs clean
+.PHONY: demo kernels modem-kernels test test-quick recordings hooks mutants lint docs clean
 
 demo: $(VENV)/.core
 	mkdir -p build && head -c 3000000 /dev/urandom >build/sent.bin
@@ -22,6 +22,9 @@ test: $(VENV)/.dev
 # Compiles once what the tests' processes would otherwise compile side by side.
 kernels: $(VENV)/.dev
 	$(BIN)/python -c "import sdrshare as s, sdrshare.engine as e; e.warm_up_jobs(s.Config()); e.warm_up_engine(s.Config())"
+
+modem-kernels: $(VENV)/.dev
+	$(BIN)/python -c "import sdrshare.modem as m; m.warm_up_bursts(); m.warm_up_meter()"
 
 test-quick: $(VENV)/.dev
 	$(BIN)/python -m compileall -q sdrshare

@@ -14,6 +14,8 @@ DEFAULT_FEEDBACK = "tcp://127.0.0.1:5761"
 # Where `node receiver` publishes.
 DEFAULT_ACKS = "tcp://127.0.0.1:5762"
 MOST_HELD_SPANS = 64
+# The modem's header holds a burst's id modulo this.
+MODEM_BURST_IDS = 2**32
 EVENT_TOPICS = ("burst", "status", "model", "slots")
 
 Fault = Literal["malformed", "wrong_version", "unknown_topic"]

@@ -15,7 +15,7 @@ from sdrshare.settings import Config, ModemSettings
 
 _log = logging.getLogger(__name__)
 
-# Longer than a burst's lead, a receiver's buffers and the way back together.
+# Beyond the delay of the last receipt.
 _RECEIPT_PATIENCE_S = 0.25
 _LARGEST_DATAGRAM_BYTES = 65_535
 _KERNEL_BUFFER_BYTES = 4 << 20

@@ -1,7 +1,7 @@
 """The kit's settings: the daemon's, a scenario's, and two sections of its own. One file serves every node."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,7 +25,7 @@ class NodeSettings(Section, frozen=True):
 KitFile: Any = msgspec.defstruct(
     "KitFile",
     [
-        *((field.name, field.type, field.default) for field in msgspec.structs.fields(Config)),
+        *((each.name, each.type, each.default) for each in msgspec.structs.fields(Config)),
         ("air", AirSettings, AirSettings()),
         ("node", NodeSettings, NodeSettings()),
     ],
@@ -40,6 +40,8 @@ class Kit:
     scenario: Scenario
     air: AirSettings
     node: NodeSettings
+    # Whether the user has named a UDP address, to send or to listen there.
+    has_own_traffic: bool = field(compare=False)
 
     def on_radios_or_air(self) -> Config:
         from sdrshare.radio import with_air_for_missing_radios
@@ -49,10 +51,10 @@ class Kit:
 
 def load_kit(path: Path | None, profile: str | None, overrides: Sequence[str]) -> Kit:
     """``path`` may also be the name of a shipped scenario."""
-    whole = load_settings(KitFile, path and find_scenario(path), profile, overrides)
+    whole, given = load_settings(KitFile, path and find_scenario(path), profile, overrides)
     config, scenario = (
         kind(**{name: getattr(whole, name) for name in kind.__struct_fields__}) for kind in (Config, Scenario)
     )
     assert isinstance(config, Config) and isinstance(scenario, Scenario)
     warn_of_ignored_keys(scenario)
-    return Kit(config, scenario, whole.air, whole.node)
+    return Kit(config, scenario, whole.air, whole.node, bool({"input", "output"} & {*given.get("modem", ())}))

@@ -1,6 +1,7 @@
 """`node receiver`: decodes our bursts, hands on their data, and acknowledges them."""
 
 import socket
+import time
 from typing import NoReturn
 
 from sdrshare._arrays import Iq
@@ -11,6 +12,9 @@ from sdrshare.modem import SCHEMES, Demodulator, LinkReceiver, warm_up_bursts
 from sdrshare.nodes._kit import Kit
 from sdrshare.nodes._listener import Listener
 from sdrshare.nodes._service import faults, print_line, serve
+
+# A repaired loss releases many datagrams at once. Pauses let their listener keep up.
+_DATAGRAMS_PER_PAUSE, _PAUSE_S = 32, 0.0005
 
 
 def run_receiver(kit: Kit, duration_s: float | None, as_json: bool) -> NoReturn:
@@ -26,7 +30,7 @@ class _Receiver(Listener):
         self._output.setblocking(False)
         self._demodulator = Demodulator()
         self._as_json = as_json
-        self._bursts = self._bytes = 0
+        self._bursts = self._bytes = self._datagrams = 0
         self._latest = ""
         self.counters["output_drops"] = 0
 
@@ -60,6 +64,9 @@ class _Receiver(Listener):
                 )
 
     def _hand_on(self, datagram: bytes) -> int:
+        self._datagrams += 1
+        if self._datagrams % _DATAGRAMS_PER_PAUSE == 0:
+            time.sleep(_PAUSE_S)
         try:
             return self._output.sendto(datagram, self._output_address)
         except OSError:

@@ -18,13 +18,13 @@ _Section = TypeVar("_Section", bound=Section)
 def load_config(
     path: Path | None = None, profile: str | None = None, overrides: Sequence[str] = ()
 ) -> Config:
-    return load_settings(Config, path, profile, overrides)
+    return load_settings(Config, path, profile, overrides)[0]
 
 
 def load_settings(
     kind: type[_Section], path: Path | None, profile: str | None, overrides: Sequence[str]
-) -> _Section:
-    """Defaults, then the profile, then the file, then the overrides: the later wins."""
+) -> tuple[_Section, dict[str, Any]]:
+    """Defaults, then the profile, the file and the overrides: the later wins. Also returns what was given."""
     files = [] if profile is None else [find_profile(profile)]
     files += [] if path is None else [path]
     settings: dict[str, Any] = {}
@@ -32,7 +32,7 @@ def load_settings(
         settings = merge(settings, check_layer(read_toml(file), kind, str(file)))
     settings = merge(settings, parse_overrides(overrides, kind))
     origins = [*map(str, files), *(["--set"] if overrides else [])]
-    return convert(settings, kind, " with ".join(origins))
+    return convert(settings, kind, " with ".join(origins)), settings
 
 
 def shipped_profiles() -> dict[str, Path]:

@@ -34,6 +34,14 @@ def test_the_budget_holds_in_the_first_seconds():
     assert np.mean(outages) <= 0.75 * BUDGET
 
 
+def test_reports_from_before_our_first_burst_leave_the_opening_price_as_it_is():
+    quiet, busy = OutageBudget(BUDGET), OutageBudget(BUDGET)
+    for budget in (quiet, busy):
+        budget.record(10_000, 0)
+    busy.note_sending(10_000)
+    assert quiet.price_bits > 20 * busy.price_bits
+
+
 def test_long_reports_that_all_miss_are_charged_in_full():
     budget, sent_reports = OutageBudget(BUDGET), 0
     for _ in range(2000):

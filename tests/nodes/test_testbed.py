@@ -84,6 +84,25 @@ def test_the_file_survives_a_link_that_drops_and_repeats_datagrams(tmp_path):
     assert sink.getvalue() == content
 
 
+def test_a_slow_link_is_not_sent_the_file_twice(tmp_path):
+    (tmp_path / "sent").write_bytes(bytes(100 * 4096))
+    modem, queue, carried = wired(load_kit(None, None, []), tmp_path).config.modem, [], 0
+    with (
+        (tmp_path / "sent").open("rb") as source,
+        closing(Transfer(modem, source, None)) as transfer,
+        socket.socket(type=socket.SOCK_DGRAM) as link,
+    ):
+        link.bind(modem.address("input"))
+        for now_s in range(120):
+            transfer.send(now_s)
+            while select.select([link], [], [], 0)[0]:
+                queue.append(link.recv(65_535))
+            if now_s > 8 and queue:
+                carried += bool(link.sendto(queue.pop(0), modem.address("output")))
+            transfer.receive(now_s)
+        assert transfer.is_through and carried == 101
+
+
 def test_the_children_get_every_setting_and_the_daemon_none_of_the_truth(tmp_path):
     overrides = [
         "power.max_dbm=3",

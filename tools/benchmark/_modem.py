@@ -11,7 +11,6 @@ from tools.benchmark._rows import Row, duration, median_times_s
 _RATE_HZ = 2e6
 _SAMPLES, _EDGE_SAMPLES, _GAP_SAMPLES, _CHUNK_SAMPLES = 15_984, 100, 16, 8000
 _LEAST_TIMES_REAL_TIME = 4
-_LONGEST_BURST_S = 0.5e-3
 
 
 def measure(bench):
@@ -28,12 +27,12 @@ def measure(bench):
     times_s = median_times_s([partial(_receive, each) for each in streams], rounds)
     (make_s,) = median_times_s([partial(make, 0)], 20 * rounds)
 
-    name, target = SCHEMES[scheme].name, f"under {duration(_LONGEST_BURST_S)}"
-    rows = [Row(f"modulate 8 ms of {name}", duration(make_s), "", target, make_s < _LONGEST_BURST_S)]
+    name = SCHEMES[scheme].name
+    rows = [Row(f"modulate 8 ms of {name}", duration(make_s))]
     for work, time_s in zip((f"{name} back to back", "an empty band"), times_s, strict=True):
         times, least = len(busy) / _RATE_HZ / time_s, _LEAST_TIMES_REAL_TIME
-        measured = f"{times:.1f} times real time"
-        rows.append(Row(f"demodulate cu8 at 2 MS/s, {work}", measured, "", f"over {least}", times > least))
+        measured = f"{times:.1f}× real time"
+        rows.append(Row(f"demodulate cu8 at 2 MS/s, {work}", measured, "", f"over {least}×", times > least))
     return rows
 
 

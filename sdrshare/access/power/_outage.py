@@ -15,8 +15,8 @@ _MOST_CREDIT_E_FOLDS = 1.0
 _MOST_E_FOLDS = 30.0
 _SILENT_ABOVE_DEBT_SLOTS = 100.0
 # A short run has no time to pay off a debt, and its dwell model is rough. So the price starts this much
-# higher, and comes down over the primary's first active slots.
-_OPENING_E_FOLDS, _OPENING_SLOTS = 4.0, 4000
+# higher, and comes down over the first active slots in which we send.
+_OPENING_E_FOLDS, _OPENING_SLOTS = 3.5, 3000
 
 
 class OutageBudget(Checkpointed):
@@ -37,10 +37,12 @@ class OutageBudget(Checkpointed):
         if self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS:
             debt_slots = min(debt_slots, max(self._debt_slots, 1.1 * _SILENT_ABOVE_DEBT_SLOTS))
         self._debt_slots = max(debt_slots, -_MOST_CREDIT_E_FOLDS * self._e_fold_slots)
-        self._opening_slots_left = max(self._opening_slots_left - active_slots, 0)
         kept = _MEMORY_SLOTS / (_MEMORY_SLOTS + active_slots)
         self._active_slots = kept * (self._active_slots + active_slots)
         self._missed_slots = kept * (self._missed_slots + missed_slots)
+
+    def note_sending(self, active_slots: int) -> None:
+        self._opening_slots_left = max(self._opening_slots_left - active_slots, 0)
 
     @property
     def outage(self) -> float:

@@ -116,6 +116,7 @@ class PrimaryLinkControl(Checkpointed):
         self.watch.note(report, age_slots)
         if report.sinr_db is not None:
             self.budget.record(report.end_slot - report.start_slot, 0)
+            self.budget.note_sending(report.exposure.sent_slots)
 
     def likelihoods(self, report: Report, level_posterior: Floats) -> Floats:
         exposure, rows = report.exposure, np.empty((4, len(level_posterior)))

@@ -8,7 +8,15 @@ from dataclasses import dataclass
 from itertools import count
 
 from sdrshare._messages import Ack, Aired, Burst, Feedback, Sinr
-from sdrshare._wire import AckMessage, AiredMessage, Receipt, SinrMessage, WireError, decode_feedback
+from sdrshare._wire import (
+    MODEM_BURST_IDS,
+    AckMessage,
+    AiredMessage,
+    Receipt,
+    SinrMessage,
+    WireError,
+    decode_feedback,
+)
 from sdrshare.daemon._wall_clock import WallClock
 from sdrshare.settings import Config
 
@@ -85,10 +93,12 @@ class FeedbackValidator:
         if self.origin_s is None:  # there is no slot to place it in yet, which is not the sender's fault
             return None
         if isinstance(message, AckMessage):
-            due_slot, identity = self._last_slot(message.burst), message.burst
-            self._queue(Ack(message.burst, message.ok), due_slot, identity, (endpoint, "ack"), now_s)
+            burst_id = self._widened(message.burst) if message.modem else message.burst
+            self._queue(
+                Ack(burst_id, message.ok), self._last_slot(burst_id), burst_id, (endpoint, "ack"), now_s
+            )
             if message.modem and self.take_receipt:
-                self.take_receipt(message.burst, message.modem)
+                self.take_receipt(burst_id, message.modem)
         elif isinstance(message, AiredMessage):
             if self._has_own_transmitter:
                 raise Refusal(
@@ -126,6 +136,10 @@ class FeedbackValidator:
             if len(self._seen) > _REMEMBERED:
                 self._seen.popitem(last=False)
         heapq.heappush(self._waiting, (due_slot, next(self._arrival_order), feedback))
+
+    def _widened(self, header_id: int) -> int:
+        latest_id = next(reversed(self._last_slot_of_burst), 0)
+        return header_id + max(latest_id - header_id, 0) // MODEM_BURST_IDS * MODEM_BURST_IDS
 
     def _last_slot(self, burst_id: int) -> int:
         if burst_id not in self._last_slot_of_burst:

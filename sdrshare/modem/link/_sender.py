@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from collections import deque
+from collections import OrderedDict, deque
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from sdrshare._arrays import Iq
 from sdrshare._errors import InputError
 from sdrshare._messages import Burst
-from sdrshare._wire import Receipt
+from sdrshare._wire import MODEM_BURST_IDS, Receipt
 from sdrshare.modem.burst import SCHEMES, frame_sizes, modulate
 from sdrshare.modem.link import _frames as frames
 from sdrshare.modem.link._rate import RateControl
@@ -20,16 +20,16 @@ _COUNTERS = (
     *("datagrams_in", "datagrams_delivered", "bytes_delivered", "queue_drops"),
     *("frames_sent", "frames_failed", "bytes_resent", "bursts_unanswered", "bad_receipts"),
 )
+_REMEMBERED_BURSTS = 4096
 
 
 class _Flight(NamedTuple):
     burst: Burst
-    scheme: int
     spans: list[Span]
 
 
 class LinkSender:
-    """Any thread may call it. A burst that has no receipt after ``patience_slots`` counts as lost.
+    """Any thread may call it. A burst counts as lost after ``patience_slots`` more than receipts take.
 
     Each receipt says all that the receiver holds, and replaces the one before. So neither a lost receipt
     nor a restarted receiver needs handling of its own.
@@ -54,6 +54,9 @@ class LinkSender:
         self._sent_until = 0
         self._held: list[Span] = []
         self._flights: deque[_Flight] = deque()
+        # Each recent burst and its scheme, for a receipt however late.
+        self._unanswered: OrderedDict[int, tuple[Burst, int]] = OrderedDict()
+        self._slot = self._delay_slots = 0
         self._is_answered = False
         self._rate = RateControl()
         self.counters = dict.fromkeys(_COUNTERS, 0)
@@ -72,11 +75,21 @@ class LinkSender:
             self._queued += len(datagram).to_bytes(frames.LENGTH_BYTES) + datagram
             self._ends.append(self._base + len(self._queued))
 
+    def check_room(self, samples: int, edge_samples: int) -> None:
+        """Refuse bursts so short that the data would wait for ever."""
+        scheme = len(SCHEMES) - 1 if self._fixed_scheme is None else self._fixed_scheme
+        if not self._capacity_bytes(scheme, samples, edge_samples):
+            raise InputError(
+                f"a burst of {samples:,} samples is too short for a frame of {SCHEMES[scheme].name}; "
+                "raise access.block_slots, sensing.slot or modem.sample_rate"
+            )
+
     def has_data_for(self, burst: Burst) -> bool:
         """While nothing gets through, every burst repeats the data, as power rises only on what airs."""
         with self._lock:
-            flights = self._flights
-            while flights and burst.start_slot - flights[0].burst.start_slot > self._patience_slots:
+            self._slot, flights = burst.start_slot, self._flights
+            oldest_slot = self._slot - self._delay_slots - self._patience_slots
+            while flights and flights[0].burst.start_slot < oldest_slot:
                 self._give_up_on_oldest()
             return bool(self._queued) and (not self._is_answered or bool(self._missing(flights)))
 
@@ -95,7 +108,11 @@ class LinkSender:
         packed = [frames.pack(frame, frame_bytes, self._key) for frame in contents]
         # A burst is always whole. Spare frames repeat the others.
         return modulate(
-            burst.id, scheme, [packed[i % len(packed)] for i in range(count)], samples, edge_samples
+            burst.id % MODEM_BURST_IDS,
+            scheme,
+            [packed[i % len(packed)] for i in range(count)],
+            samples,
+            edge_samples,
         )
 
     def take_receipt(self, burst_id: int, receipt: Receipt) -> None:
@@ -103,9 +120,12 @@ class LinkSender:
             while self._flights and self._flights[0].burst.id < burst_id:
                 self._give_up_on_oldest()
             if self._flights and self._flights[0].burst.id == burst_id:
-                flight = self._flights.popleft()
+                self._flights.popleft()
+            if burst_id in self._unanswered:
+                burst, scheme = self._unanswered.pop(burst_id)
+                self._delay_slots = max(self._slot - burst.start_slot, 0)
                 failed_share = min(receipt.failed_frames / receipt.frames, 1.0)
-                self._rate.learn(flight.burst, flight.scheme, receipt.sinr_db, failed_share)
+                self._rate.learn(burst, scheme, receipt.sinr_db, failed_share)
                 self.counters["frames_failed"] += receipt.failed_frames
             self._is_answered = receipt.stream == self._stream
             if self._is_answered:
@@ -164,7 +184,10 @@ class LinkSender:
 
     def _note_flight(self, burst: Burst, scheme: int, contents: list[frames.Frame], count: int) -> None:
         spans = [(start, start + len(data)) for frame in contents for start, data in frame.pieces]
-        self._flights.append(_Flight(burst, scheme, spans))
+        self._flights.append(_Flight(burst, spans))
+        self._unanswered[burst.id] = burst, scheme
+        if len(self._unanswered) > _REMEMBERED_BURSTS:
+            self._unanswered.popitem(last=False)
         self.counters["frames_sent"] += count
         self.counters["bytes_resent"] += sum(
             max(min(end, self._sent_until) - start, 0) for start, end in spans

@@ -15,7 +15,7 @@ from sdrshare.nodes._kit import Kit
 from sdrshare.nodes.testbed._child import Child
 from sdrshare.nodes.testbed._score import Score
 from sdrshare.nodes.testbed._transfer import Transfer
-from sdrshare.nodes.testbed._wiring import has_own_traffic, wired, write_settings
+from sdrshare.nodes.testbed._wiring import wired, write_settings
 from sdrshare.sim import budget_warnings
 
 _WAIT_S = 0.05
@@ -123,7 +123,7 @@ class Testbed:
 def running_testbed(kit: Kit, source: BinaryIO | None, sink: BinaryIO | None) -> Iterator[Testbed]:
     """Sockets and state lie in a private folder, which goes when the block ends, as do the processes."""
     with private_folder("sdrshare-testbed-") as folder, ExitStack() as stack:
-        feeds_link = source is not None or not has_own_traffic(kit)
+        feeds_link = source is not None or not kit.has_own_traffic
         kit = wired(kit, folder)
         daemon_file, kit_file = map(str, write_settings(kit, folder))
         commands = {

@@ -16,7 +16,7 @@ _PART_BYTES = 4096
 _NUMBER_BYTES = 6
 # Enough to keep the link's queue from running dry, and few enough for a socket's default buffer.
 _MOST_ON_THEIR_WAY = 24
-_RESEND_AFTER_S = 5.0
+_PROBE_AFTER_S = 5.0
 
 
 class Transfer:
@@ -29,10 +29,11 @@ class Transfer:
         self._parts = (
             math.inf if self.total_bytes is None else max(1, math.ceil(self.total_bytes / _PART_BYTES))
         )
-        self._next_part = self._next_to_store = 0
-        # What was sent and has not come, in the order of sending.
-        self._on_their_way: dict[int, bytes] = {}
-        self._lost: deque[tuple[int, bytes]] = deque()
+        self._next_part = self._next_to_store = self._next_serial = 0
+        # The parts that were read and have not come, and the part that each datagram's serial stands for.
+        self._missing: dict[int, bytes] = {}
+        self._on_their_way: dict[int, int] = {}
+        self._lost: deque[int] = deque()
         self._early: dict[int, bytes] = {}
         self._moved_s = 0.0
         self.received_bytes = 0
@@ -61,30 +62,38 @@ class Transfer:
                 self._take(int.from_bytes(datagram[:_NUMBER_BYTES]), datagram[_NUMBER_BYTES:], now_s)
 
     def send(self, now_s: float) -> None:
-        if now_s - self._moved_s > _RESEND_AFTER_S:
+        if now_s - self._moved_s > _PROBE_AFTER_S and self._on_their_way:
             self._moved_s = now_s
-            self._lose(list(self._on_their_way)[:1])  # one is enough: when it comes, it shows the rest lost
+            self._send(next(iter(self._on_their_way.values())))  # when this comes, it shows what was lost
         while len(self._on_their_way) < _MOST_ON_THEIR_WAY and (self._lost or self._next_part < self._parts):
-            number, part = self._lost.popleft() if self._lost else self._read_part()
-            self._on_their_way[number] = part
-            self._sender.sendto(number.to_bytes(_NUMBER_BYTES) + part, self._input_address)
+            number = self._lost.popleft() if self._lost else self._read_part()
+            if number in self._missing:
+                self._send(number)
 
     def start_over(self) -> None:
         """The daemon has lost its queue."""
-        self._lose(list(self._on_their_way))
+        self._lose_before(self._next_serial)
 
     def close(self) -> None:
         self._sender.close()
         self.socket.close()
 
-    def _take(self, number: int, part: bytes, now_s: float) -> None:
-        if number not in self._on_their_way:  # a repeat, or somebody else's datagram
+    def _send(self, number: int) -> None:
+        serial, self._next_serial = self._next_serial, self._next_serial + 1
+        self._on_their_way[serial] = number
+        self._sender.sendto(serial.to_bytes(_NUMBER_BYTES) + self._missing[number], self._input_address)
+
+    def _take(self, serial: int, part: bytes, now_s: float) -> None:
+        if serial not in self._on_their_way:  # a repeat, or somebody else's datagram
             return
-        order = list(self._on_their_way)
-        self._lose(order[: order.index(number)])  # the link keeps order, so these will never come
-        if part != self._on_their_way.pop(number):
+        self._lose_before(serial)  # the link keeps order, so those will never come
+        number, self._moved_s = self._on_their_way.pop(serial), now_s
+        if number not in self._missing:
+            return
+        if part != self._missing.pop(number):
             raise RunError(f"part {number} arrived damaged")
-        self._moved_s, self._early[number] = now_s, part
+        self._on_their_way = {each: of for each, of in self._on_their_way.items() if of != number}
+        self._early[number] = part
         while self._next_to_store in self._early:
             part = self._early.pop(self._next_to_store)
             self._next_to_store += 1
@@ -92,14 +101,17 @@ class Transfer:
             if self._sink:
                 self._sink.write(part)
 
-    def _lose(self, numbers: list[int]) -> None:
-        self._lost += [(number, self._on_their_way.pop(number)) for number in numbers]
+    def _lose_before(self, serial: int) -> None:
+        lost = [self._on_their_way.pop(each) for each in list(self._on_their_way) if each < serial]
+        self._lost += dict.fromkeys(lost)
 
-    def _read_part(self) -> tuple[int, bytes]:
+    def _read_part(self) -> int:
         number, self._next_part = self._next_part, self._next_part + 1
         if self._source is None or self.total_bytes is None:
-            return number, hashlib.shake_128(number.to_bytes(_NUMBER_BYTES)).digest(_PART_BYTES)
+            self._missing[number] = hashlib.shake_128(number.to_bytes(_NUMBER_BYTES)).digest(_PART_BYTES)
+            return number
         size = min(_PART_BYTES, self.total_bytes - number * _PART_BYTES)
-        if len(part := self._source.read(size)) < size:
+        self._missing[number] = self._source.read(size)
+        if len(self._missing[number]) < size:
             raise RunError("the file to send has shrunk since the start")
-        return number, part
+        return number

@@ -13,15 +13,9 @@ from msgspec.structs import replace
 
 from sdrshare._errors import InputError
 from sdrshare.nodes._kit import Kit
-from sdrshare.settings import Config, ModemSettings
+from sdrshare.settings import Config
 
 _OUR_OWN = "the testbed runs on the simulated air with the built-in modem"
-
-
-def has_own_traffic(kit: Kit) -> bool:
-    """Whether the user has named a UDP address, to send or to listen there."""
-    modem, default = kit.config.modem, ModemSettings()
-    return (modem.input, modem.output) != (default.input, default.output)
 
 
 def wired(kit: Kit, folder: Path) -> Kit:
@@ -36,7 +30,7 @@ def wired(kit: Kit, folder: Path) -> Kit:
     receiver = kit.node.receiver_address or f"ipc://{folder}/acks"
     events = f"ipc://{folder}/events" if config.zmq.events == default.zmq.events else config.zmq.events
     modem = config.modem
-    if not has_own_traffic(kit):
+    if not kit.has_own_traffic:
         modem = replace(modem, **dict(zip(("input", "output"), _free_udp_addresses(2), strict=True)))
     config = replace(
         config,

@@ -5,6 +5,7 @@ import math
 from sdrshare._arrays import Iq
 from sdrshare._messages import Burst
 from sdrshare.modem import CREST_DB, LinkSender, check_rate, resample_burst
+from sdrshare.radio.tx._burst_shape import TRAILING_ZEROS
 from sdrshare.settings import Config
 
 
@@ -18,6 +19,8 @@ class ModemPayload:
         self._rate_hz = check_rate(rate_hz, self._modem_hz, "transmitter")
         self._edge_samples = math.ceil(config.transmitter.ramp * self._modem_hz)
         self._link = link
+        burst_s = config.access.block_slots * config.sensing.slot * config.sensing.combine_slots
+        link.check_room(int(burst_s * self._modem_hz) - TRAILING_ZEROS, self._edge_samples)
 
     def peek(self, count: int, burst: Burst) -> Iq:
         samples = self._link.fill(burst, int(count * (self._modem_hz / self._rate_hz)), self._edge_samples)

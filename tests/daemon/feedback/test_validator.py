@@ -52,6 +52,15 @@ def test_each_form_of_timing_lands_on_its_slots(timing, report):
     assert bench.due() == [report]
 
 
+def test_the_modems_receipt_is_passed_on_under_the_bursts_whole_id():
+    bench, taken, burst_id = Bench(), [], 2**32 + 7
+    bench.validator.take_receipt = lambda burst, receipt: taken.append((burst, receipt.delivered))
+    bench.validator.expect_ack(Burst(burst_id, NOW_SLOT - 9, 4, 0, 1.0, -50.0))
+    receipt = {"sinr_db": 9, "frames": 2, "failed_frames": 0, "stream": 1, "delivered": 30, "held": []}
+    assert bench.offer("ack", burst=7, ok=True, modem=receipt) is None
+    assert taken == [(burst_id, 30)]
+
+
 def test_aired_is_due_at_once_and_only_from_the_one_who_transmits():
     ours, theirs = Bench("soapy"), Bench()
     for bench in (ours, theirs):

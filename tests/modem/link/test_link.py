@@ -125,6 +125,20 @@ def test_every_burst_is_used_while_nothing_gets_through_so_that_the_power_can_ri
     assert link.sent == 20
 
 
+def test_receipts_that_come_very_late_still_set_the_rate_and_cause_few_repeats():
+    link = Link(queue_bytes=1 << 22)
+    link.receipts = deque([[]] * (PATIENCE_SLOTS // 2))
+    link.offer([60_000] * 5)
+    link.drain()
+    assert Counter(each.scheme for _, each in link.heard).most_common(1)[0][0] == len(SCHEMES) - 1
+    assert link.sender.counters["bytes_resent"] < 30_000
+
+
+def test_bursts_too_short_for_any_frame_are_refused():
+    with pytest.raises(InputError, match=r"raise access\.block_slots"):
+        Link().sender.check_room(1000, EDGE_SAMPLES)
+
+
 def test_a_full_queue_drops_the_newest_and_counts_them():
     link = Link(queue_bytes=5010)
     sent = link.offer([1000] * 8)
