@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sdrshare.view._page import card, picture, write_page
     from sdrshare.view._report import write_report
     from sdrshare.view._style import ALARM, COLORS, INK, MUTED, color, house_style, to_png, to_svg
+    from sdrshare.view._survey_report import write_survey_report
     from sdrshare.view._timeline import measured_sinr
 else:
     __getattr__, __all__ = lazy_exports(__name__)

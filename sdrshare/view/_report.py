@@ -1,6 +1,7 @@
 """The HTML report of a recording, a model or a run."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,10 @@ from sdrshare.view import _summary
 from sdrshare.view._distributions import draw_dwells, draw_histogram
 from sdrshare.view._html import Html, tag
 from sdrshare.view._labelled import Labelled, label
-from sdrshare.view._page import card, picture, write_page
+from sdrshare.view._page import card, picture, verdict_box, wide_picture, write_page
 from sdrshare.view._style import house_style, to_svg
 from sdrshare.view._tables import levels_table, matrix_table
 from sdrshare.view._timeline import draw_timeline
-
-_DESKTOP_WIDTH_IN = 10.0
-_PHONE_WIDTH_IN = 4.2
 
 
 def write_report(
@@ -42,13 +40,12 @@ def write_report(
 
 def _header(title: str, series: Labelled, warnings: list[str]) -> Html:
     verdict = _summary.verdict(series.model, len(warnings))
-    listed = [tag("ul", *(tag("li", warning) for warning in warnings))] if warnings else []
     return tag(
         "header",
         tag("p", title, class_="subject"),
         tag("h1", _summary.headline(series.model)),
         tag("p", _summary.extent(series), class_="note"),
-        tag("div", tag("p", verdict.text), *listed, class_=f"verdict {verdict.tone}"),
+        verdict_box(verdict.tone, verdict.text, warnings),
     )
 
 
@@ -80,10 +77,8 @@ def _timelines(series: Labelled) -> Iterator[Html]:
 
 
 def _timeline_card(heading: str, note: str, series: Labelled, stretch: range) -> Html:
-    desktop, phone = (
-        to_svg(draw_timeline(series, stretch, width_in)) for width_in in (_DESKTOP_WIDTH_IN, _PHONE_WIDTH_IN)
-    )
-    return card(heading, note, picture(desktop, f"{heading}: slot energy against time", phone))
+    draw = partial(draw_timeline, series, stretch)
+    return card(heading, note, wide_picture(draw, f"{heading}: slot energy against time"))
 
 
 def _distributions(series: Labelled) -> Iterator[Html]:
