@@ -16,7 +16,9 @@ DEFAULT_ACKS = "tcp://127.0.0.1:5762"
 MOST_HELD_SPANS = 64
 # The modem's header holds a burst's id modulo this.
 MODEM_BURST_IDS = 2**32
-EVENT_TOPICS = ("burst", "status", "model", "slots")
+# What a subscriber gets unless it chooses. Programs rely on there being no others.
+DEFAULT_TOPICS = ("burst", "status", "model", "slots")
+EVENT_TOPICS = (*DEFAULT_TOPICS, "spectrum")
 
 Fault = Literal["malformed", "wrong_version", "unknown_topic"]
 _Index = Annotated[int, Meta(ge=0, le=2**53)]
@@ -92,6 +94,23 @@ class SlotsEvent(msgspec.Struct, frozen=True):
     sinr: list[tuple[int, float]] = []
 
 
+class SpectrumEvent(msgspec.Struct, frozen=True):
+    """``time`` is Unix seconds at the first sample. The bins span the sample rate, lowest first."""
+
+    topic: ClassVar[str] = "spectrum"
+    start_slot: _Index
+    slots: _Index
+    time: float
+    duration_s: float
+    sample_rate_hz: Annotated[float, Meta(gt=0)]
+    frequency_hz: float | None
+    channel_offset_hz: float
+    channel_bandwidth_hz: float | None
+    powers_dbfs: Annotated[
+        list[Annotated[float, Meta(ge=-1000, le=1000)]], Meta(min_length=1, max_length=4096)
+    ]
+
+
 class StatusEvent(msgspec.Struct, frozen=True):
     """``time`` is Unix seconds at sending. ``slot_s`` and ``lead_slots`` are None until the source opens."""
 
@@ -122,7 +141,7 @@ class StatusEvent(msgspec.Struct, frozen=True):
 
 
 Feedback = SinrMessage | AckMessage | AiredMessage
-Message = Feedback | BurstEvent | SlotsEvent | StatusEvent
+Message = Feedback | BurstEvent | SlotsEvent | SpectrumEvent | StatusEvent
 
 
 class _Envelope(msgspec.Struct):

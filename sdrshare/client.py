@@ -23,7 +23,7 @@ _LAST_MESSAGES_MS = 200
 
 
 class Event(NamedTuple):
-    """One message from the daemon: ``burst``, ``status``, ``model`` or ``slots``, and its JSON object."""
+    """One message from the daemon: its topic, such as ``burst`` or ``status``, and its JSON object."""
 
     topic: str
     fields: dict[str, Any]
@@ -32,13 +32,14 @@ class Event(NamedTuple):
 class Subscriber:
     """The daemon's events, from the endpoint in its ``zmq.events``. Iterate over it, or call ``receive``.
 
+    ``topics`` are ``burst``, ``status``, ``model`` and ``slots``; ``spectrum`` comes only if it is named.
     For CURVE, ``secret_key`` is this node's ``.key_secret`` file and ``daemon_key`` the daemon's ``.key``.
     """
 
     def __init__(
         self,
         endpoint: str = _wire.DEFAULT_EVENTS,
-        topics: Iterable[str] = _wire.EVENT_TOPICS,
+        topics: Iterable[str] = _wire.DEFAULT_TOPICS,
         *,
         secret_key: _KeyFile | None = None,
         daemon_key: _KeyFile | None = None,

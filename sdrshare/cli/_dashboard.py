@@ -38,7 +38,7 @@ def dashboard(
     ] = False,
 ) -> None:
     """Serve a live, read-only page of one or many daemons, until stopped."""
-    from sdrshare._wire import DEFAULT_EVENTS
+    from sdrshare._wire import DEFAULT_EVENTS, EVENT_TOPICS
     from sdrshare.client import Subscriber
     from sdrshare.view import Dashboard, Node, following
 
@@ -48,7 +48,9 @@ def dashboard(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         for node, key in zip(nodes, keys, strict=True):
-            subscriber = Subscriber(node.endpoint, secret_key=secret_key, daemon_key=key, insecure=insecure)
+            subscriber = Subscriber(
+                node.endpoint, EVENT_TOPICS, secret_key=secret_key, daemon_key=key, insecure=insecure
+            )
             stack.enter_context(following(node, subscriber))
         server = stack.enter_context(Dashboard(listen, nodes))
         if not server.is_private:

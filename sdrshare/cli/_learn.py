@@ -53,7 +53,7 @@ def learn(
     check_outputs([out, report], inputs=[file, calibration_path])
     calibration = _load_calibration(calibration_path)
     name = "standard input" if str(file) == "-" else file.name
-    series = flags.read(file)
+    series = flags.read(file, with_waterfall=report is not None)
     model = learn_series(series, name, method, seed)
     if not model.fits and (advice := slot_advice(file, flags, series, method)):
         model = replace(model, warnings=(f"{model.warnings[0]}; {advice}", *model.warnings[1:]))
@@ -64,7 +64,12 @@ def learn(
         from sdrshare.view import write_report
 
         write_report(
-            report, title=f"Levels in {name}", model=model, energies=series.energies, slot_s=series.slot_s
+            report,
+            title=f"Levels in {name}",
+            model=model,
+            energies=series.energies,
+            slot_s=series.slot_s,
+            source=series,
         )
     if as_json:
         print_json(_describe(file, series, model, offset_db))

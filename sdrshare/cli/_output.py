@@ -15,6 +15,7 @@ from sdrshare._errors import InputError
 if TYPE_CHECKING:
     from sdrshare._trace import Trace
     from sdrshare.model import Model
+    from sdrshare.recordings import Series
 
 ProgressCallback = Callable[[float, float | None], None]
 
@@ -57,13 +58,25 @@ def print_table(headings: Iterable[str], rows: Iterable[Sequence[str]], *, compa
 
 
 def write_run_report(
-    path: Path, title: str, model: "Model | None", trace: "Trace", warnings: Sequence[str] = ()
+    path: Path,
+    title: str,
+    model: "Model | None",
+    trace: "Trace",
+    warnings: Sequence[str] = (),
+    source: "Series | None" = None,
 ) -> None:
     from sdrshare.view import write_report
 
     energies, slot_s = trace.energies, trace.slot_s
     write_report(
-        path, title=title, model=model, energies=energies, slot_s=slot_s, warnings=warnings, trace=trace
+        path,
+        title=title,
+        model=model,
+        energies=energies,
+        slot_s=slot_s,
+        warnings=warnings,
+        trace=trace,
+        source=source,
     )
 
 

@@ -82,7 +82,14 @@ class RecordingFlags:
         typer.Option("--db/--linear", show_default=False, help="Whether a file of energies is in dB."),
     ] = None
 
-    def read(self, file: Path, base: "SensingSettings | None" = None, *, quietly: bool = False) -> "Series":
+    def read(
+        self,
+        file: Path,
+        base: "SensingSettings | None" = None,
+        *,
+        quietly: bool = False,
+        with_waterfall: bool = False,
+    ) -> "Series":
         """Read ``file`` with these flags overriding ``base``, showing progress and what was inferred."""
         from sdrshare.recordings import read_series
 
@@ -100,6 +107,7 @@ class RecordingFlags:
                 duration_s=self.duration,
                 column=self.column,
                 decibels=self.decibels,
+                with_waterfall=with_waterfall,
                 progress=progress,
             )
         slot_was_given = base or self.slot or (self.slot_samples and self.rate)

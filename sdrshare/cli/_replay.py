@@ -74,7 +74,7 @@ def replay(
         return
     config = load_config(config_path, profile, overrides or ())
     plan = ReplayPlan.from_flags(config, feedback, scenario_path, model_path, seed, real_time)
-    series = flags.read(file, config.sensing)
+    series = flags.read(file, config.sensing, with_waterfall=report is not None)
     replay_series(file, series, plan, annotate=annotate, report=report, as_json=as_json)
 
 

@@ -99,7 +99,7 @@ def replay_series(
     # The text has these under the scores instead.
     all_warnings = [*warnings, *(outcome.budget_warnings if outcome else ())]
     if report is not None:
-        write_run_report(report, f"Replay of {file.name}", model, replayed.trace, all_warnings)
+        write_run_report(report, f"Replay of {file.name}", model, replayed.trace, all_warnings, series)
     if as_json:
         scores = asdict(outcome.scores) | {"outage_budget": outcome.outage_budget} if outcome else None
         print_json(

@@ -84,13 +84,13 @@ def _report_recording(
     from sdrshare.view import write_report
 
     if isinstance(levels_from, Path):
-        model, series = Model.load(levels_from), flags.read(file)
+        model, series = Model.load(levels_from), flags.read(file, with_waterfall=True)
         check_model_slot(model, series)
         series.warnings.append(
             f"the levels and their fit are those of {levels_from.name}, not of this recording"
         )
     else:
-        series = flags.read(file)
+        series = flags.read(file, with_waterfall=True)
         model = learn_series(series, name, *levels_from)
     write_report(
         out,
@@ -99,6 +99,7 @@ def _report_recording(
         energies=series.energies,
         slot_s=series.slot_s,
         warnings=series.warnings,
+        source=series,
     )
 
 

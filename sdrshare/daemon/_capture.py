@@ -7,6 +7,7 @@ from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._reader import SourceReader
 from sdrshare.daemon._slot_queue import Batch, SlotQueue
+from sdrshare.daemon.telemetry import SpectrumTap
 from sdrshare.radio import StreamInfo
 from sdrshare.sensing import Chunk, Slotter
 from sdrshare.settings import Config
@@ -31,11 +32,13 @@ class Capture(SourceReader):
         self._next_quality_s = 0.0
         self._slotter: Slotter
         self.stream: Stream
+        self.spectrum: SpectrumTap
         self.quality_warnings: list[str] = []
 
     def _begin(self, info: StreamInfo) -> None:
         self._slotter = Slotter(self._config.sensing, info.sample_rate_hz)
         self.stream = Stream(info, self._slotter.slot_samples, self._slotter.slot_s)
+        self.spectrum = SpectrumTap(info, self._config.sensing, self._slotter.slot_samples)
 
     def _emit(self, chunk: Chunk, is_live: bool) -> None:
         received_s = time.monotonic()
@@ -46,6 +49,7 @@ class Capture(SourceReader):
                 Batch(self._slots, energies, received_s, origin_s, is_live, opening, self._opening_sample)
             )
             self._slots += len(energies)
+        self.spectrum.keep(chunk, self._clock.samples, self._clock.origin_s)
         if len(chunk.samples) and received_s >= self._next_quality_s:
             self._next_quality_s = received_s + _QUALITY_INTERVAL_S
             self.quality_warnings = self._slotter.quality_warnings()

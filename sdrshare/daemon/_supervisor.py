@@ -1,4 +1,4 @@
-"""The main thread: signals, status, saving, the control socket and systemd. It does nothing slow."""
+"""The main thread: signals, status, spectra, saving, the control socket and systemd. It does nothing slow."""
 
 import faulthandler
 import logging
@@ -146,6 +146,9 @@ class _Supervisor:
             _LEAST_STATUS_GAP_S if is_urgent else _STATUS_INTERVAL_S - _TICK_S / 2
         ):
             self._publish_status(now_s)
+        pipeline = self._workers.pipeline
+        if self._workers.loop and pipeline and (spectrum := pipeline.capture.spectrum.take()):
+            self._events.publish(encode(spectrum))
 
     def _publish_status(self, now_s: float) -> None:
         _exit_if_frozen()

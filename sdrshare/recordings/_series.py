@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from sdrshare.recordings._open import identify, open_recording
 from sdrshare.recordings._recording import Recording
 from sdrshare.recordings._stream import StreamRecording
 from sdrshare.settings import SensingSettings, unreadable
+
+if TYPE_CHECKING:
+    from sdrshare.sensing import Waterfall
 
 Progress = Callable[[float, float | None], None]
 
@@ -41,6 +45,7 @@ class Series:
     warnings: list[str] = field(default_factory=list)
     inferred: dict[str, str] = field(default_factory=dict)
     recording: Recording | None = None
+    waterfall: "Waterfall | None" = None
 
 
 def read_series(
@@ -57,6 +62,7 @@ def read_series(
     column: str | None = None,
     decibels: bool | None = None,
     progress: Progress | None = None,
+    with_waterfall: bool = False,
 ) -> Series:
     """Read ``path`` in bounded memory. On a pipe, the first Ctrl-C ends the stream and keeps what came."""
     path, sensing = Path(path), sensing or SensingSettings()
@@ -83,20 +89,25 @@ def read_series(
         start_s=start_s,
         duration_s=duration_s,
     )
-    return _with_invalid_warning(_sense(recording, sensing, slot_samples, progress))
+    return _with_invalid_warning(_sense(recording, sensing, slot_samples, progress, with_waterfall))
 
 
 def _sense(
-    recording: Recording, sensing: SensingSettings, slot_samples: int | None, progress: Progress | None
+    recording: Recording,
+    sensing: SensingSettings,
+    slot_samples: int | None,
+    progress: Progress | None,
+    with_waterfall: bool,
 ) -> Series:
     pieces = [np.empty(0)]
     samples = 0
     with _interrupt_ends(recording):
-        from sdrshare.sensing import Slotter  # numba is slow to import, so arguments are checked first
+        from sdrshare.sensing import Slotter, Waterfall  # numba is slow to import, so arguments come first
 
         needs_rate = slot_samples is None or sensing.channel_bandwidth is not None
         rate_hz = recording.require_rate() if needs_rate else recording.sample_rate_hz
         slotter = Slotter(sensing, rate_hz or 1.0, slot_samples)
+        waterfall = Waterfall(rate_hz, recording.frequency_hz) if with_waterfall else None
         total = recording.sample_count
         if (slots := (total or 0) // slotter.slot_samples) > MOST_SLOTS:
             raise InputError(
@@ -106,6 +117,8 @@ def _sense(
         for chunk in recording.chunks(_READ_BYTES // recording.format.sample_bytes):
             if len(energies := slotter.push(chunk)):
                 pieces.append(energies)
+            if waterfall:
+                waterfall.push(chunk)
             samples += chunk.lost_samples + chunk.sample_count
             if progress is not None:
                 progress(samples, total)
@@ -120,7 +133,14 @@ def _sense(
     warnings = recording.warnings + slotter.quality_warnings()
     slot_s = slotter.slot_s if rate_hz else None
     return Series(
-        np.concatenate(pieces), slot_s, slotter.slot_samples, sensing, warnings, recording.inferred, recording
+        np.concatenate(pieces),
+        slot_s,
+        slotter.slot_samples,
+        sensing,
+        warnings,
+        recording.inferred,
+        recording,
+        waterfall,
     )
 
 

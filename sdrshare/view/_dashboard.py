@@ -28,6 +28,7 @@ _STATIC_FILES = {
     "/page.css": ("page.css", "text/css"),
     "/dashboard.css": ("dashboard.css", "text/css"),
     "/dashboard.js": ("dashboard.js", "text/javascript"),
+    "/waterfall.js": ("waterfall.js", "text/javascript"),
     "/charts.js": ("charts.js", "text/javascript"),
 }
 _STOP_CHECK_S = 0.2

@@ -8,7 +8,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from sdrshare._wire import BurstEvent, SlotsEvent, StatusEvent
+from sdrshare._wire import BurstEvent, SlotsEvent, SpectrumEvent, StatusEvent
+from sdrshare.view._live_waterfall import Spectrum, live_waterfall
 from sdrshare.view._thin import thin
 
 QUIET_AFTER_S = 3.0
@@ -20,6 +21,7 @@ _COLUMNS = 1000
 _MOST_SLOTS = 240_000
 _MOST_BURSTS = 60_000
 _MOST_REPORTS = 60_000
+_MOST_SPECTRA = 2000
 
 # A slot, a value in dB, and the group whose colour it takes.
 _Sample = tuple[int, float, int]
@@ -47,6 +49,8 @@ class Node:
         self._slots: deque[_Sample] = deque(maxlen=_MOST_SLOTS)
         self._bursts: deque[BurstEvent] = deque(maxlen=_MOST_BURSTS)
         self._sinr: deque[tuple[int, float]] = deque(maxlen=_MOST_REPORTS)
+        self._spectra: deque[Spectrum] = deque(maxlen=_MOST_SPECTRA)
+        self._band: SpectrumEvent | None = None
         self._sure_from_slot = 0.0
 
     def hear(self, topic: str, fields: dict[str, Any], now_s: float) -> None:
@@ -59,6 +63,8 @@ class Node:
                     self._hear_slots(msgspec.convert(fields, SlotsEvent))
                 elif topic == "burst":
                     self._bursts.append(msgspec.convert(fields, BurstEvent))
+                elif topic == "spectrum":
+                    self._hear_spectrum(msgspec.convert(fields, SpectrumEvent))
             except msgspec.ValidationError:
                 return
             self._heard_at_s = now_s
@@ -84,6 +90,7 @@ class Node:
         with self._lock:
             slot_s, status = self._slot_s, self._status
             slots, bursts, reports = list(self._slots), list(self._bursts), list(self._sinr)
+            band, spectra = self._band, list(self._spectra)
         if slot_s is None or status is None or not slots:
             return {"energy": [], "bursts": [], "sinr": []}
         now = slots[-1][0] + 1
@@ -91,13 +98,15 @@ class Node:
         bursts = [burst for burst in bursts if burst.start_slot + burst.slots > shown.start]
         target_db = -math.inf if status.target_sinr_db is None else status.target_sinr_db
         sinr = [(slot, sinr_db, int(sinr_db < target_db)) for slot, sinr_db in reports]
-        return {
+        drawn: dict[str, Any] = {
             "energy": _strokes(
                 _without_blanked(slots[-len(shown) :], bursts, status.guard_slots or 0), shown, slot_s
             ),
             "bursts": _burst_spans(bursts, now, slot_s),
             "sinr": _strokes(sinr, shown, slot_s),
         }
+        waterfall = live_waterfall(band, spectra, bursts, shown, slot_s) if band and spectra else None
+        return drawn | ({"waterfall": waterfall} if waterfall else {})
 
     def _hear_status(self, status: StatusEvent) -> None:
         self._levels = msgspec.convert(status.levels, list[_Level])
@@ -123,7 +132,15 @@ class Node:
         while self._slots and self._slots[0][0] < batch.start_slot - HISTORY_S / batch.slot_s:
             self._slots.popleft()
 
+    def _hear_spectrum(self, event: SpectrumEvent) -> None:
+        band = self._band
+        if band and (event.start_slot < band.start_slot or len(event.powers_dbfs) != len(band.powers_dbfs)):
+            self._spectra.clear()
+        self._band = event
+        self._spectra.append(Spectrum.of(event))
+
     def _forget(self) -> None:
+        self._spectra.clear()
         self._slots.clear()
         self._bursts.clear()
         self._sinr.clear()

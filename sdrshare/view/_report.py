@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from sdrshare.view._distributions import draw_dwells, draw_histogram
 from sdrshare.view._html import Html, tag
 from sdrshare.view._labelled import Labelled, label
 from sdrshare.view._page import card, picture, verdict_box, wide_picture, write_page
+from sdrshare.view._spectrum import sensed_band_card
 from sdrshare.view._style import house_style, to_svg
 from sdrshare.view._tables import levels_table, matrix_table
 from sdrshare.view._timeline import draw_timeline
+
+if TYPE_CHECKING:
+    from sdrshare.recordings import Series
 
 
 def write_report(
@@ -28,12 +33,19 @@ def write_report(
     slot_s: float | None,
     warnings: Iterable[str] = (),
     trace: Trace | None = None,
+    source: "Series | None" = None,
 ) -> None:
-    """Write one file that needs no network. ``energies`` may be empty; ``trace`` adds what a run did."""
+    """Write one file that needs no network. ``energies`` may be empty; ``trace`` adds what a run did.
+
+    ``source`` adds the spectrum, if it was read with a waterfall.
+    """
     series = label(energies, model, slot_s, trace)
     all_warnings = list(dict.fromkeys([*(model.warnings if model else ()), *warnings]))
     with house_style():
-        content = [_header(title, series, all_warnings), *_numbers(series), *_timelines(series)]
+        content = [_header(title, series, all_warnings), *_numbers(series)]
+        if source and source.waterfall:
+            content.append(sensed_band_card(source.waterfall, source.sensing))
+        content += _timelines(series)
         content.append(tag("div", *_distributions(series), class_="pair"))
     write_page(Path(path), title, *content)
 

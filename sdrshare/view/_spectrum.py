@@ -12,6 +12,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from sdrshare._arrays import Floats
 from sdrshare.sensing import Waterfall
+from sdrshare.settings import SensingSettings
 from sdrshare.view._html import Html
 from sdrshare.view._page import card, wide_picture
 from sdrshare.view._style import ALARM, FAINT, INK
@@ -35,6 +36,16 @@ class Mark(NamedTuple):
 def hertz(value_hz: float, digits: int = 4) -> str:
     scale, prefix = _scale(abs(value_hz))
     return f"{value_hz / scale:z.{digits}g} {prefix}Hz".replace("-", "−")
+
+
+def sensed_band_card(waterfall: Waterfall, sensing: SensingSettings) -> Html:
+    offset_hz, width_hz = sensing.channel_offset, sensing.channel_bandwidth
+    if width_hz is None:
+        return spectrum_card(
+            [waterfall], [], "The whole band was sensed; --offset and --bandwidth choose a part."
+        )
+    note = f"The sensed channel is {hertz(width_hz)} wide, at an offset of {hertz(offset_hz)}."
+    return spectrum_card([waterfall], [Mark("sensed", offset_hz, width_hz)], note)
 
 
 def spectrum_card(waterfalls: Sequence[Waterfall], marks: Sequence[Mark], about_marks: str) -> Html:

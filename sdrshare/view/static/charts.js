@@ -1,5 +1,7 @@
 // The scrolling chart. Only numbers reach Plotly, which would read markup in a name.
 
+import { waterfallPanel } from "./waterfall.js";
+
 const COLORS = [
   "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9",
   "#7a52b3", "#8c613c", "#97a81c", "#d55e00", "#37474f",
@@ -48,7 +50,10 @@ const axis = (text, more) => ({
 
 export function drawChart(element, node, history, windowS) {
   const target = node.target_sinr_db ?? null;
+  const band = history.waterfall && waterfallPanel(history.waterfall, windowS, "y4");
+  const below = (domain) => domain.map((share) => share * (band ? 0.62 : 1));
   const traces = [
+    ...(band?.traces ?? []),
     ...(node.levels ?? []).map((level) =>
       rule(level.power_dbfs, windowS, "y", { color: levelColor(level.id), width: 0.6 })),
     ...strokes(history.energy, upright, 1, "y"),
@@ -58,14 +63,15 @@ export function drawChart(element, node, history, windowS) {
     ...strokes(history.sinr, upright, 1, "y3", (isBelow) => (isBelow ? ALARM : MUTED)),
   ].map((trace) => ({ hovertemplate: "%{y:.2f} at %{x:.3f} s<extra></extra>", ...trace }));
   const layout = {
-    margin: { l: 60, r: 8, t: 14, b: 42 },
+    margin: { l: 60, r: 8, t: band ? 44 : 14, b: 42 },
     font: { family: getComputedStyle(element).fontFamily, color: MUTED, size: 11 },
     showlegend: false,
     dragmode: false,
     xaxis: axis("seconds before the newest slot", { range: [-windowS, 0], anchor: "y3" }),
-    yaxis: axis("energy (dBFS)", { domain: [0.6, 1] }),
-    yaxis2: axis("bursts (dBm)", { domain: [0.3, 0.55] }),
-    yaxis3: axis("SINR (dB)", { domain: [0, 0.25] }),
+    yaxis: axis("energy (dBFS)", { domain: below([0.6, 1]) }),
+    yaxis2: axis("bursts (dBm)", { domain: below([0.3, 0.55]) }),
+    yaxis3: axis("SINR (dB)", { domain: below([0, 0.25]) }),
+    ...(band && { yaxis4: axis(band.title, { domain: [0.65, 1], range: band.range, showgrid: false }) }),
   };
   return Plotly.react(element, traces, layout, { displayModeBar: false, responsive: true });
 }

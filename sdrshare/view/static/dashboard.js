@@ -1,6 +1,7 @@
 // Polls the server and fills the page. Whatever a node says is set as text, never as markup.
 
 import { drawChart, levelColor } from "./charts.js";
+import { describeBand } from "./waterfall.js";
 
 const POLL_MS = 500;
 const TIMEOUT_MS = 5000;
@@ -112,6 +113,7 @@ async function refresh() {
   const node = state.nodes[state.chosen];
   showNodes(state.nodes, state.chosen);
   showDetail(node);
+  $("#band").textContent = state.history.waterfall ? describeBand(state.history.waterfall) : "";
   const view = `${state.chosen} ${windowS}`;
   if (!$("#freeze").checked || view !== drawn) await drawChart($("#chart"), node, state.history, windowS);
   drawn = view;
