@@ -57,6 +57,23 @@ def test_a_subscriber_gets_its_topics_and_skips_junk(context):
             assert next(iter(events)) == Event("burst", {"v": 1, "id": 4})
 
 
+def test_spectrum_comes_only_to_those_who_name_it(context):
+    with context.socket(zmq.XPUB) as daemon:
+        endpoint = f"tcp://127.0.0.1:{daemon.bind_to_random_port('tcp://127.0.0.1')}"
+        with Subscriber(endpoint) as usual, Subscriber(endpoint, ["spectrum"]) as asking:
+            while daemon.recv() != b"\x01spectrum":
+                pass
+            daemon.send_multipart([b"spectrum", b'{"v":1}'])
+            assert asking.receive(60).topic == "spectrum"
+
+            def first_heard():
+                for topic in (b"spectrum", b"slots"):
+                    daemon.send_multipart([topic, b'{"v":1}'])
+                return usual.receive(0.05)
+
+            assert {wait_until(first_heard).topic for _ in range(3)} == {"slots"}
+
+
 def test_an_unknown_topic_is_named():
     with pytest.raises(InputError, match="bursts"):
         Subscriber("ipc://unused", ["bursts"])

@@ -9,7 +9,7 @@ from sdrshare._errors import InputError
 from sdrshare.cli import _options as options
 from sdrshare.cli._output import check_outputs, print_json, print_levels
 from sdrshare.cli._recording_flags import RecordingFlags, learn_series, takes_recording_flags
-from sdrshare.cli._slot_advice import slot_advice
+from sdrshare.cli._slot_choice import with_slot_advice
 
 if TYPE_CHECKING:
     from sdrshare.model import Model
@@ -48,15 +48,11 @@ def learn(
     The whole file is used. On a pipe (rtl_sdr - | sdrshare learn -), --duration or Ctrl-C ends the stream,
     and the levels are learned from what came.
     """
-    from msgspec.structs import replace
-
     check_outputs([out, report], inputs=[file, calibration_path])
     calibration = _load_calibration(calibration_path)
     name = "standard input" if str(file) == "-" else file.name
     series = flags.read(file, with_waterfall=report is not None)
-    model = learn_series(series, name, method, seed)
-    if not model.fits and (advice := slot_advice(file, flags, series, method)):
-        model = replace(model, warnings=(f"{model.warnings[0]}; {advice}", *model.warnings[1:]))
+    model = with_slot_advice(file, flags, series, learn_series(series, name, method, seed))
     offset_db = _offset_db(calibration, series)
     if out is not None:
         model.save(out)

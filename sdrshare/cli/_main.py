@@ -14,7 +14,7 @@ from sdrshare._errors import InputError, RunError
 from sdrshare._version import __version__
 
 _COMMANDS = (
-    *("demo", "run", "learn", "replay", "simulate", "world"),
+    *("demo", "run", "survey", "learn", "replay", "simulate", "world"),
     *("testbed", "node", "air"),
     *("record", "doctor", "calibrate"),
     *("status", "ctl", "keygen"),

@@ -9,10 +9,17 @@ from sdrshare._errors import InputError
 from sdrshare.settings import quantity_rule, read_quantity
 
 
-def quantity_option(flag: str, unit: str, metavar: str, help: str, *, sign: str = "positive") -> Any:
-    """An option that takes a number with a unit. ``sign`` is "positive", "not negative" or "any"."""
+def quantity_option(
+    flag: str, unit: str, metavar: str, help: str, *, sign: str = "positive", words: tuple[str, ...] = ()
+) -> Any:
+    """An option that takes a number with a unit, or one of ``words``.
 
-    def parse(text: object) -> float:
+    ``sign`` is "positive", "not negative" or "any".
+    """
+
+    def parse(text: object) -> float | str:
+        if (word := str(text).strip().casefold()) in words:
+            return word
         value = read_quantity(str(text), unit)
         if value is None:
             raise typer.BadParameter(f"{text!r} {quantity_rule(str(text), unit)}")

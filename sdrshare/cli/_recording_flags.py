@@ -13,10 +13,11 @@ import typer
 from sdrshare._errors import InputError
 from sdrshare.cli._options import DurationOption, quantity_option
 from sdrshare.cli._output import progress_bar
+from sdrshare.cli._slot_choice import at_chosen_slot
 
 if TYPE_CHECKING:
     from sdrshare.model import Model
-    from sdrshare.recordings import Series
+    from sdrshare.recordings import Recording, Series
     from sdrshare.settings import SensingSettings
 
 
@@ -39,8 +40,10 @@ class RecordingFlags:
             "--frequency", "Hz", "HZ", "The centre frequency, as in 433.92M.", sign="not negative"
         ),
     ] = None
+    # Seconds, "auto" or None. typer takes no such union.
     slot: Annotated[
-        float | None, quantity_option("--slot", "s", "TIME", "The slot length [default: 2ms].")
+        Any,
+        quantity_option("--slot", "s", "TIME", "The slot length, or auto [default: 2ms].", words=("auto",)),
     ] = None
     slot_samples: Annotated[
         int | None,
@@ -91,6 +94,30 @@ class RecordingFlags:
         with_waterfall: bool = False,
     ) -> "Series":
         """Read ``file`` with these flags overriding ``base``, showing progress and what was inferred."""
+        series = self.read_as_given(file, base, with_waterfall)
+        if series.sensing.slot == "auto" and self.slot_samples is None:
+            series = at_chosen_slot(file, self, series)
+        for fact, finding in () if quietly else series.inferred.items():  # so that a wrong guess is seen
+            print(f"{fact.replace('_', ' ')}: {finding}", file=sys.stderr)
+        return series
+
+    def open(self, file: Path) -> "Recording":
+        from sdrshare.recordings import open_recording
+
+        return open_recording(
+            file,
+            format=self.format,
+            sample_rate_hz=self.rate,
+            frequency_hz=self.frequency,
+            channel=self.channel,
+            start_s=self.start,
+            duration_s=self.duration,
+        )
+
+    def read_as_given(
+        self, file: Path, base: "SensingSettings | None", with_waterfall: bool = False
+    ) -> "Series":
+        """With an automatic slot, this is the series that it is chosen from."""
         from sdrshare.recordings import read_series
 
         sensing = self._sensing(base)
@@ -110,11 +137,9 @@ class RecordingFlags:
                 with_waterfall=with_waterfall,
                 progress=progress,
             )
-        slot_was_given = base or self.slot or (self.slot_samples and self.rate)
+        slot_was_given = (sensing.slot != "auto" and (base or self.slot)) or (self.slot_samples and self.rate)
         if series.recording is None and not slot_was_given:
             series.slot_s = None  # a file of energies does not give its slot length
-        for fact, finding in () if quietly else series.inferred.items():  # so that a wrong guess is seen
-            print(f"{fact.replace('_', ' ')}: {finding}", file=sys.stderr)
         return series
 
     def _sensing(self, base: "SensingSettings | None") -> "SensingSettings":

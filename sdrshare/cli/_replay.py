@@ -75,7 +75,7 @@ def replay(
     config = load_config(config_path, profile, overrides or ())
     plan = ReplayPlan.from_flags(config, feedback, scenario_path, model_path, seed, real_time)
     series = flags.read(file, config.sensing, with_waterfall=report is not None)
-    replay_series(file, series, plan, annotate=annotate, report=report, as_json=as_json)
+    replay_series(file, flags, series, plan, annotate=annotate, report=report, as_json=as_json)
 
 
 def _refuse_recording_flags(context: typer.Context, file: Path) -> None:

@@ -8,9 +8,10 @@ from typing import Any, Literal
 from sdrshare._errors import InputError
 from sdrshare._messages import Burst
 from sdrshare.cli._output import print_json, print_levels, progress_bar, write_run_report
-from sdrshare.cli._recording_flags import check_model_slot
+from sdrshare.cli._recording_flags import RecordingFlags, check_model_slot
 from sdrshare.cli._replay_output import describe_run, print_bursts
 from sdrshare.cli._sim_output import print_scores
+from sdrshare.cli._slot_choice import with_slot_advice
 from sdrshare.learning import learn
 from sdrshare.model import Model
 from sdrshare.recordings import Series, excerpt, write_annotations
@@ -66,13 +67,20 @@ class ReplayPlan:
 
 
 def replay_series(
-    file: Path, series: Series, plan: ReplayPlan, *, annotate: Path | None, report: Path | None, as_json: bool
+    file: Path,
+    flags: RecordingFlags,
+    series: Series,
+    plan: ReplayPlan,
+    *,
+    annotate: Path | None,
+    report: Path | None,
+    as_json: bool,
 ) -> None:
     if plan.real_time and series.slot_s is None:
         raise InputError(f"--real-time needs the sample rate of {file}; give --rate")
     if plan.model:
         check_model_slot(plan.model, series)
-    model = _learn_from_all(file, series, plan.config)
+    model = with_slot_advice(file, flags, series, _learn_from_all(file, series, plan.config))
     if annotate is not None:
         print(f"annotations: {write_annotations(annotate, series, model)}", file=sys.stderr)
     warnings = list(series.warnings)
@@ -138,7 +146,7 @@ def _learn_from_all(file: Path, series: Series, config: Config) -> Model:
 
 
 def _run(series: Series, plan: ReplayPlan, world: World | None, as_json: bool) -> Replayed:
-    slot_s = series.slot_s or (plan.model and plan.model.slot_s) or plan.config.sensing.slot
+    slot_s = series.slot_s or (plan.model and plan.model.slot_s) or plan.config.sensing.single_slot_s
     arguments = (series.energies, slot_s, plan.config, world or plan.logged)
     if plan.real_time:
         narrator = _Narrator(slot_s, as_json)

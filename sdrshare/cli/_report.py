@@ -14,6 +14,7 @@ from sdrshare.cli._recording_flags import (
     learn_series,
     takes_recording_flags,
 )
+from sdrshare.cli._slot_choice import with_slot_advice
 
 _SourceArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A recording, a saved model, or a run log (file or folder).")
@@ -56,9 +57,9 @@ def report(
             )
         _report_run(file, name, out)
     elif _is_model(file):
-        if asks_to_label or flags != RecordingFlags(slot=flags.slot):
+        if asks_to_label or flags != RecordingFlags(slot=flags.slot) or flags.slot == "auto":
             raise InputError(
-                f"{file} is a model, which takes --out and --slot; leave out the flags for recordings"
+                f"{file} is a model, which takes --out and --slot TIME; leave out the flags for recordings"
             )
         _report_model(file, name, out, flags.slot)
     elif model_path and (method or seed):
@@ -91,7 +92,7 @@ def _report_recording(
         )
     else:
         series = flags.read(file, with_waterfall=True)
-        model = learn_series(series, name, *levels_from)
+        model = with_slot_advice(file, flags, series, learn_series(series, name, *levels_from))
     write_report(
         out,
         title=f"Levels in {name}",

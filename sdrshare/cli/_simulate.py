@@ -86,7 +86,7 @@ def _slot_count(
     if slots is not None and duration_s is not None:
         raise InputError("--slots and --duration both set the length of the run; give only one")
     if duration_s is not None:
-        slots = max(round(duration_s / (config.sensing.slot * config.sensing.combine_slots)), 1)
+        slots = max(round(duration_s / config.sensing.slot_s), 1)
     slots = (
         slots
         or scenario.scoring.run_slots

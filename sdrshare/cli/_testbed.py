@@ -97,7 +97,7 @@ def _run(running: "Testbed", duration_s: float) -> str:
 
     stop, config = stop_on_signal(), running.kit.config
     signal.signal(signal.SIGHUP, lambda *_: stop.set())
-    stall_s = _STALL_S + config.learning.slots * config.sensing.slot * config.sensing.combine_slots
+    stall_s = _STALL_S + config.learning.slots * config.sensing.slot_s
     with testbed_display(running) as show:
         while not running.is_through:
             if stop.is_set():

@@ -98,7 +98,7 @@ def world(
             if sigmf is not None:
                 sinks.append(stack.enter_context(sigmf_writer(sigmf, scenario, config.sensing, seed)).write)
             live = StreamingWorld(scenario, config, seed, subscriber, reporter, sinks)
-            rate_hz = scenario.sensor.slot_samples / config.sensing.slot
+            rate_hz = scenario.sensor.slot_samples / config.sensing.single_slot_s
             _log.info("streaming %s at %.10g S/s on %s", scenario.sensor.format, rate_hz, iq)
         _log.info("ready: events from %s, feedback on %s", events, reporter.endpoint)
         _serve(live, duration_s or math.inf, stop)
@@ -155,7 +155,7 @@ def _write_file(
 
     if duration_s is None:
         raise InputError("--sigmf needs a length; give --duration, as in 10s")
-    slots = max(round(duration_s / (config.sensing.slot * config.sensing.combine_slots)), 1)
+    slots = max(round(duration_s / config.sensing.slot_s), 1)
     with progress_bar("writing") as progress:
         meta_path = write_sigmf(path, scenario, config.sensing, seed, slots, progress)
     if as_json:

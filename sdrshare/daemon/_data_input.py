@@ -40,7 +40,7 @@ class DataInput:
         from sdrshare.modem import LinkSender
 
         settings = config.modem
-        slot_s = config.sensing.slot * config.sensing.combine_slots
+        slot_s = config.sensing.slot_s
         patience_slots = math.ceil(_RECEIPT_PATIENCE_S / slot_s) + 2 * config.access.block_slots
         key = read_shared_key(settings.key_file)
         self.link = LinkSender(round(settings.queue_mb * 1e6), patience_slots, key, settings.scheme)

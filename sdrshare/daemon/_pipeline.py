@@ -18,8 +18,8 @@ from sdrshare.daemon._slot_queue import SlotQueue
 from sdrshare.daemon.state import StateFile
 from sdrshare.daemon.telemetry import Events, LatencyHistogram
 from sdrshare.engine import Snapshot, Worker, warm_up_engine
-from sdrshare.model import Model
-from sdrshare.radio import calibration_offset_db
+from sdrshare.model import Model, slot_mismatch
+from sdrshare.radio import Source, calibration_offset_db
 from sdrshare.runlog import LoggedEngine, LogWriter
 from sdrshare.sensing import warm_up_sensing
 from sdrshare.settings import Config
@@ -33,13 +33,13 @@ _SWITCH_INTERVAL_S = 0.0001
 class Pipeline:
     """In this order: construct, ``warm_up``, run ``capture`` until it has opened, ``build_loop``."""
 
-    def __init__(self, config: Config, orders: Orders) -> None:
+    def __init__(self, config: Config, orders: Orders, source: Source | None = None) -> None:
         self._config = config
         self._orders = orders
         self._queue = SlotQueue()
         self._dbm_at_full_scale: float | None = None
         self.data = DataInput(config) if config.transmitter.payload == "modem" else None
-        self.radio = Radio(config, orders, self.data.link if self.data else None)
+        self.radio = Radio(config, orders, self.data.link if self.data else None, source=source)
         self.capture = Capture(config, self.radio, self._queue, orders)
         self.log_writer: LogWriter | None = None
 
@@ -94,7 +94,7 @@ class Pipeline:
 
     def _resume(self, state: StateFile) -> Snapshot | None:
         snapshot = state.resume(stream_settings(self.capture.stream.info), Snapshot)
-        if snapshot is None:
+        if snapshot is None or slot_mismatch(snapshot.model, self._config.sensing.slot_s):
             return None
         _log.info("resuming the model in %s", state.resumed_path)
         if snapshot.powers_dbm and not state.has_powers_of(self.radio.transmitter_identity):

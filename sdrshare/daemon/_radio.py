@@ -23,7 +23,12 @@ class Radio:
     """The capture thread opens and closes it; the slot loop sends; any thread may silence it."""
 
     def __init__(
-        self, config: Config, orders: Orders, link: "LinkSender | None" = None, place: Place = "daemon"
+        self,
+        config: Config,
+        orders: Orders,
+        link: "LinkSender | None" = None,
+        place: Place = "daemon",
+        source: Source | None = None,
     ) -> None:
         self._orders = orders
         self.link = link
@@ -35,7 +40,7 @@ class Radio:
             simulated = SimSource(config)
             self.source, self._hear = simulated, simulated.hear
         else:
-            self.source = make_source(config, place)
+            self.source = source or make_source(config, place)
         self._transmitter = make_transmitter(config, self.source, link)
         # The simulated air keeps time for its nodes, and waits for them.
         air = self.source if isinstance(self.source, AirSource) else None

@@ -34,6 +34,10 @@ _SLIP = {"file": 0.001, "sim": 0.001, "air": 0.0, "rtl_tcp": 0.02}
 _USUAL_SLIP = 0.05
 
 
+class HeardEnough(Exception):
+    """Raised by a reader to end its own ``run``."""
+
+
 class SourceReader(ABC):
     """``run`` is the thread's body. It returns at a stop order or at the end of a finite source."""
 
@@ -71,6 +75,8 @@ class SourceReader(ABC):
             self._stream_and_recover()
         except EndOfStream:
             _log.info("the source has delivered its last sample")
+        except HeardEnough:
+            pass
         finally:
             self._close()
 

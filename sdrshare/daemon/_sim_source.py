@@ -54,7 +54,7 @@ class SimSource:
 def _at_the_rate_asked(scenario: Scenario, config: Config) -> Scenario:
     if config.source.sample_rate is None:
         return scenario
-    slot_samples = round(config.source.sample_rate * config.sensing.slot)
+    slot_samples = round(config.source.sample_rate * config.sensing.single_slot_s)
     if not 2 <= slot_samples <= MOST_SLOT_SAMPLES:
         raise InputError(
             f"source.sample_rate and sensing.slot make slots of {slot_samples:,} samples, but the simulator "

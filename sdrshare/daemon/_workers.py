@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from sdrshare._errors import RunError
 from sdrshare.daemon._learner import LearnerProcess
 from sdrshare.daemon._learner_main import warm_up
@@ -19,6 +21,8 @@ from sdrshare.settings import Config
 if TYPE_CHECKING:
     from sdrshare.daemon._pipeline import Pipeline
     from sdrshare.daemon._slot_loop import SlotLoop
+    from sdrshare.daemon._slot_probe import SlotProbe
+    from sdrshare.radio import Source
 
 _log = logging.getLogger(__name__)
 
@@ -40,6 +44,7 @@ class Workers:
         self._log_folder = _log_folder(config, folder)
         self._failure: Exception | None = None
         self._capture_thread: threading.Thread | None = None
+        self._probe: SlotProbe | None = None
         self.latency = LatencyHistogram()
         self.state = StateFile(folder, config) if folder else None
         self.pipeline: Pipeline | None = None
@@ -70,7 +75,7 @@ class Workers:
             raise self._failure
         if self.pipeline:
             self.pipeline.radio.check()
-        for part in (self.pipeline.capture if self.pipeline else None, self.loop):
+        for part in (self.pipeline.capture if self.pipeline else None, self.loop, self._probe):
             if part and part.heartbeat.overdue_after(tick_s):
                 doing, silent_s = part.heartbeat.doing, part.heartbeat.silent_s
                 raise RunError(f"stuck for {silent_s:.0f} s while {doing}; only a new start can help")
@@ -111,7 +116,10 @@ class Workers:
     def _build_and_run(self) -> None:
         from sdrshare.daemon._pipeline import Pipeline
 
-        pipeline = self.pipeline = Pipeline(self._config, self._orders)
+        config, source = self._config, None
+        if config.sensing.slot == "auto":
+            config, source = self._with_chosen_slot()
+        pipeline = self.pipeline = Pipeline(config, self._orders, source)
         pipeline.warm_up()
         if self._orders.stop:
             return
@@ -122,6 +130,29 @@ class Workers:
             self.learner, self._events, self.state, self._log_folder, self.latency, self._run
         )
         self.loop.run()
+
+    def _with_chosen_slot(self) -> "tuple[Config, Source | None]":
+        """Also returns the source if it is a pipe, which cannot be opened twice."""
+        from sdrshare.daemon._slot_probe import SlotProbe
+
+        config, source = self._config, None
+        slot_s = self.state.chosen_slot_s if self.state else None
+        if slot_s:
+            _log.info("keeping the slot of %.4g ms that was chosen before", 1e3 * slot_s)
+        elif config.source.kind != "sim":  # a simulated primary is defined in slots of the default length
+            self._probe, self.activity = (
+                SlotProbe(config, self._orders, self.learner),
+                "listening, to choose the slot",
+            )
+            slot_s = self._probe.choose()
+            source = self._probe.radio.source if config.source.kind == "stdin" else None
+            self._probe, self.activity = None, "loading and compiling"
+            if slot_s is None and not self._orders.stop:
+                _log.warning("heard no levels to choose a slot by; taking the default until the next start")
+        if self.state:
+            self.state.chosen_slot_s = slot_s
+        sensing = replace(config.sensing, slot=slot_s or config.sensing.single_slot_s)
+        return replace(config, sensing=sensing), source
 
     def _spawn(self, name: str, body: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:

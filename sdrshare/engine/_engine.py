@@ -65,7 +65,7 @@ class Engine(Checkpointed):
         self._counters = dict.fromkeys(_COUNTERS, 0)
         self._tx_history = TxHistory(timing.guard_slots, config.power.require_aired)
         self._interlock = TxInterlock(config.power, timing)
-        self._power = PowerControl(config.power, config.sensing.slot * config.sensing.combine_slots)
+        self._power = PowerControl(config.power, config.sensing.slot_s)
         self._validity = SampleValidity(self._tx_history)
         self._inbox = Inbox(timing, config.power.sinr_timeout_slots, self._tx_history, self._counters)
         self._keeper = ModelKeeper(config, InlineWorker(), self._power, self._tx_history, self._counters)
@@ -214,8 +214,8 @@ class Engine(Checkpointed):
 
 def _check_slot(model: Model, sensing: SensingSettings) -> None:
     """A program that cuts its own slots may never have set their length, so the default only warns."""
-    if mismatch := slot_mismatch(model, sensing.slot * sensing.combine_slots):
+    if mismatch := slot_mismatch(model, sensing.slot_s):
         message = f"{mismatch}; make sensing.slot times sensing.combine_slots the model's, or learn it again"
-        if (sensing.slot, sensing.combine_slots) != (SensingSettings().slot, 1):
+        if (sensing.single_slot_s, sensing.combine_slots) != (SensingSettings().slot_s, 1):
             raise InputError(message)
         warnings.warn(message, stacklevel=3)

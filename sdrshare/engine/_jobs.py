@@ -19,9 +19,7 @@ class Learn:
 
     def __call__(self) -> Strategy:
         learning, sensing = self.config.learning, self.config.sensing
-        model = learn(
-            self.energies, learning.method, learning.seed, slot_s=sensing.slot * sensing.combine_slots
-        )
+        model = learn(self.energies, learning.method, learning.seed, slot_s=sensing.slot_s)
         if self.previous is not None:
             model = carry_ids(self.previous, model)
         return build_strategy(model, Experience(), self.config.access)

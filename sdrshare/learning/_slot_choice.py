@@ -5,6 +5,7 @@ changes or by splitting noise, do not. So the learner is run on ever shorter slo
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -44,9 +45,14 @@ class SlotChoice:
 
 
 def choose_slot(
-    energies: Floats, slot_s: float | None = None, method: str = "hsmm", seed: int = 0
+    energies: Floats,
+    slot_s: float | None = None,
+    method: str = "hsmm",
+    seed: int = 0,
+    *,
+    progress: Callable[[int, int], None] | None = None,
 ) -> SlotChoice:
-    """``energies`` are those of base slots, of length ``slot_s``, that are shorter than any worth choosing."""
+    """``energies`` are those of base slots, of length ``slot_s``, no longer than any worth choosing."""
     ladder = [as_energies(energies)]
     while len(ladder[-1]) >= 2 * _LEAST_SLOTS and _is_enough(doubled := _doubled(ladder[-1])):
         ladder.append(doubled)
@@ -60,6 +66,8 @@ def choose_slot(
     tried: list[SlotChoice] = []
     runs: list[list[SlotChoice]] = []
     for rung in reversed(range(len(ladder))):
+        if progress:
+            progress(len(ladder) - rung, len(ladder))
         if _is_featureless(ladder[rung]):
             continue
         tried.append(latest := trial(rung))
@@ -83,13 +91,13 @@ def choose_slot(
     if len(misfits) > _MOST_MISFITS:
         middle = misfits[len(misfits) // 2]
         return SlotChoice(middle.factor, middle.model, "no slot gives levels that fit")
-    steady = [each for each in tried if each.model.fits and not each.has_levels]
-    middle = steady[len(steady) // 2] if steady else trial(max(len(ladder) - 3, 0))
-    return SlotChoice(middle.factor, middle.model, "no slot shows a change of level")
+    usual = trial(max(len(ladder) - 4, 0))  # about a thousand slots
+    steady = next((each for each in (usual, *tried) if each.model.fits and not each.has_levels), usual)
+    return SlotChoice(steady.factor, steady.model, "no two slots agree on a change of level")
 
 
 def _is_enough(energies: Floats) -> bool:
-    return np.count_nonzero(energies >= 0) >= FEWEST_SLOTS
+    return int(np.count_nonzero(energies >= 0)) >= FEWEST_SLOTS
 
 
 def _doubled(energies: Floats) -> Floats:
@@ -143,11 +151,12 @@ def _is_settled(run: list[SlotChoice]) -> bool:
 
 
 def _best_of(run: list[SlotChoice]) -> SlotChoice:
-    def fault(choice: SlotChoice) -> tuple[float, float, float]:
+    def fault(choice: SlotChoice) -> tuple[float, ...]:
         mean_dwell_slots = 1 / sum(level.share / level.dwell_slots for level in choice.model.levels)
         return (
             max(_SHORTEST_DWELL_SLOTS - _shortest_dwell_slots(choice), 0),
             max(_APART_SPREADS - _spreads_apart(choice), 0),
+            max(_AMPLE_DWELL_SLOTS - _shortest_dwell_slots(choice), 0),
             abs(math.log(mean_dwell_slots / _BEST_DWELL_SLOTS)),
         )
 

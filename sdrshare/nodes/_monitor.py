@@ -22,7 +22,7 @@ def run_monitor(kit: Kit, duration_s: float | None, as_json: bool, is_fast: bool
 class _Monitor(Listener):
     def __init__(self, kit: Kit, orders: Orders, as_json: bool, is_fast: bool) -> None:
         sensing, rate_hz = kit.config.sensing, kit.config.modem.sample_rate
-        report_samples = round(kit.node.report_slots * sensing.slot * sensing.combine_slots * rate_hz)
+        report_samples = round(kit.node.report_slots * sensing.slot_s * rate_hz)
         if report_samples < _LEAST_REPORT_SAMPLES:
             raise InputError(
                 f"a report would span {report_samples:,} samples, and needs {_LEAST_REPORT_SAMPLES:,}; "

@@ -57,9 +57,7 @@ class HoppingSignal:
 
     def __init__(self, kit: Kit) -> None:
         sensing = kit.config.sensing
-        self._slot_samples = max(
-            1, round(sensing.slot * sensing.combine_slots * kit.config.modem.sample_rate)
-        )
+        self._slot_samples = max(1, round(sensing.slot_s * kit.config.modem.sample_rate))
         self._power_per_level = mw_per_level(kit.scenario, 0.0)
         self._timeline = Timeline(kit.scenario, kit.node.seed)
         self._sample = 0

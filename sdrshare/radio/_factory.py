@@ -33,7 +33,7 @@ def with_air_for_missing_radios(config: Config, address: str | None = None) -> C
 
 def make_source(config: Config, place: Place = "daemon") -> Source:
     """``place`` matters only on the simulated air."""
-    settings, slot_s = config.source, config.sensing.slot
+    settings, slot_s = config.source, config.sensing.single_slot_s
     match settings.kind:
         case "file":
             return FileSource(settings, slot_s)

@@ -11,7 +11,7 @@ import numpy as np
 from sdrshare._arrays import Ints
 from sdrshare._errors import InputError
 from sdrshare._files import atomic_write
-from sdrshare.recordings._recording import FileRecording
+from sdrshare.recordings._recording import FileRecording, Recording
 from sdrshare.recordings._series import Series
 from sdrshare.recordings._sigmf import METADATA_LIMIT_BYTES, read_metadata
 from sdrshare.recordings._sigmf_writer import SIGMF_VERSION, pair_paths
@@ -28,17 +28,27 @@ def write_annotations(path: str | os.PathLike[str], series: Series, model: "Mode
     ``path`` may be the recording's own metadata: all of that is kept, except our earlier annotations.
     Viewers look for the samples beside the metadata; a symbolic link to them is put there if need be.
     """
-    recording = _annotatable(series)
-    meta_path, data_path = pair_paths(path)
-    _refuse_to_overwrite_another(meta_path, recording)
-    document = _describe(recording)
+    recording = annotatable(series.recording)
+    _refuse_to_overwrite_another(pair_paths(path)[0], recording)
     dwells = _dwell_annotations(series, recording, model)
-    document["annotations"] = sorted(_foreign_annotations(document) + dwells, key=_start_of)
+    return write_metadata(path, recording, describe(recording), dwells, _GENERATOR)
+
+
+def write_metadata(
+    path: str | os.PathLike[str],
+    recording: FileRecording,
+    document: dict[str, Any],
+    annotations: list[dict[str, Any]],
+    generator: str,
+) -> Path:
+    """Write ``document`` with ``annotations`` in place of those that ``generator`` made before."""
+    meta_path, data_path = pair_paths(path)
+    document["annotations"] = sorted(_foreign_annotations(document, generator) + annotations, key=_start_of)
     link = _point_at_samples(document["global"], recording, data_path)
     text = _to_text(document)
     if len(text) > METADATA_LIMIT_BYTES:
         raise InputError(
-            f"{len(dwells):,} annotations are too many for one file; take a part with --duration"
+            f"{len(annotations):,} annotations are too many for one file; take a part with --duration"
         )
     with atomic_write(meta_path) as file:
         file.write(text)
@@ -47,8 +57,7 @@ def write_annotations(path: str | os.PathLike[str], series: Series, model: "Mode
     return meta_path
 
 
-def _annotatable(series: Series) -> FileRecording:
-    recording = series.recording
+def annotatable(recording: Recording | None) -> FileRecording:
     if not isinstance(recording, FileRecording):
         raise InputError(
             "annotations point into a file of IQ, which a pipe or energies are not; leave them out"
@@ -71,10 +80,10 @@ def _refuse_to_overwrite_another(meta_path: Path, recording: FileRecording) -> N
     raise InputError(f"{meta_path} exists and describes another recording; choose another name")
 
 
-def _foreign_annotations(document: dict[str, Any]) -> list[dict[str, Any]]:
+def _foreign_annotations(document: dict[str, Any], generator: str = _GENERATOR) -> list[dict[str, Any]]:
     listed = document.get("annotations")
     annotations = [each for each in listed if isinstance(each, dict)] if isinstance(listed, list) else []
-    return [each for each in annotations if each.get("core:generator") != _GENERATOR]
+    return [each for each in annotations if each.get("core:generator") != generator]
 
 
 def _start_of(annotation: dict[str, Any]) -> float:
@@ -82,7 +91,7 @@ def _start_of(annotation: dict[str, Any]) -> float:
     return start if isinstance(start, int | float) else 0
 
 
-def _describe(recording: FileRecording) -> dict[str, Any]:
+def describe(recording: FileRecording) -> dict[str, Any]:
     layout = recording.layout
     if layout.sigmf_metadata is not None:
         return {**layout.sigmf_metadata, "global": dict(layout.sigmf_metadata["global"])}
@@ -114,7 +123,8 @@ def _dwell_annotations(series: Series, recording: FileRecording, model: "Model")
     valid = labels[starts] >= 0
     indices = _stored_indices(starts[valid] * series.slot_samples, recording)
     counts = (stops - starts)[valid] * series.slot_samples
-    band = _band(series, recording)
+    sensing = series.sensing
+    band = band_edges(recording, sensing.channel_offset, sensing.channel_bandwidth or recording.sample_rate_hz)
     return [
         {
             "core:sample_start": int(index),
@@ -136,13 +146,12 @@ def _stored_indices(times: Ints, recording: FileRecording) -> Ints:
     return stored
 
 
-def _band(series: Series, recording: FileRecording) -> dict[str, float]:
-    width_hz = series.sensing.channel_bandwidth or recording.sample_rate_hz
+def band_edges(recording: FileRecording, offset_hz: float, width_hz: float | None) -> dict[str, float]:
     if width_hz is None:
         return {}
     has_own_captures = recording.layout.sigmf_metadata is not None
     tuning_hz = recording.extents[0].frequency_hz if has_own_captures else recording.frequency_hz
-    centre_hz = (tuning_hz or 0.0) + series.sensing.channel_offset
+    centre_hz = (tuning_hz or 0.0) + offset_hz
     return {
         "core:freq_lower_edge": centre_hz - width_hz / 2,
         "core:freq_upper_edge": centre_hz + width_hz / 2,

@@ -42,6 +42,10 @@ class Recording(ABC):
     def chunks(self, chunk_samples: int) -> Iterator[Chunk]:
         """The samples in order, at most ``chunk_samples`` at a time."""
 
+    @property
+    def can_be_read_again(self) -> bool:
+        return isinstance(self, FileRecording)
+
     def require_rate(self, needed_for: str = "") -> float:
         if self.sample_rate_hz is None:
             raise InputError(

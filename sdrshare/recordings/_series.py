@@ -29,6 +29,8 @@ Progress = Callable[[float, float | None], None]
 MOST_SLOTS = 20_000_000
 # Small enough to be still in the processor's cache when the kernel sums what was just read.
 _READ_BYTES = 2**22
+_MOST_FINEST_SLOTS = 2**22
+_USUAL_STREAM_S = 60.0
 
 
 @dataclass
@@ -73,7 +75,9 @@ def read_series(
             container == "npy" and (asked_for_energies or not NpyFile.open(found).holds_iq)
         ):
             energies, inferred, warnings = read_energies(container, found, column, decibels, MOST_SLOTS)
-            slot_s = slot_samples / sample_rate_hz if slot_samples and sample_rate_hz else sensing.slot
+            slot_s = (
+                slot_samples / sample_rate_hz if slot_samples and sample_rate_hz else sensing.single_slot_s
+            )
             series = Series(energies, slot_s, None, sensing, warnings, inferred)
             return _with_invalid_warning(_cut_and_combine(series, slot_s, channel, start_s, duration_s, path))
     except OSError as error:
@@ -104,6 +108,8 @@ def _sense(
     with _interrupt_ends(recording):
         from sdrshare.sensing import Slotter, Waterfall  # numba is slow to import, so arguments come first
 
+        if sensing.slot == "auto" and slot_samples is None:
+            slot_samples = _finest_slot_samples(recording, sensing)
         needs_rate = slot_samples is None or sensing.channel_bandwidth is not None
         rate_hz = recording.require_rate() if needs_rate else recording.sample_rate_hz
         slotter = Slotter(sensing, rate_hz or 1.0, slot_samples)
@@ -142,6 +148,17 @@ def _sense(
         recording,
         waterfall,
     )
+
+
+def _finest_slot_samples(recording: Recording, sensing: SensingSettings) -> int:
+    """What an automatic slot is chosen from. A long recording gets a longer one, to bound memory."""
+    from sdrshare.sensing import finest_slot_samples
+
+    slot_samples = finest_slot_samples(sensing, recording.sample_rate_hz)
+    expected_samples = recording.sample_count or _USUAL_STREAM_S * (recording.sample_rate_hz or 1e6)
+    while expected_samples > slot_samples * _MOST_FINEST_SLOTS:
+        slot_samples *= 2
+    return slot_samples
 
 
 @contextmanager

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from sdrshare.sensing._chunk import Chunk
     from sdrshare.sensing._energy import slot_energies
     from sdrshare.sensing._samples import SCALES, interleaved, to_complex64
-    from sdrshare.sensing._slotter import Slotter, warm_up_sensing
+    from sdrshare.sensing._slotter import Slotter, finest_slot_samples, warm_up_sensing
     from sdrshare.sensing._waterfall import Waterfall, frame_spectra
 else:
     __getattr__, __all__ = lazy_exports(__name__)

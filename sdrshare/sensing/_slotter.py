@@ -1,5 +1,6 @@
 """Cutting a stream of chunks into slots. Slot n is samples [nN, (n+1)N), delivered or lost."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -15,6 +16,8 @@ from sdrshare.settings import SensingSettings
 
 # A slot that spans chunks is gathered in memory.
 MOST_SLOT_SAMPLES = 2**25
+# With fewer bins, a channel lets its neighbours in.
+_FEWEST_SAMPLES, _FEWEST_CHANNEL_BINS = 8, 12
 
 
 class Slotter:
@@ -104,12 +107,19 @@ def warm_up_sensing(settings: SensingSettings | None = None) -> None:
         QualitySurvey(1).add(values)
 
 
+def finest_slot_samples(settings: SensingSettings, sample_rate_hz: float | None) -> int:
+    """The shortest slot whose energy is worth having: a few independent samples of the band or channel."""
+    if settings.channel_bandwidth is None or sample_rate_hz is None:
+        return _FEWEST_SAMPLES
+    return 1 << math.ceil(math.log2(_FEWEST_CHANNEL_BINS * sample_rate_hz / settings.channel_bandwidth))
+
+
 def _slot_length(settings: SensingSettings, sample_rate_hz: float, slot_samples: int | None) -> int:
     if slot_samples is None:
-        slot_samples = round(settings.slot * sample_rate_hz)
+        slot_samples = round(settings.single_slot_s * sample_rate_hz)
         if slot_samples < 1:
             raise InputError(
-                f"a slot of {settings.slot:g} s holds no sample at {sample_rate_hz:.10g} S/s; "
+                f"a slot of {settings.single_slot_s:g} s holds no sample at {sample_rate_hz:.10g} S/s; "
                 "lengthen --slot (sensing.slot), or check the sample rate's unit, as in 2.4M"
             )
     length = slot_samples * settings.combine_slots

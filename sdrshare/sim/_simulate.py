@@ -112,7 +112,7 @@ class _Recorder:
     def trace(self, config: Config, outcome: Outcome) -> Trace:
         return Trace(
             np.array(self.energies),
-            config.sensing.slot * config.sensing.combine_slots,
+            config.sensing.slot_s,
             config.power.target_sinr_db,
             self.bursts,
             self.reports,

@@ -46,7 +46,7 @@ class World:
         scenario = truth.scenario
         self.seed = seed
         self.truth = truth
-        slot_s = config.sensing.slot * config.sensing.combine_slots
+        slot_s = config.sensing.slot_s
         self.links = Links(truth, config.power.target_sinr_db, seed, slot_s, nodes)
         self.slot_table = SlotTable(self.links, levels)
         # Called for the first node's bursts.

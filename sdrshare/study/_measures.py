@@ -224,7 +224,9 @@ def _learn_recording(settings: PointSettings, seed: int, path: str) -> tuple[lis
 
 def _draw(settings: PointSettings, slots: int, seed: int) -> tuple[Floats, Ints, Floats]:
     sensing = settings.sensing
-    return draw_energies(settings, slots, seed, combine_slots=sensing.combine_slots, slot_s=sensing.slot)
+    return draw_energies(
+        settings, slots, seed, combine_slots=sensing.combine_slots, slot_s=sensing.single_slot_s
+    )
 
 
 def _stage_one(settings: PointSettings, seed: int) -> Model:

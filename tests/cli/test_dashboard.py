@@ -17,6 +17,9 @@ from tests.view.browser import MARKUP, assert_fits_every_screen, open_page
 POINTS_ON_AXIS = """axis => (document.querySelector('#chart').data ?? [])
     .filter(trace => trace.yaxis === axis && trace.mode !== 'lines').flatMap(trace => trace.y)
     .filter(value => value !== null)"""
+WATERFALL = """document.querySelector('#chart').data.filter(trace => trace.type === 'heatmap')
+    .map(({y0, dy, zmin, zmax}) => ({y0, dy, zmin, zmax}))[0]"""
+OUR_MARKS = "document.querySelector('#chart').data.find(trace => trace.name === 'ours').x"
 
 
 @contextmanager
@@ -56,6 +59,12 @@ def test_it_follows_a_daemon_through_sharing_holding_death_and_restart(tmp_path)
         assert -27 < min(energies_db) <= max(energies_db) < -11
         assert set(powers_dbm) <= {round(burst["power_dbm"], 1) for burst in daemon.bursts}
         assert set(sinr_db) == {20}
+        band = wait_until(lambda: page.evaluate(WATERFALL))
+        assert (band["y0"], band["dy"] * 256) == (-125, 250)
+        # Two levels of noise, each spread over 256 bins.
+        assert -60 < band["zmin"] < band["zmax"] < -20
+        wait_until(lambda: page.evaluate(OUR_MARKS))
+        expect(page.locator("#band")).to_contain_text("The whole band is sensed")
         assert page.locator("img").count() == 0
         assert_fits_every_screen(page)
 

@@ -220,3 +220,28 @@ def test_another_slot_is_named_only_if_it_fits(tmp_path, learned):
     )
     hopeless = learned(path)
     assert not hopeless["fits"] and "--" not in hopeless["warnings"][0]
+
+
+def test_a_slot_that_averages_the_levels_away_is_named_and_auto_takes_the_better_one(tmp_path, learned):
+    rng = np.random.default_rng(0)
+    amplitudes = np.repeat(np.arange(4000) % 2 + 0.1, rng.integers(200, 300, 4000))
+    (amplitudes * rng.normal(size=(2, len(amplitudes)))).T.astype(np.float32).tofile(
+        path := tmp_path / "keyed.cf32"
+    )
+    averaged = learned(path, "--rate", "1M", "--slot", "8ms")
+    slot = re.fullmatch(r"the slot is too long: with --slot (\S+), 2 levels fit", averaged["warnings"][0])[1]
+    chosen, named = (learned(path, "--rate", "1M", "--slot", each) for each in ("Auto", slot))
+    assert chosen["input"].pop("inferred")["slot"].startswith(f"chose --slot {slot}, as its 2 levels")
+    assert powers(chosen) == powers(named) == pytest.approx([-17, 3.8], abs=0.2)
+
+
+def test_auto_on_a_pipe_and_on_energies(tmp_path, learned):
+    with start_on_a_pipe("--format", "cs16", "--rate", str(RATE_HZ), "--slot", "auto") as process:
+        output, _ = process.communicate(encode("ci16"))
+    assert powers(json.loads(output)) == pytest.approx(LEVELS_DBFS, abs=0.2)
+    scatter = np.random.default_rng(0).gamma(20, 1 / 20, 40_000)
+    np.save(path := tmp_path / "fine.npy", np.repeat([1.0, 1.3] * 10, 2000) * scatter)
+    result = learned(path, "--slot", "auto")
+    assert powers(result) == pytest.approx([0, 1.14], abs=0.05)
+    assert result["input"]["inferred"]["slot"].startswith("chose --combine-slots")
+    assert result["input"]["slot_s"] is None

@@ -23,6 +23,7 @@ def test_a_recording_with_markup_in_its_name(tmp_path):
     assert "Levels in &lt;i&gt;&amp;.bin" in page
     assert "2 power levels, at −25.1 and −13.1 dBFS" in page
     assert "500 slots of 4 ms (2 s) · learned by dpgmm" in page
+    assert "Spectrum and waterfall" in page
 
 
 def test_a_saved_model_alone_and_laid_over_a_recording(tmp_path, saved_model):
@@ -32,6 +33,7 @@ def test_a_saved_model_alone_and_laid_over_a_recording(tmp_path, saved_model):
         page = (tmp_path / "out.html").read_text()
         assert "2 power levels, at −30.0 and −10.0 dBFS" in page
         assert ("Energy over time" in page) == ("--model" in arguments)
+        assert "Spectrum" not in page
         assert ("Dwell (ms)" in page) == ("--slot" in arguments)
 
 

@@ -41,7 +41,7 @@ class _PacedEngine(Engine):
 
 def _decision_row(scenario, config, slots):
     times_s = []
-    for pause_s in (0, config.sensing.slot):
+    for pause_s in (0, config.sensing.single_slot_s):
         engine = _PacedEngine(config, true_model(scenario), pause_s)
         simulate(scenario, config, seed=0, slots=slots, make_engine=lambda *_, engine=engine: engine)
         times_s.append(statistics.median(engine.decisions_s))
@@ -59,7 +59,7 @@ def measure(bench):
     step_s = engine.stepping_s / slots
     command = partial(run_process, *SDRSHARE, "simulate", "--slots", slots, "--json")
     (process_s,) = median_times_s([command], bench.size(1, 0))
-    real_s = slots * config.sensing.slot
+    real_s = slots * config.sensing.single_slot_s
     return [
         Row(
             "`Engine.step`, mean, learning included",

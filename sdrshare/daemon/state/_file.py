@@ -9,7 +9,7 @@ import zlib
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 
@@ -47,6 +47,8 @@ class _Saved(_Header):
     snapshot: msgspec.Raw
     # The transmitter that aired the powers. 0.1.0 noted none, and may never have aired them.
     tried_with: dict[str, Any] | None = None
+    # Where sensing.slot is "auto".
+    chosen_slot_s: Annotated[float, msgspec.Meta(ge=1e-6, le=3600)] | None = None
 
 
 class StateFile:
@@ -66,6 +68,7 @@ class StateFile:
         self.resumed_path = self.path
         saved = self._read()
         self._saved = saved if config.state.resume else None
+        self.chosen_slot_s = self._saved.chosen_slot_s if self._saved else None
         threading.Thread(target=self._keep_saving, name="state", daemon=True).start()
 
     @property
@@ -154,6 +157,7 @@ class StateFile:
         stamp = (_FORMAT, _FORMAT_VERSION, __version__, time.time())
         saved = _Saved(*stamp, self._identity, stream, levels, zlib.crc32(body), msgspec.Raw(body))
         saved.tried_with = transmitter_of(self._config, device)
+        saved.chosen_slot_s = self.chosen_slot_s
         try:
             with atomic_write(self.path) as file:
                 file.write(msgspec.json.encode(saved) + b"\n")

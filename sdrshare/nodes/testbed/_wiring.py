@@ -36,6 +36,7 @@ def wired(kit: Kit, folder: Path) -> Kit:
         config,
         source=replace(default.source, kind="air", address=air.address),
         transmitter=replace(default.transmitter, kind="air", payload="modem", ramp=config.transmitter.ramp),
+        sensing=replace(config.sensing, slot=config.sensing.single_slot_s),  # the primary is defined in slots
         modem=modem,
         zmq=replace(default.zmq, events=events, feedback=(monitor, receiver)),
         state=replace(config.state, dir=config.state.dir or str(folder / "state")),

@@ -19,7 +19,7 @@ class ModemPayload:
         self._rate_hz = check_rate(rate_hz, self._modem_hz, "transmitter")
         self._edge_samples = math.ceil(config.transmitter.ramp * self._modem_hz)
         self._link = link
-        burst_s = config.access.block_slots * config.sensing.slot * config.sensing.combine_slots
+        burst_s = config.access.block_slots * config.sensing.slot_s
         link.check_room(int(burst_s * self._modem_hz) - TRAILING_ZEROS, self._edge_samples)
 
     def peek(self, count: int, burst: Burst) -> Iq:

@@ -49,7 +49,7 @@ class AirModel:
         self._seed = seed
         self._rate_hz = config.modem.sample_rate
         self._block_samples = block_samples
-        self._slot_s = config.sensing.slot * config.sensing.combine_slots
+        self._slot_s = config.sensing.slot_s
         self._target = from_db(config.power.target_sinr_db)
         self._truth = Truth(scenario)
         self._receivers = self._make_receivers(scenario, config.power.max_dbm)

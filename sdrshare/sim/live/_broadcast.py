@@ -15,15 +15,15 @@ _BUFFER_S = 0.5
 class Broadcast:
     def __init__(self, truth: Truth, sensing: SensingSettings, seed: int) -> None:
         sensor = truth.scenario.sensor
-        self.sample_rate_hz = sensor.slot_samples / sensing.slot
+        self.sample_rate_hz = sensor.slot_samples / sensing.single_slot_s
         self.slot_samples = sensor.slot_samples * sensing.combine_slots
-        self.slot_s = sensing.slot * sensing.combine_slots
+        self.slot_s = sensing.slot_s
         self.leakage = Leakage(sensor)
         self.counters = {"overflows": 0, "lost_samples": 0}
         # The next slot to hand over, and the monotonic time at which slot 0 began.
         self.slot = 0
         self.origin_s = time.monotonic()
-        self._waveform = Waveform(truth, seed, sensing.combine_slots, sensing.slot)
+        self._waveform = Waveform(truth, seed, sensing.combine_slots, sensing.single_slot_s)
         self._prepared: Iq | None = None
         self._lost_slots = 0
 

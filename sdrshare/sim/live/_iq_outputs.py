@@ -32,7 +32,7 @@ def sigmf_writer(path: Path, scenario: Scenario, sensing: SensingSettings, seed:
     true_levels_dbfs = [to_db(energy) for energy in Truth(scenario).mean_energies(0)]
     return SigmfWriter(
         path,
-        sample_rate_hz=scenario.sensor.slot_samples / sensing.slot,
+        sample_rate_hz=scenario.sensor.slot_samples / sensing.single_slot_s,
         description=f"A simulated primary, seed {seed}",
         extra={"sdrshare:true_levels_dbfs": true_levels_dbfs},
     )
@@ -47,7 +47,7 @@ def write_sigmf(
     progress: Callable[[float, float], None],
 ) -> Path:
     """The primary alone, as fast as it can be made. Returns the metadata file."""
-    waveform = Waveform(Truth(scenario), seed, sensing.combine_slots, sensing.slot)
+    waveform = Waveform(Truth(scenario), seed, sensing.combine_slots, sensing.single_slot_s)
     with sigmf_writer(path, scenario, sensing, seed) as writer:
         for slot in range(slots):
             writer.write(Chunk(waveform.next_slot()))

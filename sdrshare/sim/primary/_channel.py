@@ -12,7 +12,7 @@ from sdrshare.sim.primary._fading import link_fading, shadowing
 from sdrshare.sim.primary._timeline import Timeline
 from sdrshare.sim.primary._truth import Truth, from_db
 
-USUAL_SLOT_S = SensingSettings().slot
+USUAL_SLOT_S = SensingSettings().slot_s
 
 
 @dataclass(frozen=True)

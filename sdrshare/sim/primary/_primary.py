@@ -55,7 +55,7 @@ class _DrawnEnergies:
 
     def __init__(self, truth: Truth, sensing: SensingSettings, seed: int, node: int) -> None:
         self._scenario = truth.scenario
-        self._channel = Channel(truth, seed, sensing.combine_slots, sensing.slot, node)
+        self._channel = Channel(truth, seed, sensing.combine_slots, sensing.single_slot_s, node)
         self._random = generator(seed, Stream.NOISE, node)
         self._unoccupied_random = generator(seed, Stream.UNOCCUPIED_NOISE, node)
         # (energy, noise) of the slots to come, the next one last.
@@ -88,8 +88,8 @@ class _MeasuredEnergies:
         from sdrshare.sensing import Slotter  # drawn energies need no numba
 
         slot_samples = truth.scenario.sensor.slot_samples
-        self._waveform = Waveform(truth, seed, sensing.combine_slots, sensing.slot, node)
-        self._slotter = Slotter(sensing, slot_samples / sensing.slot, slot_samples)
+        self._waveform = Waveform(truth, seed, sensing.combine_slots, sensing.single_slot_s, node)
+        self._slotter = Slotter(sensing, slot_samples / sensing.single_slot_s, slot_samples)
 
     def next_energy(self, leakage: float) -> float:
         return float(self._slotter.push(Chunk(self._waveform.next_slot(leakage)))[0])
