@@ -124,7 +124,9 @@ def _dwell_annotations(series: Series, recording: FileRecording, model: "Model")
     indices = _stored_indices(starts[valid] * series.slot_samples, recording)
     counts = (stops - starts)[valid] * series.slot_samples
     sensing = series.sensing
-    band = band_edges(recording, sensing.channel_offset, sensing.channel_bandwidth or recording.sample_rate_hz)
+    band = band_edges(
+        recording, sensing.channel_offset, sensing.channel_bandwidth or recording.sample_rate_hz
+    )
     return [
         {
             "core:sample_start": int(index),

@@ -37,5 +37,9 @@ def rereadable(recording: Recording) -> Iterator[Recording]:
         if not writer.sample_count:
             raise InputError(f"{recording.name} gave no samples; check the program that feeds it")
         copy = open_recording(writer.meta_path)
-        copy.name, copy.frequency_hz, copy.warnings = recording.name, recording.frequency_hz, recording.warnings
+        copy.name, copy.frequency_hz, copy.warnings = (
+            recording.name,
+            recording.frequency_hz,
+            recording.warnings,
+        )
         yield copy
