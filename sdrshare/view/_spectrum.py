@@ -1,5 +1,6 @@
 """The figure of a band: its spectrum over its waterfall, with channels marked."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,6 +22,9 @@ _MARK = "#d55e00"
 _PEAK = "#8fb8d6"
 _LEAST_RANGE_DB = 15
 _MOST_RANGE_DB = 90
+# No more cells than a screen has pixels, or the browser would drop some, and short bursts with them.
+_MOST_ROWS = 224
+_COLUMNS_AN_INCH = 64
 _LABEL_ROWS = 3
 _LETTER_IN = 0.08
 
@@ -60,7 +64,7 @@ def spectrum_card(waterfalls: Sequence[Waterfall], marks: Sequence[Mark], about_
     if any(waterfall.is_sampled for waterfall in heard):
         notes.append("Only a share of so many samples is drawn, so a rare short burst may be missing.")
     if any(waterfall.gaps.any() for waterfall in heard):
-        notes.append("Red ticks mark lost or invalid samples, and grey rows have no others.")
+        notes.append("Red ticks mark lost or invalid samples; a row with no valid ones is grey.")
     figure = wide_picture(
         lambda width_in: _draw(heard, marks, is_stepped, width_in), "Spectrum and waterfall of the band"
     )
@@ -73,29 +77,34 @@ def _draw(waterfalls: list[Waterfall], marks: Sequence[Mark], is_stepped: bool, 
     rate_hz = waterfalls[0].sample_rate_hz
     centers = [(each.frequency_hz or 0.0) if is_stepped else 0.0 for each in waterfalls]
     low, high = min(centers) - (rate_hz or 1) / 2, max(centers) + (rate_hz or 1) / 2
-    shades = _shades(waterfalls)
     palette = matplotlib.colormaps["viridis"].with_extremes(bad=FAINT)
-    longest = 0.0
+    bin_width, longest = (rate_hz or 1) / len(waterfalls[0].offsets), 0.0
+    bins_a_column = math.ceil((high - low) / bin_width / (_COLUMNS_AN_INCH * width_in))
+    images, cells = [], []
     for waterfall, center in zip(waterfalls, centers, strict=True):
         span = waterfall.sample_rate_hz or 1
         places = center + waterfall.offsets * span
         # Where tunings overlap, each place is drawn from the nearest, whose filter is flattest there.
-        distances = np.abs(places[:, None] - centers)
-        own = np.abs(places - center) <= distances.min(axis=1) + (places[1] - places[0]) / 2
-        places, half_bin = places[own], (places[1] - places[0]) / 2
+        own = np.abs(places - center) <= np.abs(places[:, None] - centers).min(axis=1) + bin_width / 2
+        places, rows, row_time = places[own], waterfall.rows[:, own], waterfall.row_samples / span
         above.plot(places, _db(waterfall.peak[own]), color=_PEAK, linewidth=0.8, label="peak")
         above.plot(places, _db(waterfall.mean[own]), color=INK, linewidth=0.9, label="mean")
-        rows, row_time = waterfall.rows[:, own], waterfall.row_samples / span
-        left, right = places[0] - half_bin, places[-1] + half_bin
-        extent = (left, right, len(rows) * row_time, 0)
-        image = below.imshow(_db(rows), palette, shades, aspect="auto", extent=extent, interpolation="none")
+        cells.append(_strongest(rows, math.ceil(len(rows) / _MOST_ROWS), bins_a_column))
+        left, end = places[0] - bin_width / 2, len(rows) * row_time
+        extent = (left, left + len(places) * bin_width, end, 0)
+        images.append(
+            below.imshow(_db(cells[-1]), palette, aspect="auto", extent=extent, interpolation="none")
+        )
         gaps = (np.flatnonzero(waterfall.gaps) + 0.5) * row_time
-        below.hlines(gaps, left, left + (high - low) / 60, color=ALARM, linewidth=1.5)
-        longest = max(longest, min(len(rows) * row_time, waterfall.sample_count / span))
+        below.hlines(gaps, left, left + min((high - low) / 60, span / 8), color=ALARM, linewidth=1.5)
+        longest = max(longest, min(end, waterfall.sample_count / span))
+    shades = _shades(np.concatenate([each.ravel() for each in cells]))
+    for image in images:
+        image.set_norm(shades)
     bottom_db, top_db = above.get_ylim()
     above.set_ylim(max(bottom_db, top_db - _MOST_RANGE_DB - 30), top_db)
-    bin_width = f" in {hertz(2 * half_bin, 2)}" if rate_hz else " a bin"
-    above.set_ylabel(f"dBFS{bin_width}")
+    unit = f"dBFS in {hertz(bin_width, 3)}" if rate_hz else "dBFS a bin"
+    above.set_ylabel(unit)
     figure.legend(handles=above.lines[:2], loc="outside upper right", ncols=2, borderpad=0)
     below.set(xlim=(low, high), ylim=(longest, 0), ylabel="time (s)" if rate_hz else "sample")
     below.grid(False)
@@ -103,14 +112,20 @@ def _draw(waterfalls: list[Waterfall], marks: Sequence[Mark], is_stepped: bool, 
         below.yaxis.set_major_formatter(EngFormatter(sep=""))
     _label_frequencies(below, waterfalls[0], is_stepped, width_in)
     _draw_marks(above, below, marks, width_in)
-    figure.colorbar(image, location="bottom", aspect=4.5 * width_in, pad=0.02, label=f"dBFS{bin_width}")
+    figure.colorbar(images[0], location="bottom", aspect=4.5 * width_in, pad=0.02, label=unit)
     figure.align_ylabels([above, below])
     return figure
 
 
-def _shades(waterfalls: list[Waterfall]) -> Normalize:
+def _strongest(cells: Floats, rows: int, columns: int) -> Floats:
+    """The highest of each block of ``rows`` by ``columns``; NaN only if all of it is."""
+    for axis, step in enumerate((rows, columns)):
+        cells = np.fmax.reduceat(cells, np.arange(0, cells.shape[axis], step), axis)
+    return cells
+
+
+def _shades(cells: Floats) -> Normalize:
     """From the noise to the strongest signal. Exact zeros and a filter's stop band do not stretch it."""
-    cells = np.concatenate([waterfall.rows.ravel() for waterfall in waterfalls])
     cells_db = _db(cells[cells > 0] if (cells > 0).any() else np.zeros(1))
     top_db = float(cells_db.max())
     floor_db = max(float(np.quantile(cells_db, 0.15)), top_db - _MOST_RANGE_DB)
@@ -136,7 +151,7 @@ def _draw_marks(above: Axes, below: Axes, marks: Sequence[Mark], width_in: float
         edges = (mark.center - mark.width / 2, mark.center + mark.width / 2)
         above.axvspan(*edges, facecolor=(_MARK, 0.13), edgecolor=(_MARK, 0.6), linewidth=0.6)
         for edge in edges:
-            below.axvline(edge, color="white", linewidth=0.7, linestyle=(0, (4, 4)), alpha=0.8)
+            below.axvline(edge, color=_MARK, linewidth=0.6)
         half_name = (len(mark.name) + 0.6) * _LETTER_IN / (width_in - 0.8) * (high - low) / 2
         row = int(np.argmin(np.maximum(taken_to, mark.center - half_name)))
         taken_to[row] = mark.center + half_name

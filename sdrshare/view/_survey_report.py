@@ -1,5 +1,6 @@
 """The HTML report of a survey: the band, and a card for each channel in it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,9 @@ def _channel_card(number: int, channel: _Channel) -> Html:
         headings = ["Level", "Power (dBFS)", "Share", "Dwell (ms)"]
         content.append(html_table(headings, map(_level_row, channel["levels"])))
     if channel["learn_command"]:
-        content.append(tag("code", channel["learn_command"]))
+        # A line must not break after a flag's dashes.
+        words = re.split("( )", channel["learn_command"])
+        content.append(tag("code", *(word if word == " " else tag("span", word) for word in words)))
     where = offset if channel["frequency_hz"] is None else hertz(channel["frequency_hz"], 7)
     return card(f"Channel {number}: {where}", " · ".join(facts), *content)
 

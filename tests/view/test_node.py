@@ -94,3 +94,26 @@ def test_a_malformed_event_is_no_sign_of_life(node, topic, fields):
     node.hear("status", status(), 0)
     node.hear(topic, fields, 10)
     assert node.row(10)["state"] == "quiet"
+
+
+def spectrum(start_slot, powers_dbfs):
+    place = {"start_slot": start_slot, "slots": 1, "time": 0, "duration_s": 0.01, "powers_dbfs": powers_dbfs}
+    band = {"sample_rate_hz": 1e6, "frequency_hz": None, "channel_offset_hz": 0, "channel_bandwidth_hz": None}
+    return place | band
+
+
+def test_the_waterfall_has_gaps_and_marks_our_bursts_and_is_forgotten_at_a_restart(node):
+    node.hear("status", status(), 0)
+    node.hear("slots", slots(0, [0.01] * 200), 0)
+    node.hear("burst", burst(19, -5), 0)
+    node.hear("spectrum", spectrum(5, [-1]), 0)  # of another size
+    for start_slot in (10, 20, 21, 190):
+        node.hear("spectrum", spectrum(start_slot, [-60, -start_slot]), 0)
+    node.hear("spectrum", spectrum(195, [0, 1e9]), 0)
+    waterfall = node.history(2)["waterfall"]
+    assert waterfall["spectra"] == [[-60, -10], [-60, -20], [-60, -21], [-60, -190]]
+    assert waterfall["ours"] == [False, True, False, False]
+    assert waterfall["columns"] == [-1] * 10 + [0] * 10 + [1] + [2] * 31 + [-1] * 138 + [3] * 10
+    node.hear("status", status(run="b"), 0)
+    node.hear("slots", slots(0, [0.01] * 200), 0)
+    assert "waterfall" not in node.history(2)

@@ -10,8 +10,21 @@ from sdrshare.sim import scenario_from_dict, simulate
 from sdrshare.view._labelled import label
 from sdrshare.view._report import write_report
 from sdrshare.view._style import color, house_style
+from sdrshare.view._survey_report import write_survey_report
 from sdrshare.view._timeline import draw_timeline
 from tests.view.browser import MARKUP, assert_fits_every_screen, assert_stands_alone, open_page
+from tests.view.test_spectrum import heard
+
+CHANNEL = {"bandwidth_hz": 25e3, "occupancy": 0.5, "verdict": MARKUP, "warnings": [MARKUP]}
+CHANNELS = [
+    CHANNEL
+    | {"offset_hz": -5e5, "frequency_hz": 433.42e6, "slot_s": 0.001, "fits": True, "worth_sharing": True}
+    | {"levels": [{"id": 0, "power_dbfs": -40, "share": 1, "dwell_s": 0.012}]}
+    | {"learn_command": f"sdrshare learn {'long' * 30}.cu8 --offset -500k"},
+    CHANNEL
+    | {"offset_hz": 2e5, "frequency_hz": None, "slot_s": None, "fits": False, "worth_sharing": False}
+    | {"levels": [], "learn_command": None},
+]
 
 
 def square_wave(slots=600):
@@ -53,6 +66,20 @@ def test_a_run_in_the_browser(tmp_path):
             "Confusion",
         ]
         assert page.locator("section h2").all_inner_texts() == headings
+        assert_stands_alone(page)
+        assert_fits_every_screen(page)
+
+        write_survey_report(path, MARKUP, [heard(np.ones(2000, np.complex64))], CHANNELS, [MARKUP])
+        page.requested.clear()
+        page.reload()
+        assert page.locator("h2").all_inner_texts() == [
+            "Spectrum",
+            "Channel 1: 433.42 MHz",
+            "Channel 2: offset 200 kHz",
+        ]
+        assert page.inner_text("header .verdict p") == "Worth sharing: channel 1."
+        assert page.inner_text("code") == CHANNELS[0]["learn_command"]
+        assert page.locator("td").all_inner_texts() == ["0", "-40.00", "100.0%", "12.00"]
         assert_stands_alone(page)
         assert_fits_every_screen(page)
 

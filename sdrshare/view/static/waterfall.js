@@ -6,7 +6,7 @@ const scaleOf = (hz) => [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"]].find(([size])
 
 function hertz(hz) {
   const [size, unit] = scaleOf(Math.abs(hz));
-  return `${Number((hz / size).toPrecision(7))} ${unit}`;
+  return `${Number((hz / size).toPrecision(10))} ${unit}`;
 }
 
 export function describeBand(waterfall) {
@@ -15,8 +15,8 @@ export function describeBand(waterfall) {
   const sensed = width === null
     ? "The whole band is sensed."
     : `Dashed white lines bound the sensed channel: ${hertz(width)} wide, at ${hertz(waterfall.channel_offset_hz)}.`;
-  return `The waterfall is a glimpse about ten times a second, by offset from ${centre}. ${sensed}
-    An orange bar above it marks a glimpse taken under one of our own bursts.`;
+  return `The waterfall has about ten short spectra a second, by offset from ${centre}. ${sensed}
+    Orange bars above the waterfall mark spectra taken under our own bursts.`;
 }
 
 // The traces, and the title and range of their axis.
