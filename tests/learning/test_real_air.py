@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sdrshare import learn
+from sdrshare.learning import choose_slot
 from sdrshare.recordings import read_series
 from sdrshare.settings import SensingSettings
 from tests.learning.scenes import levels_db
@@ -85,3 +86,12 @@ def test_harder_recordings_are_right_or_rightly_refused_at_four_slot_lengths(rec
             sensing, options = SensingSettings(), {"slot_samples": length}
         model = learn(read_series(folder / row["file"], sensing, **options).energies)
         assert has_the_expected_levels(model, row) if model.fits else row["poor_fit"] == "allowed", scale
+
+
+@pytest.mark.parametrize("name", ["rtlsdr", "dot11n", "GSMSP", "harder/pwm", "harder/20251207", "harder/V16"])
+def test_an_automatic_slot_gives_the_expected_levels(recordings_dir, name):
+    folder = (recordings_dir / name).parent
+    row, flags = expectations(folder, name.removeprefix("harder/"))
+    finest = read_series(folder / row["file"], SensingSettings(slot="auto"), format=flags.get("--format"))
+    model = choose_slot(finest.energies).model
+    assert model.fits and has_the_expected_levels(model, row)

@@ -16,7 +16,7 @@ from sdrshare.nodes.testbed._transfer import Transfer
 from sdrshare.nodes.testbed._wiring import wired, write_settings
 from sdrshare.settings import load_config
 from tests.radio.devices import cli
-from tests.support import run_cli, wait_until
+from tests.support import start_cli, wait_until
 
 NAMES = {"daemon": "run", "primary": "primary", "monitor": "monitor", "receiver": "receiver", "air": "air"}
 
@@ -55,12 +55,16 @@ def test_a_file_crosses_whole_and_within_the_budget_though_each_process_is_kille
 
 def test_a_transfer_that_cannot_finish_says_so_and_leaves_no_file(tmp_path):
     (tmp_path / "sent").write_bytes(bytes(10_000))
-    result = run_cli(
-        "testbed", "--send", "sent", "--receive", "got", "--duration", "0.2s", "--json", cwd=tmp_path
-    )
-    assert result.returncode == 1
-    assert "only 0 bytes of sent crossed" in result.stderr and "got was not written" in result.stderr
-    assert json.loads(result.stdout)["complete"] is False
+    flags = ["--send", "sent", "--receive", "got", "--json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with start_cli("testbed", *flags, cwd=tmp_path, **pipes) as testbed:
+        assert "Starting" in testbed.stderr.readline()
+        children = psutil.Process(testbed.pid).children()
+        testbed.terminate()
+        output, errors = testbed.communicate(timeout=60)
+    assert testbed.returncode == 1 and len(children) == 4 and not any(each.is_running() for each in children)
+    assert "only 0 bytes of sent crossed" in errors and "got was not written" in errors
+    assert json.loads(output)["complete"] is False
     assert os.listdir(tmp_path) == ["sent"]  # noqa: PTH208
 
 
