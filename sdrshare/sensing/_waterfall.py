@@ -35,7 +35,7 @@ def frame_spectra(values: Iq, starts: Ints, bins: int) -> Floats:
 def _window(bins: int) -> Iq:
     """Hann's, at unit power. Its alternating sign moves 0 Hz to the middle bin."""
     hann = np.hanning(bins + 1)[:-1]
-    return (hann / np.sqrt(np.mean(hann**2)) * (-1) ** np.arange(bins)).astype(np.complex64)
+    return np.array(hann / np.sqrt(np.mean(hann**2)) * (-1) ** np.arange(bins), np.complex64)
 
 
 class Waterfall:

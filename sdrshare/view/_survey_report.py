@@ -57,8 +57,8 @@ def _channel_card(number: int, channel: _Channel) -> Html:
     if channel["slot_s"]:
         facts.append(f"slots of {channel['slot_s'] * 1e3:.4g} ms")
     tone = "good" if channel["worth_sharing"] else "doubt" if channel["fits"] else "bad"
-    verdict = channel["verdict"]
-    content = [verdict_box(tone, verdict[:1].upper() + verdict[1:], channel["warnings"])]
+    answer = "Worth sharing" if channel["worth_sharing"] else "Not worth sharing"
+    content = [verdict_box(tone, f"{answer}: {channel['verdict']}", channel["warnings"])]
     if channel["levels"]:
         headings = ["Level", "Power (dBFS)", "Share", "Dwell (ms)"]
         content.append(html_table(headings, map(_level_row, channel["levels"])))
