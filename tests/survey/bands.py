@@ -112,7 +112,7 @@ def band(random, emitters, duration_s, dc=0.02, tilt_db=0.0, rolls_off=False, im
 
 
 def random_emitters(random, is_filtered=True):
-    """Three, 25, 100 and 200 kHz wide, with dwells of 4 to 150 ms and two or three levels. One never idles."""
+    """25, 100 and 200 kHz wide, with dwells of 4 to 150 ms and two or three levels. One never idles."""
     widths = np.array([25e3, 100e3, 200e3])
     while True:
         offsets = random.uniform(-800e3 + widths / 2, 800e3 - widths / 2)
@@ -138,3 +138,10 @@ def is_at(emitter, offset_hz, bandwidth_hz):
 
 def as_cu8(samples):
     return np.clip(np.floor(samples.view(np.float32) * 127.5 + 128), 0, 255).astype(np.uint8)
+
+
+def has_levels(emitter, powers):
+    """Each within 1 dB, once the noise is allowed for: it may be tilted, and the width is only near."""
+    noise = NOISE_POWER * emitter.width_hz / RATE_HZ
+    least, most = (emitter.powers() + 0.4 * noise) / 10**0.1, (emitter.powers() + 1.8 * noise) * 10**0.1
+    return len(powers) == len(least) and bool(np.all((least < powers) & (powers < most)))

@@ -39,7 +39,9 @@ class FilterBank:
         self._guard = self._size // _GUARD_PARTS
         self._hop = self._size - 2 * self._guard
         self._ramp = (np.sin(np.pi / 2 * np.arange(self._guard) / self._guard) ** 2).astype(np.float32)
-        self._filters = [_Filter(tap, self._size, sample_rate_hz) for tap in taps]
+        taper = np.concatenate([self._ramp, np.ones(self._hop), self._ramp[::-1]])
+        offset_spectrum = scipy.fft.fft(taper / taper.sum()).astype(np.complex64)
+        self._filters = [_Filter(tap, offset_spectrum, sample_rate_hz) for tap in taps]
         self._held: Iq = np.zeros(self._guard, np.complex64)
         self._sample_count = 0
 
@@ -74,7 +76,9 @@ class FilterBank:
 
 
 class _Filter:
-    def __init__(self, tap: Tap, block_samples: int, sample_rate_hz: float) -> None:
+    def __init__(self, tap: Tap, offset_spectrum: Iq, sample_rate_hz: float) -> None:
+        """``offset_spectrum`` is that of a block that holds only DC, with 1 in its first bin."""
+        block_samples = len(offset_spectrum)
         centre, width = np.array(tap[:2]) * block_samples / sample_rate_hz
         reach = min(width * (1 + _EDGE_SHARE), block_samples - 2) / 2
         bins = np.arange(np.ceil(centre - reach), np.floor(centre + reach) + 1)
@@ -84,6 +88,7 @@ class _Filter:
         if tap.remove_dc:
             gains *= 1 - np.exp(-((bins / (_NOTCH_SHARE * width / 2)) ** 4))
         self._bins = bins.astype(np.int64) % block_samples
+        self._offset = offset_spectrum[self._bins] if tap.remove_dc else None
         self._gains = (gains / block_samples).astype(np.float32)
         self._size = _GUARD_PARTS * scipy.fft.next_fast_len(-(-len(bins) // _GUARD_PARTS), real=True)
         self._step_samples = block_samples / self._size
@@ -93,7 +98,10 @@ class _Filter:
         self._into_samples, self._sum = 0.0, 0.0
 
     def push(self, spectra: Iq) -> None:
-        channel = spectra.take(self._bins, axis=1) * self._gains
+        channel = spectra.take(self._bins, axis=1)
+        if self._offset is not None:
+            channel -= spectra[:, :1] * self._offset
+        channel *= self._gains
         guard = self._size // _GUARD_PARTS
         samples = scipy.fft.ifft(channel, self._size, norm="forward", overwrite_x=True)[:, guard:-guard]
         power = (samples.real**2 + samples.imag**2).ravel()

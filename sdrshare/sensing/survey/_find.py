@@ -1,21 +1,23 @@
 """From a spectrogram to its channels: each peak, strongest first, is a new emitter or the work of one."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from sdrshare.sensing.survey._emitter import IMAGE, Emitter
+from sdrshare._arrays import Floats, Iq
+from sdrshare.sensing.survey._emitter import Emitter
 from sdrshare.sensing.survey._floor import noise_floor, quiet_spectrum
 from sdrshare.sensing.survey._image import image_ratio, mirrored
-from sdrshare.sensing.survey._keying import is_keyed
+from sdrshare.sensing.survey._kinship import DC_SPIKE, IMAGE, is_one_signal, product_kind
 from sdrshare.sensing.survey._lines import remove_lines
 from sdrshare.sensing.survey._peaks import Peak, burst_peaks, steady_peaks
 from sdrshare.sensing.survey._spectrogram import RUN_FRAMES, Spectrogram
 
 _USUAL_BINS = 9
-# An image matters if it adds this share to what else is there.
+# An image matters if it adds this share to what else is there, and is known to within that share.
 _NOTABLE_IMAGE = 0.1
 
 
@@ -37,6 +39,43 @@ class Findings:
     under_image: list[Band]
 
 
+@dataclass
+class _Census:
+    frames: Iq
+    floor: Floats
+    is_clipped: bool
+    emitters: list[Emitter] = field(default_factory=list)
+    products: list[tuple[slice, str]] = field(default_factory=list)
+
+    def consider(self, peaks: Iterable[Peak]) -> None:
+        for peak in sorted(peaks, key=lambda peak: -peak.height):
+            if not any(each.covers(peak.core) for each in self.emitters):
+                self._place(Emitter(peak, self.frames, self.floor))
+
+    def _place(self, new: Emitter) -> None:
+        if any(each.covers(new.span) for each in self.emitters):
+            return
+        kin = next((each for each in self.emitters if is_one_signal(each, new)), None)
+        if why := product_kind(new, [each for each in self.emitters if each is not kin], self.is_clipped):
+            self.products.append((new.peak.core, why))
+        elif kin is not None:
+            self._join(kin, new)
+        elif not self.emitters or new.contrast() > new.peak.least_contrast:
+            self.emitters.append(new)
+
+    def _join(self, old: Emitter, new: Emitter) -> None:
+        """The wider signal may now reach others."""
+        self.emitters.remove(old)
+        whole = old.joined(new)
+        kin = next(
+            (each for each in self.emitters if whole.covers(each.span) or is_one_signal(whole, each)), None
+        )
+        if kin is None:
+            self.emitters.append(whole)
+        else:
+            self._join(kin, whole)
+
+
 def find_channels(spectrogram: Spectrogram, is_clipped: bool = False) -> Findings:
     frames, mean, bins = spectrogram.frames(), spectrogram.mean(), spectrogram.bins
     quiet = quiet_spectrum(frames)
@@ -48,48 +87,27 @@ def find_channels(spectrogram: Spectrogram, is_clipped: bool = False) -> Finding
         usual += ratio * mirrored(frames.reshape(-1, RUN_FRAMES, bins).mean(axis=1).max(axis=0))
         frames -= np.float32(ratio) * mirrored(frames)
     images = ratio * mirrored(mean)
-    mean -= images
-    emitters: list[Emitter] = []
-    products: list[tuple[slice, str]] = []
 
-    def consider(peak: Peak) -> None:
-        if any(each.covers(peak.core) for each in emitters):
-            return
-        new = Emitter(peak, frames, floor)
-        if any(each.absorb(new) or each.covers(new.span) for each in emitters):
-            return
-        if why := next(filter(None, (each.explain(new, is_clipped) for each in emitters)), None):
-            products.append((peak.core, why))
-        elif new.stands_out() or not emitters:
-            emitters.append(new)
-
-    for peak in steady_peaks(mean, floor, np.arange(len(frames))):
-        consider(peak)
-    bursts = burst_peaks(frames, usual, spectrogram.frame_count)
-    for peak in sorted(bursts, key=lambda peak: -peak.height):
-        consider(peak)
-    # A weak neighbour can hide in a strong emitter's skirt or image, until that one falls quiet.
-    for emitter in [each for each in emitters if is_keyed(each.power)]:
-        lull = emitter.lull()
-        for peak in steady_peaks(frames[lull].mean(axis=0, dtype=np.float64), floor, lull):
-            consider(peak)
+    census = _Census(frames, floor, is_clipped)
+    census.consider(steady_peaks(mean - images, floor + _NOTABLE_IMAGE * images, np.arange(len(frames))))
+    census.consider(burst_peaks(frames, usual, spectrogram.frame_count))
+    # A weak neighbour can hide in a strong emitter's skirt, until that one falls quiet.
+    for lull in [each.lull() for each in census.emitters if each.is_keyed]:
+        census.consider(steady_peaks(frames[lull].mean(axis=0, dtype=np.float64), floor, lull))
+    spans = [each.span for each in sorted(census.emitters, key=lambda each: -each.top)]
 
     def band(span: slice) -> Band:
         low, high = max(int(span.start) - 0.5, 0), int(span.stop) - 0.5
         return Band((low + high - bins) / 2 * spectrogram.bin_hz, (high - low) * spectrogram.bin_hz)
 
-    channels = {band(each.span): float(floor[each.span].sum()) for each in emitters}
-    set_aside = [(band(slice(n, n + 1)), "DC spike" if n == bins // 2 else "steady spur") for n in lines]
-    for each in emitters:
-        span = slice(bins + 1 - each.span.stop, bins + 1 - each.span.start)
-        if images[span].sum() > _NOTABLE_IMAGE * floor[span].sum():
-            products.insert(0, (span, IMAGE))
-    under_image = [
-        band(each.span)
-        for each in emitters
-        if images[each.span].sum() > _NOTABLE_IMAGE * np.maximum(quiet - images, floor)[each.span].sum()
-    ]
-    for span, why in products:
-        if not any(band(span).overlaps(other) for other in [*channels, *dict(set_aside)]):
-            set_aside.append((band(span), why))
-    return Findings(channels, sorted(set_aside), bins // 2 in lines, under_image)
+    def has_image(span: slice, beside: Floats) -> bool:
+        return bool(images[span].sum() > _NOTABLE_IMAGE * beside[span].sum())
+
+    channels = {band(span): float(floor[span].sum()) for span in spans}
+    set_aside = {band(slice(n, n + 1)): DC_SPIKE if n == bins // 2 else "steady spur" for n in lines}
+    mirrors = [slice(bins + 1 - span.stop, bins + 1 - span.start) for span in spans]
+    for span, why in [*((span, IMAGE) for span in mirrors if has_image(span, floor)), *census.products]:
+        if not any(band(span).overlaps(other) for other in [*channels, *set_aside]):
+            set_aside[band(span)] = why
+    under_image = [band(span) for span in spans if has_image(span, np.maximum(quiet - images, floor))]
+    return Findings(channels, sorted(set_aside.items()), DC_SPIKE in set_aside.values(), under_image)

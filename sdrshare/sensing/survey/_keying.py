@@ -14,15 +14,15 @@ _PLAIN_CORRELATION = 0.9
 
 
 class Link(NamedTuple):
-    """``gain`` is the slope of one power against the other. Both are 0 where chance explains them."""
+    """The slope of one power against the other, and their lowest correlation. 0 where chance explains it."""
 
     gain: float
-    least_correlation: float
+    least: float
 
 
 def link(leader: Floats, follower: Floats) -> Link:
     """Changes are compared, not powers: two slow emitters are often on together, but seldom switch so."""
-    gain = least_correlation = 0.0
+    gain = least = 0.0
     for span in _SPANS_FRAMES:
         if len(leader) < 16 * span:
             break
@@ -33,8 +33,8 @@ def link(leader: Floats, follower: Floats) -> Link:
         by_chance = by_delay[2 * span : -2 * span].std()
         if abs(by_delay[0]) > _SIGNIFICANT * by_chance or abs(correlation) > _PLAIN_CORRELATION:
             gain = max(gain, by_delay[0] / (first @ first))
-            least_correlation = min(least_correlation, correlation)
-    return Link(gain, least_correlation)
+            least = min(least, correlation)
+    return Link(gain, least)
 
 
 def is_keyed(power: Floats) -> bool:

@@ -38,10 +38,12 @@ def remove_lines(frames: Iq, mean: Floats, quiet: Floats) -> list[int]:
         elif not (_is_tone(mean, line, mean[beside].mean()) and _is_steady(power - noise, noise)):
             continue
         _level_skirts(frames, mean, quiet, line)
+        # From the quieter side, or a channel that ends here would be drawn out over the line.
+        covered = np.arange(-TONE_BINS, TONE_BINS + 1)
+        away = TONE_BINS + 1 + covered % (TONE_BINS + 1)
+        source = min((line - away) % bins, (line + away) % bins, key=lambda side: mean[side].sum())
         for spectra in (frames, mean, quiet):
-            for step in range(-TONE_BINS, TONE_BINS + 1):
-                source = line + step + (TONE_BINS + 1) * (1 if step > 0 else -1)
-                spectra[..., (line + step) % bins] = spectra[..., source % bins]
+            spectra[..., (line + covered) % bins] = spectra[..., source]
         removed.append(int(line))
     return removed
 

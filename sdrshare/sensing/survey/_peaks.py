@@ -26,6 +26,9 @@ class Peak:
     height: float
     # The frames in which it was seen.
     seen: Ints
+    is_burst: bool = False
+    # How far above its sides it must be, which is more for a burst that chance could have made.
+    least_contrast: float = 1.4
 
 
 def steady_peaks(spectrum: Floats, floor: Floats, seen: Ints) -> list[Peak]:
@@ -53,7 +56,7 @@ def burst_peaks(frames: Iq, usual: Floats, frame_count: int) -> Iterator[Peak]:
             if height > least:
                 power = by_length[length][:, core].mean(axis=1) - 1
                 seen = np.flatnonzero(np.repeat(power >= power.max() / 2, length))
-                yield Peak(core, base, height, seen)
+                yield Peak(core, base, height, seen, True, least**0.75)
 
 
 def _hills(ratio: Floats, least: float, rise: float) -> list[tuple[slice, slice, float]]:
