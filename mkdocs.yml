@@ -50,10 +50,12 @@ nav:
       - Tutorial: tutorial.md
       - Glossary: glossary.md
   - Work without a radio:
+      - Survey: survey.md
       - Recordings: recordings.md
       - Simulation: simulation.md
       - Reports: reports.md
       - Sweeps: sweeps.md
+      - Your own policy: plugins.md
   - Go on the air:
       - Radios: radios.md
       - SoapySDR: soapy.md

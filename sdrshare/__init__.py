@@ -1,6 +1,7 @@
 """Share a band with a primary transmitter that uses several power levels.
 
-The names in ``__all__`` and the module ``sdrshare.client`` are the public API. The rest is private.
+The names in ``__all__`` and the modules ``sdrshare.client`` and ``sdrshare.gym`` are the public API. The rest
+is private.
 """
 
 from typing import TYPE_CHECKING
@@ -11,6 +12,8 @@ from sdrshare._version import __version__
 if TYPE_CHECKING:
     from sdrshare._errors import InputError
     from sdrshare._messages import Ack, Aired, Burst, Sinr
+    from sdrshare._simulation import Simulation, simulate
+    from sdrshare.access import View
     from sdrshare.engine import Engine
     from sdrshare.learning import learn
     from sdrshare.model import Level, Model
@@ -28,9 +31,12 @@ __all__ = [
     "InputError",
     "Level",
     "Model",
+    "Simulation",
     "Sinr",
+    "View",
     "__version__",
     "learn",
+    "simulate",
     "slot_energies",
 ]
 

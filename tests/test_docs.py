@@ -14,6 +14,8 @@ import pytest
 
 import sdrshare
 import sdrshare.client
+import sdrshare.gym
+from tests.support import run_python
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -46,6 +48,15 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert namespace["bursts"]
 
 
+def test_the_page_on_plugins_runs(tmp_path):
+    policy, learner, *programs = code_blocks("plugins.md", "python")
+    (tmp_path / "mine.py").write_text(policy + learner)
+    check = (
+        "assert result.npla > 0.6 and sdrshare.learn(columns['energy'][:1000], 'mine:two_levels').levels[1]"
+    )
+    run_python("-c", "\n".join([*programs, check]), cwd=tmp_path, check=True)
+
+
 def test_the_tutorial_runs_to_a_first_burst(tmp_path):
     """Its ``sh`` blocks, that is. The ``bash`` block needs a dongle."""
     (tmp_path / "first.toml").write_text(*code_blocks("tutorial.md", "toml"))
@@ -76,7 +87,9 @@ def test_every_public_name_exists_and_is_documented():
 
 def test_the_api_reference_lists_the_public_names_and_no_others():
     public = {
-        f"{module.__name__}.{name}" for module in (sdrshare, sdrshare.client) for name in module.__all__
+        f"{module.__name__}.{name}"
+        for module in (sdrshare, sdrshare.client, sdrshare.gym)
+        for name in module.__all__
     }
     listed = re.findall(r"^::: (\S+)", (DOCS / "api.md").read_text(), re.MULTILINE)
     assert set(listed) == public - {"sdrshare.__version__"}

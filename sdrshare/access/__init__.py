@@ -11,9 +11,14 @@ if TYPE_CHECKING:
     from sdrshare.access._tx_history import AirtimeSource, TxHistory
     from sdrshare.access.belief import HINDSIGHT_SLOTS
     from sdrshare.access.policy import (
+        POLICY_COUNTERS,
         Experience,
+        Overrun,
+        PolicyHost,
+        Runner,
         Strategy,
         ThresholdTable,
+        View,
         best_level,
         build_strategy,
         compile_policy,

@@ -11,7 +11,15 @@ from sdrshare._messages import Burst
 from sdrshare.access._timing import Timing
 from sdrshare.access._tx_history import TxHistory
 from sdrshare.access.belief import AckModel, Belief, ReportSurprise
-from sdrshare.access.policy import Experience, Policy, Strategy, ThresholdPolicy, idle_flags, level_ids
+from sdrshare.access.policy import (
+    Experience,
+    Policy,
+    PolicyHost,
+    Strategy,
+    ThresholdPolicy,
+    idle_flags,
+    level_ids,
+)
 from sdrshare.access.power import PowerControl, Report
 from sdrshare.model import as_matrix
 from sdrshare.settings import AccessSettings
@@ -54,7 +62,9 @@ class AccessController(Checkpointed):
         power: PowerControl,
         tx_history: TxHistory,
         first_slot: int,
+        host: PolicyHost | None = None,
     ) -> None:
+        self._host = host
         self._settings = settings
         self._power = power
         self._tx_history = tx_history
@@ -63,7 +73,7 @@ class AccessController(Checkpointed):
         timing = Timing.of(settings)
         self._lead_slots = timing.lead_slots
         self.belief = Belief(strategy.dynamics, first_slot, 2 * timing.lead_slots + 64)
-        self.policy = strategy.make_policy(self.belief, power, settings)
+        self.policy = strategy.make_policy(self.belief, power, settings, host)
         self._blind_slots = max(
             _LONGEST_BLIND_SLOTS,
             _BLIND_SLOTS_PER_LISTENING_SLOT * timing.stop_and_listen_slots,
@@ -82,7 +92,10 @@ class AccessController(Checkpointed):
         self.strategy = strategy
         self.belief.adopt(strategy.dynamics, slot)
         self._ack_model.rank(strategy.idle)
-        previous, self.policy = self.policy, strategy.make_policy(self.belief, self._power, self._settings)
+        previous, self.policy = (
+            self.policy,
+            strategy.make_policy(self.belief, self._power, self._settings, self._host),
+        )
         if isinstance(previous, ThresholdPolicy) and isinstance(self.policy, ThresholdPolicy):
             self.policy.take_over(previous)
 

@@ -1,7 +1,7 @@
 """``sdrshare learn``: the levels in a recording."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,7 +9,7 @@ from sdrshare._errors import InputError
 from sdrshare.cli import _options as options
 from sdrshare.cli._output import check_outputs, print_json, print_levels
 from sdrshare.cli._recording_flags import RecordingFlags, learn_series, takes_recording_flags
-from sdrshare.cli._slot_choice import with_slot_advice
+from sdrshare.cli._slot_advice import with_slot_advice
 
 if TYPE_CHECKING:
     from sdrshare.model import Model
@@ -23,8 +23,13 @@ _FileArgument = Annotated[
     ),
 ]
 _MethodOption = Annotated[
-    Literal["hsmm", "dpgmm"],
-    typer.Option("--method", case_sensitive=False, help="hsmm uses the slots' order; dpgmm is the paper's."),
+    str,
+    typer.Option(
+        "--method",
+        metavar="NAME",
+        callback=options.checked_learner,
+        help="hsmm uses the slots' order; dpgmm is the paper's; or module:function.",
+    ),
 ]
 _CalibrationOption = Annotated[
     Path | None, typer.Option("--calibration", metavar="FILE", help="From `calibrate`: adds powers in dBm.")

@@ -82,6 +82,17 @@ SecretKeyOption = Annotated[
 ]
 
 
+def checked_learner(name: str | None) -> str | None:
+    from sdrshare._plugins import LEARNERS
+
+    try:
+        return name and LEARNERS.checked(name)
+    except InputError as error:
+        raise typer.BadParameter(
+            str(error).removeprefix(f"{LEARNERS.key} is ").replace(", but", "", 1)
+        ) from None
+
+
 def chosen_scenario(argument: Path | None, option: Path | None) -> Path | None:
     if argument and option:
         raise InputError(f"{argument} and --scenario {option} both name the scenario; give only one")

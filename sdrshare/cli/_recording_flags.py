@@ -4,7 +4,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -95,8 +95,12 @@ class RecordingFlags:
     ) -> "Series":
         """Read ``file`` with these flags overriding ``base``, showing progress and what was inferred."""
         series = self.read_as_given(file, base, with_waterfall)
-        if series.sensing.slot == "auto" and self.slot_samples is None:
-            series = at_chosen_slot(file, self, series)
+        if (sensing := series.sensing).slot == "auto" and self.slot_samples is None:
+            series = at_chosen_slot(
+                file,
+                series,
+                lambda count: replace(self, slot_samples=count, slot=None).read_as_given(file, sensing),
+            )
         for fact, finding in () if quietly else series.inferred.items():  # so that a wrong guess is seen
             print(f"{fact.replace('_', ' ')}: {finding}", file=sys.stderr)
         return series

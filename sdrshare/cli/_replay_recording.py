@@ -11,7 +11,7 @@ from sdrshare.cli._output import print_json, print_levels, progress_bar, write_r
 from sdrshare.cli._recording_flags import RecordingFlags, check_model_slot
 from sdrshare.cli._replay_output import describe_run, print_bursts
 from sdrshare.cli._sim_output import print_scores
-from sdrshare.cli._slot_choice import with_slot_advice
+from sdrshare.cli._slot_advice import with_slot_advice
 from sdrshare.learning import learn
 from sdrshare.model import Model
 from sdrshare.recordings import Series, excerpt, write_annotations

@@ -1,12 +1,12 @@
 """``sdrshare report``: one HTML file about a recording, a saved model or a run log."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from sdrshare._errors import InputError
-from sdrshare.cli._options import LearnerSeedOption
+from sdrshare.cli._options import LearnerSeedOption, checked_learner
 from sdrshare.cli._output import check_outputs, progress_bar, write_run_report
 from sdrshare.cli._recording_flags import (
     RecordingFlags,
@@ -14,7 +14,7 @@ from sdrshare.cli._recording_flags import (
     learn_series,
     takes_recording_flags,
 )
-from sdrshare.cli._slot_choice import with_slot_advice
+from sdrshare.cli._slot_advice import with_slot_advice
 
 _SourceArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A recording, a saved model, or a run log (file or folder).")
@@ -28,8 +28,13 @@ _ModelOption = Annotated[
     typer.Option("--model", metavar="MODEL", help="Label a recording by this model; learn nothing."),
 ]
 _MethodOption = Annotated[
-    Literal["hsmm", "dpgmm"] | None,
-    typer.Option("--method", case_sensitive=False, help="The learner [default: hsmm]; dpgmm is the paper's."),
+    str | None,
+    typer.Option(
+        "--method",
+        metavar="NAME",
+        callback=checked_learner,
+        help="The learner, as for `learn` [default: hsmm].",
+    ),
 ]
 _HEAD_BYTES = 256
 

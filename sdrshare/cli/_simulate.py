@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from sdrshare.settings import Config
     from sdrshare.sim import Scenario
 
-_STEADY_SLOTS = 20_000
 _MOST_REPORTED_SLOTS = 5_000_000
 
 _SlotsOption = Annotated[
@@ -87,11 +86,7 @@ def _slot_count(
         raise InputError("--slots and --duration both set the length of the run; give only one")
     if duration_s is not None:
         slots = max(round(duration_s / config.sensing.slot_s), 1)
-    slots = (
-        slots
-        or scenario.scoring.run_slots
-        or scenario.scored_from_slot(config.learning.slots) + _STEADY_SLOTS
-    )
+    slots = slots or scenario.usual_run_slots(config.learning.slots)
     if keeps_trace and slots > _MOST_REPORTED_SLOTS:
         raise InputError(
             f"--report holds every slot in memory, so at most {_MOST_REPORTED_SLOTS:,}, not {slots:,}; "

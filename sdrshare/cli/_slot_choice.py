@@ -1,8 +1,7 @@
-"""``--slot auto``, and advice where the slot that was given is plainly wrong."""
+"""``--slot auto``."""
 
-import math
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,80 +9,25 @@ from sdrshare._errors import InputError
 from sdrshare.cli._output import progress_bar
 
 if TYPE_CHECKING:
-    from sdrshare.cli._recording_flags import RecordingFlags
     from sdrshare.learning import SlotChoice
-    from sdrshare.model import Model
     from sdrshare.recordings import Series
 
-# Advice is drawn from this much of the start, to bound its time.
-_ADVICE_SAMPLES = 1 << 25
-_BRIEF_DWELL_SLOTS = 5
-_MANY_STRAYS = 0.2
-_OVERLAP_SPREADS = 1.5
 
-
-def at_chosen_slot(file: Path, flags: "RecordingFlags", finest: "Series") -> "Series":
-    """``finest`` is the file at the shortest slot worth trying."""
+def at_chosen_slot(file: Path, finest: "Series", read_again: Callable[[int | None], "Series"]) -> "Series":
+    """``finest`` is the file at the shortest slot worth trying. ``read_again`` takes a slot in samples."""
     try:
-        choice = _choose(finest)
+        choice = choose(finest)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     series = _coarser(finest, choice.factor)
     if finest.recording and finest.recording.can_be_read_again:
         # A channel's filter, DC removal and the warnings all depend on the slot's length.
-        again = replace(flags, slot=None, slot_samples=series.slot_samples).read(
-            file, finest.sensing, quietly=True
-        )
-        series = replace(again, waterfall=finest.waterfall)
-    series.inferred["slot"] = f"chose {_flag(finest, choice.factor)}, as {choice.reason}"
+        series = replace(read_again(series.slot_samples), waterfall=finest.waterfall)
+    series.inferred["slot"] = f"chose {slot_flag(finest, choice.factor)}, as {choice.reason}"
     return series
 
 
-def with_slot_advice(file: Path, flags: "RecordingFlags", series: "Series", model: "Model") -> "Model":
-    """The model, with a warning that names a better slot if one has been tried and found."""
-    import msgspec
-
-    if series.sensing.slot == "auto" or not _may_suffer_from_its_slot(model):
-        return model
-    try:
-        finest = _start_at_finest(file, flags, series)
-        choice = _choose(finest)
-    except InputError:  # too few slots
-        return model
-    ratio = choice.factor * (finest.slot_samples or 1) / (series.slot_samples or 1)
-    if not choice.has_levels or 1 / math.sqrt(2) < ratio < math.sqrt(2):
-        return model
-    advice = f"with {_flag(finest, choice.factor)}, {len(choice.model.levels)} levels fit"
-    if model.fits:
-        warnings = (f"the slot is too {'long' if ratio < 1 else 'short'}: {advice}", *model.warnings)
-    else:
-        warnings = (f"{model.warnings[0]}; {advice}", *model.warnings[1:])
-    return msgspec.structs.replace(model, warnings=warnings)
-
-
-def _may_suffer_from_its_slot(model: "Model") -> bool:
-    """One level proves nothing, as a long slot averages all away."""
-    levels = model.levels
-    overlap = any(
-        high.center_db - low.center_db < _OVERLAP_SPREADS * max(low.spread_db, high.spread_db)
-        for low, high in pairwise(levels)
-    )
-    is_brief = min(level.dwell_slots for level in levels) < _BRIEF_DWELL_SLOTS
-    return not model.fits or len(levels) == 1 or overlap or is_brief or model.stray_share > _MANY_STRAYS
-
-
-def _start_at_finest(file: Path, flags: "RecordingFlags", series: "Series") -> "Series":
-    recording = series.recording
-    if recording is None or not recording.can_be_read_again:
-        return series
-    duration_s = flags.duration
-    if recording.sample_rate_hz and (recording.sample_count or 0) > _ADVICE_SAMPLES:
-        duration_s = _ADVICE_SAMPLES / recording.sample_rate_hz
-    finest = replace(flags, slot="auto", slot_samples=None, combine_slots=1, duration=duration_s)
-    return finest.read_as_given(file, series.sensing)
-
-
-def _choose(finest: "Series") -> "SlotChoice":
+def choose(finest: "Series") -> "SlotChoice":
     from sdrshare.learning import choose_slot
 
     with progress_bar("choosing the slot") as progress:
@@ -100,7 +44,7 @@ def _coarser(series: "Series", factor: int) -> "Series":
     )
 
 
-def _flag(finest: "Series", factor: int) -> str:
+def slot_flag(finest: "Series", factor: int) -> str:
     """What to give for a slot of ``factor`` times this series'."""
     if finest.slot_samples is None or finest.sensing.combine_slots > 1:
         return f"--combine-slots {factor * finest.sensing.combine_slots}"

@@ -11,6 +11,7 @@ from sdrshare.daemon._capture import Capture, Stream
 from sdrshare.daemon._data_input import DataInput
 from sdrshare.daemon._memory import shed_compiler_memory
 from sdrshare.daemon._orders import Orders
+from sdrshare.daemon._policy_thread import PolicyThread
 from sdrshare.daemon._radio import Radio
 from sdrshare.daemon._reader import stream_settings
 from sdrshare.daemon._slot_loop import SlotLoop
@@ -74,6 +75,8 @@ class Pipeline:
         snapshot = self._resume(state) if state else None
         self.log_writer = LogWriter(log_folder, config.log) if log_folder else None
         engine = LoggedEngine(config, stream.slot_s, worker, snapshot, self.log_writer, run)
+        if config.access.is_users_policy:
+            engine.engine.run_policy_by(PolicyThread(stream.slot_s))
         return SlotLoop(config, stream, engine, self._queue, self.radio, events, self._orders, latency)
 
     @property

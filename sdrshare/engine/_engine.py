@@ -6,7 +6,7 @@ import warnings
 from sdrshare._checkpointed import Checkpointed
 from sdrshare._errors import InputError
 from sdrshare._messages import Ack, Aired, Burst, Sinr, State
-from sdrshare.access import AccessController, PowerControl, Timing, TxHistory, TxInterlock
+from sdrshare.access import POLICY_COUNTERS, AccessController, PowerControl, Timing, TxHistory, TxInterlock
 from sdrshare.engine._explain import explain
 from sdrshare.engine._inbox import FEEDBACK_COUNTERS, Inbox
 from sdrshare.engine._model_keeper import MODEL_COUNTERS, ModelKeeper
@@ -26,6 +26,7 @@ _COUNTERS = (
     "slots_invalid",
     *FEEDBACK_COUNTERS,
     *MODEL_COUNTERS,
+    *POLICY_COUNTERS,
     *(f"monitor_{fault}" for fault in MONITOR_FAULTS),
 )
 
@@ -153,6 +154,7 @@ class Engine(Checkpointed):
         power_dbm = self._power.power_dbm(choice.level)
         if power_dbm is None:
             return None
+        power_dbm = min(power_dbm, choice.most_dbm)
         level = keeper.shown.levels[choice.level]
         burst = Burst(self._counters["bursts"], start_slot, choice.slots, level.id, level.power, power_dbm)
         if not self._interlock.admits(burst, slot, keeper.shown):

@@ -1,7 +1,5 @@
 """The engine's state, and the reason for it in words."""
 
-import math
-
 from sdrshare._messages import State
 from sdrshare.access import AccessController, PowerControl, Timing, TxHistory, TxInterlock
 from sdrshare.engine._model_keeper import ModelKeeper
@@ -10,7 +8,7 @@ from sdrshare.engine._warnings import monitor_warnings
 from sdrshare.settings import Config
 
 _LONG_LEAD_SHARE_OF_DWELL = 0.2
-_NOTABLE_COST_FACTOR = 2.0
+_NOTABLE_COST_FACTOR, _FAR_COST_FACTOR = 2.0, 50.0
 
 
 def explain(
@@ -57,8 +55,9 @@ def _why_silent(
         return "listening until the fading gain is found again"
     if keeper.scheduler.listen_until:
         return "listening for a while, as a new level may lie near a known one"
-    if controller.policy.keeps_budget and math.isinf(power.overpower_cost_factor):
-        return f"the primary's outage is far over its budget of {config.power.outage_budget:.1%}"
+    if power.overpower_cost_factor > controller.policy.most_cost_factor:
+        over = "far over" if controller.policy.most_cost_factor > _FAR_COST_FACTOR else "over"
+        return f"the primary's outage is {over} its budget of {config.power.outage_budget:.1%}"
     level = int(controller.belief.level_posterior.argmax())
     if power.misses_target_without_us(level):
         level_id = controller.ids[level]

@@ -4,10 +4,12 @@ import msgspec
 
 from sdrshare._checkpointed import encode_state, restore_state
 from sdrshare._messages import Ack, Burst, Sinr, State
+from sdrshare._plugins import LEARNERS
 from sdrshare.access import (
     MOST_RECEIVERS,
     AirtimeSource,
     Experience,
+    Runner,
     build_strategy,
     compile_policy,
 )
@@ -90,6 +92,18 @@ class HostedEngine(Engine):
             return None
         return controller.ids[controller.belief.likeliest]
 
+    def run_policy_by(self, runner: Runner) -> None:
+        """Have a user's policy called through ``runner``. Our own are never."""
+        if self._keeper.policy_host:
+            self._keeper.policy_host.runner = runner
+
+    def decide_again(self) -> Burst | None:
+        """Ask the policy once more about the last step, in which it was asked and listened."""
+        assert self._keeper.controller is not None
+        return self._decide(
+            self._keeper.controller, self._next_slot - 1, self._next_slot + self._timing.lead_slots
+        )
+
     def pause(self) -> None:
         self._interlock.paused = True
 
@@ -109,15 +123,12 @@ class HostedEngine(Engine):
         self._counters["bursts_withdrawn"] += 1
 
     def status(self) -> Status:
-        receivers = self._power.receivers.values()
         return Status(
             *self._explain(),
             slot=self._next_slot,
             powers_dbm=self._powers_dbm(),
-            sinr_db=min(
-                (each.last_sinr_db for each in receivers if each.last_sinr_db is not None), default=None
-            ),
-            outage=max((each.budget.outage for each in receivers), default=0.0),
+            sinr_db=self._power.worst_sinr_db,
+            outage=self._power.outage,
             ack_rate=self._ack_rate,
             gain_db=self._keeper.gain_db,
             counters=dict(self._counters),
@@ -178,6 +189,11 @@ class HostedEngine(Engine):
         malformed_slot = self._inbox.last_malformed_slot
         if malformed_slot is not None and self._next_slot - malformed_slot < _MALFORMED_SHOWN_SLOTS:
             warnings.append(_MALFORMED)
+        keeper = self._keeper
+        if keeper.policy_host and (warning := keeper.policy_host.warning(self._next_slot)):
+            warnings.append(warning)
+        if self._config.learning.is_users_method and keeper.trouble:
+            warnings.append(f"with the learner {self._config.learning.method}, {keeper.trouble}")
         return warnings
 
     def _powers_dbm(self) -> dict[int, float | None]:
@@ -198,10 +214,15 @@ def warm_up_engine(config: Config) -> None:
     for _ in range(3):
         faded.step(1.0)
     compile_policy(config.access)
+    if config.access.is_users_policy or config.learning.is_users_method:
+        Engine(config)  # imports them, which may be slow or fail
 
 
 def warm_up_jobs(config: Config) -> None:
-    warm_up_learner(config.learning.method)
+    learning = config.learning
+    warm_up_learner("hsmm" if learning.is_users_method else learning.method)
+    if learning.is_users_method:
+        LEARNERS.load(learning.method)
     build_strategy(_toy_model(), Experience(), config.access)
 
 

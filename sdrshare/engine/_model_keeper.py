@@ -4,9 +4,11 @@ import math
 from collections import deque
 
 from sdrshare._checkpointed import Checkpointed
+from sdrshare._plugins import LEARNERS
 from sdrshare.access import (
     AccessController,
     Experience,
+    PolicyHost,
     PowerControl,
     Report,
     Strategy,
@@ -70,6 +72,9 @@ class ModelKeeper(Checkpointed):
         self._tx_history = tx_history
         self._counters = counters
         self.worker = worker
+        self.policy_host = PolicyHost(config, counters) if config.access.is_users_policy else None
+        if config.learning.is_users_method:
+            LEARNERS.load(config.learning.method)  # so that a wrong name is an error now
         self.scheduler = LearningScheduler(config)
         self.gain, self.fade = GainTracker(), FadeTracker()
         self.cusum = UnknownLevelCusum(config.learning.slots)
@@ -238,7 +243,9 @@ class ModelKeeper(Checkpointed):
 
     def follow(self, strategy: Strategy, slot: int) -> AccessController:
         self._set_levels(strategy)
-        self.controller = AccessController(strategy, self._config.access, self._power, self._tx_history, slot)
+        self.controller = AccessController(
+            strategy, self._config.access, self._power, self._tx_history, slot, self.policy_host
+        )
         self.scheduler.window.set_levels(self.controller.ids)
         return self.controller
 

@@ -13,7 +13,7 @@ from sdrshare.settings import Config
 
 # In lengths of Stage I.
 # The paper's window is one length of sensed slots, and as few as one slot in 64 may be sensed.
-_WINDOW_LENGTHS = {"hsmm": 10, "dpgmm": 64}
+_WINDOW_LENGTHS, _PAPER_WINDOW_LENGTHS = 10, 64
 # Updates start often, while the dwell distribution is still rough, and thin out.
 _LONGEST_INTERVAL_LENGTHS = 5
 _LARGEST_WINDOW_SLOTS = 500_000
@@ -41,7 +41,8 @@ class LearningScheduler(Checkpointed):
     def __init__(self, config: Config) -> None:
         self._config = config
         self._length = config.learning.slots
-        window_slots = min(_WINDOW_LENGTHS[config.learning.method] * self._length, _LARGEST_WINDOW_SLOTS)
+        lengths = _PAPER_WINDOW_LENGTHS if config.learning.method == "dpgmm" else _WINDOW_LENGTHS
+        window_slots = min(lengths * self._length, _LARGEST_WINDOW_SLOTS)
         self.window = SlotWindow(max(window_slots, 2 * self._length))
         self.start_stage_one(0)
 

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from numbers import Real
 
 import numpy as np
@@ -10,7 +11,9 @@ from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from sdrshare._errors import InputError
+from sdrshare._plugins import LEARNERS
 from sdrshare.learning._series import Series
+from sdrshare.learning._user_learner import learn_by_user
 from sdrshare.learning.dpgmm import learn_dpgmm
 from sdrshare.learning.hsmm import learn_hsmm
 from sdrshare.model import LEAST_SPREAD_DB, Level, Model, as_energies, geometric_dwell, to_db
@@ -37,7 +40,8 @@ def learn(
             `slot_energies`. A slot that is NaN, infinite, negative or zero is invalid: it is not learned
             from, but it still counts as elapsed time.
         method: ``"hsmm"``, a hidden semi-Markov model, which uses the order of the slots; or ``"dpgmm"``,
-            the paper's Dirichlet process Gaussian mixture, which finds levels from their histogram.
+            the paper's Dirichlet process Gaussian mixture, which finds levels from their histogram; or
+            ``"module:function"`` for a learner of your own.
         seed: A whole number, 0 or more. The same energies, method and seed give the same model.
         slot_s: The length of a slot in seconds. The model keeps it, so that it is not used at another.
         progress: Called from time to time as ``progress(done, total)``, in arbitrary units.
@@ -48,8 +52,7 @@ def learn(
     Raises:
         InputError: If an argument is wrong, or fewer than 20 slots are valid.
     """
-    if not isinstance(method, str) or method not in _LEARNERS:
-        raise InputError(f"method must be 'hsmm' or 'dpgmm', got {method!r}")
+    method = _checked_method(method)
     if slot_s is not None and not (isinstance(slot_s, Real) and 0 < slot_s < math.inf):
         raise InputError(f"slot_s must be a positive number of seconds, got {slot_s!r}")
     rng = np.random.default_rng(_checked_seed(seed))
@@ -63,7 +66,10 @@ def learn(
             f"zero), and at least {FEWEST_SLOTS} are needed; give a longer series of linear energies, "
             "or use a shorter slot"
         )
-    model = _LEARNERS[method](series.dithered(rng), len(checked), rng, _ticker(progress))
+    if method in _LEARNERS:
+        model = _LEARNERS[method](series.dithered(rng), len(checked), rng, _ticker(progress))
+    else:
+        model = learn_by_user(method, checked, series.dithered(rng), seed)
     if progress:
         progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
     return replace(model, slot_s=slot_s and float(slot_s))
@@ -84,6 +90,12 @@ def warm_up_learner(method: str) -> None:
     noise = np.random.default_rng(0).normal(0, 0.01, 120)
     ramp = np.linspace(1, 1.3, len(noise))  # calls for the kernels of the gain
     learn((np.repeat([1.0, 2.0, 1.0, 2.0], 30) + noise) * ramp, method)
+
+
+def _checked_method(method: str) -> str:
+    with suppress(InputError, AttributeError):
+        return LEARNERS.checked(method)
+    raise InputError(f"method must be 'hsmm' or 'dpgmm', or module:function for your own, got {method!r}")
 
 
 def _checked_seed(seed: int) -> int:

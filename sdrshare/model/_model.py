@@ -93,7 +93,7 @@ class Model(msgspec.Struct, frozen=True):
     """An immutable description of the primary, from `learn` or from a running engine.
 
     Attributes:
-        method: The learner that made it: ``"hsmm"`` or ``"dpgmm"``.
+        method: The learner that made it: ``"hsmm"``, ``"dpgmm"``, or the name of a user's own.
         levels: The levels, in ascending power. If the gain drifted, as they were at the end of the series.
         transitions: ``[k][j]`` = P(next level is j | leaving k). Zero diagonal; ``((1.0,),)`` for one level.
         confusion: ``[k][j]`` = P(`classify` says j | the level is k).

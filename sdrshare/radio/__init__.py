@@ -6,7 +6,7 @@ from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from sdrshare.radio._calibration import Calibration, calibration_offset_db
-    from sdrshare.radio._deadline import in_background
+    from sdrshare.radio._deadline import in_background, run_into
     from sdrshare.radio._factory import make_source, make_transmitter, play, with_air_for_missing_radios
     from sdrshare.radio._protocols import EndOfStream, Signal, Source, SourceError, StreamInfo, TimedBurst
     from sdrshare.radio._record import record_source

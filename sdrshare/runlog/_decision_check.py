@@ -67,7 +67,11 @@ class DecisionCheck:
             raise ValueError(f"that needs sdrshare {start.sdrshare}, which wrote the log")
         snapshot = msgspec.json.decode(msgspec.json.encode(start.snapshot), type=Snapshot | None)
         self._worker = ReplayWorker()
-        self._engine = HostedEngine(Config.from_dict(start.settings), worker=self._worker, snapshot=snapshot)
+        config = Config.from_dict(start.settings)
+        if config.access.is_users_policy or config.learning.is_users_method:
+            name = config.access.policy if config.access.is_users_policy else config.learning.method
+            raise ValueError(f"that needs {name}, and code that a log names is never run")
+        self._engine = HostedEngine(config, worker=self._worker, snapshot=snapshot)
         if start.checkpoint:
             try:
                 self._engine.restore(

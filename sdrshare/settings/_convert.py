@@ -10,12 +10,12 @@ import msgspec
 from msgspec import inspect as types
 
 from sdrshare._errors import InputError
+from sdrshare._plugins import UNSET_WORDS
 from sdrshare.settings._keys import UnknownKey, bare, join, type_of
 from sdrshare.settings._values import BrokenRule, read_scalar
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
 
-_UNSET_WORDS = ("", "none", "null")
 _SHOWN_CHARACTERS = 60
 _MSGSPEC_PLACE = re.compile(r"(.*) - at `\$\.?(.*)`", re.DOTALL)
 
@@ -158,7 +158,7 @@ def _means_unset(value: object, members: list[types.Type]) -> bool:
             return False
         if isinstance(member, types.StrType) and not isinstance(value, _FlagText):
             return False
-    return word in _UNSET_WORDS
+    return word in UNSET_WORDS
 
 
 def _read_sequence(value: object, kind: types.CollectionType, key: str) -> list[object]:

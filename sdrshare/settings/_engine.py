@@ -6,6 +6,7 @@ from msgspec import Meta
 from msgspec.structs import force_setattr
 
 from sdrshare._errors import InputError
+from sdrshare._plugins import LEARNERS, POLICIES, UNSET_WORDS
 from sdrshare.settings._kinds import Dbm, Decibels, Section, Seed
 
 _SlotCount = Annotated[int, Meta(ge=0, le=10_000)]
@@ -14,15 +15,22 @@ _START_BELOW_MAX_DB = 50.0
 
 
 class LearningSettings(Section, frozen=True):
-    method: Literal["hsmm", "dpgmm"] = "hsmm"
+    method: str = "hsmm"
     slots: Annotated[int, Meta(ge=50, le=10_000_000)] = 1000
     online: bool = True
     seed: Seed = 0
 
+    def __post_init__(self) -> None:
+        force_setattr(self, "method", LEARNERS.checked(self.method))
+
+    @property
+    def is_users_method(self) -> bool:
+        return self.method not in LEARNERS.built_in
+
 
 class AccessSettings(Section, frozen=True):
     # None becomes "throughput", or "belief" where one of its own keys is set.
-    policy: Literal["throughput", "periodic", "threshold", "belief"] | None = None
+    policy: str | None = None
     block_slots: Annotated[int, Meta(ge=1, le=1000)] = 4
     # None leaves these to the source or the profile; a bare Engine takes None as 0.
     lead_slots: _SlotCount | None = None
@@ -34,7 +42,9 @@ class AccessSettings(Section, frozen=True):
     penalties: _PerLevel = (1.0,)
 
     def __post_init__(self) -> None:
-        if self.policy is None:
+        if self.policy is not None and self.policy.strip().casefold() not in UNSET_WORDS:
+            force_setattr(self, "policy", POLICIES.checked(self.policy))
+        else:
             tunes_belief = self.overpower_weight is not None or self.min_block_slots is not None
             force_setattr(self, "policy", "belief" if tunes_belief else "throughput")
         if self.min_block_slots is not None and self.min_block_slots > self.block_slots:
@@ -42,6 +52,10 @@ class AccessSettings(Section, frozen=True):
                 f"access.min_block_slots must be at most access.block_slots ({self.block_slots}), "
                 f"got {self.min_block_slots}"
             )
+
+    @property
+    def is_users_policy(self) -> bool:
+        return self.policy not in POLICIES.built_in
 
 
 class PowerSettings(Section, frozen=True):

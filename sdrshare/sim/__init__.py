@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from sdrshare.sim._episode import Episode
     from sdrshare.sim._references import REFERENCE_NAMES, ReferenceName
     from sdrshare.sim._replay import LoggedFeedback, Replayed, StateChange, recorded_world, replay_energies
     from sdrshare.sim._scenario import (
@@ -31,6 +32,6 @@ if TYPE_CHECKING:
         write_sigmf,
     )
     from sdrshare.sim.primary import Timeline, Truth, draw_energies, to_db, true_model
-    from sdrshare.sim.scoring import History, Outcome, budget_warnings, is_recovered
+    from sdrshare.sim.scoring import History, Outcome, Scores, budget_warnings, is_recovered
 else:
     __getattr__, __all__ = lazy_exports(__name__)

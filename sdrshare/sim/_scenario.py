@@ -39,6 +39,7 @@ _Spread = Annotated[float, Meta(ge=0, le=20, extra={"unit": "dB"})]
 _CorrelationTime = Annotated[float, Meta(ge=1e-6, le=1e9, extra={"unit": "s"})]
 _GainChange = Annotated[float, Meta(ge=-60, le=60, extra={"unit": "dB"})]
 _MOST_LEVELS = 64
+_STEADY_SLOTS = 20_000
 MOST_SLOT_SAMPLES = 10**7
 
 
@@ -260,6 +261,9 @@ class Scenario(Section, frozen=True):
     def scored_from_slot(self, learning_slots: int) -> int:
         return learning_slots if self.scoring.from_slot is None else self.scoring.from_slot
 
+    def usual_run_slots(self, learning_slots: int) -> int:
+        return self.scoring.run_slots or self.scored_from_slot(learning_slots) + _STEADY_SLOTS
+
 
 class ScenarioFile(Scenario, frozen=True):
     """A scenario together with the settings of the engine that runs in it."""
@@ -306,9 +310,17 @@ def find_scenario(path: Path) -> Path:
     return shipped[name]
 
 
-def load_scenario(path: Path | None = None, overrides: Sequence[str] = ()) -> tuple[Scenario, Config]:
-    """The defaults, then the file or shipped scenario, then the ``--set`` items: the later wins."""
+def load_scenario(
+    path: Path | None = None, overrides: Sequence[str] = (), settings: Mapping[str, Any] | None = None
+) -> tuple[Scenario, Config]:
+    """The defaults, the file or shipped scenario, ``settings``, then the ``--set`` items: the later wins."""
     layer = {} if path is None else check_layer(read_toml(find_scenario(path)), ScenarioFile, str(path))
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"settings must be a dict of tables by section, got {settings!r}")
+    for key, value in (settings or {}).items():
+        for name in reversed(str(key).split(".")):
+            value = {name: value}
+        layer = merge(layer, check_layer(value, ScenarioFile, "settings"))
     origins = ([] if path is None else [str(path)]) + (["--set"] if overrides else [])
     return scenario_from_dict(merge(layer, parse_overrides(overrides, ScenarioFile)), " with ".join(origins))
 

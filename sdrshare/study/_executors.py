@@ -8,10 +8,11 @@ import signal
 import threading
 from collections.abc import Generator, Sequence
 from concurrent import futures
+from pathlib import Path
 from typing import Any
 
 from sdrshare._errors import InputError, RunError
-from sdrshare.study._job import Job, Result
+from sdrshare.study._job import Job, Result, users_files
 from sdrshare.study._measures import run_job
 
 Results = Generator[Result, None, None]
@@ -72,6 +73,7 @@ def _on_dask(jobs: Sequence[Job], scheduler: str) -> Results:
 
         if not client.nthreads():
             _logger.warning("%s has no workers yet; start some with `dask worker %s`", scheduler, scheduler)
+        _send_users_files(client, jobs)
         pending = {client.submit(run_job, job, pure=False): job for job in jobs}
         for future in as_completed(pending, loop=client.loop):
             job = pending.pop(future)
@@ -82,6 +84,19 @@ def _on_dask(jobs: Sequence[Job], scheduler: str) -> Results:
             except Exception as error:  # such as a job that kills every worker that it is given to
                 result = Result(job.key, error=f"Dask could not run it: {error}")
             yield result
+
+
+def _send_users_files(client: Any, jobs: Sequence[Job]) -> None:
+    """A lone file in the working directory goes to the workers. Anything else must be installed there."""
+    from distributed.diagnostics.plugin import UploadFile
+
+    points = {id(job.settings): job.settings for job in jobs}
+    for file in {file for settings in points.values() for file in users_files(settings)}:
+        if file.parent == Path.cwd():
+            try:
+                client.register_plugin(UploadFile(str(file)), name=f"sdrshare-{file.name}")
+            except Exception as error:
+                raise RunError(f"a Dask worker cannot load {file.name}: {error}") from None
 
 
 def _connect(scheduler: str) -> Any:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from importlib.util import find_spec
-from typing import get_args
+from typing import cast, get_args
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -239,9 +239,9 @@ def _fit(settings: PointSettings, energies: Floats, seed: int) -> Model:
     learner = settings.run.learner or settings.learning.method
     if learner == "truth":
         return true_model(settings, settings.sensing.combine_slots)
-    if learner == "hsmm" or learner == "dpgmm":
-        return learn(energies, learner, settings.learning.seed + seed)
-    return learn_baseline(learner, energies, settings, seed)
+    if learner in get_args(Baseline):
+        return learn_baseline(cast(Baseline, learner), energies, settings, seed)
+    return learn(energies, learner, settings.learning.seed + seed)
 
 
 def _spread(last: int, steps: int) -> list[int]:

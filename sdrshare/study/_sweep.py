@@ -9,7 +9,7 @@ from sdrshare._errors import InputError
 from sdrshare.settings import check_layer, convert, merge, parse_overrides, read_toml
 from sdrshare.study._folder import find_recordings, stamp
 from sdrshare.study._grid import MOST_RUNS, Labels, Layer, expand
-from sdrshare.study._job import Job
+from sdrshare.study._job import Job, users_files
 from sdrshare.study._measures import check_point, metrics_of
 from sdrshare.study._settings import Plot, PointSettings, SweepFile, SweepSettings
 
@@ -121,11 +121,13 @@ def _shortened(layer: Layer, settings: PointSettings) -> Layer:
 def _points(
     labels: Labels, layer: Layer, settings: PointSettings, seeds: range, folder: Path | None
 ) -> Iterator[Point]:
+    # An edited policy or learner must not be given the old one's results.
+    code_stamp = tuple(number for file in users_files(layer) for number in stamp(file))
     if folder is None:
-        yield Point(labels, [Job(layer, seed) for seed in seeds])
+        yield Point(labels, [Job(layer, seed, stamp=code_stamp) for seed in seeds])
         return
     for path in find_recordings(folder, settings.recording.pattern):
-        jobs = [Job(layer, seed, os.fsencode(path), stamp(path)) for seed in seeds]
+        jobs = [Job(layer, seed, os.fsencode(path), stamp(path) + code_stamp) for seed in seeds]
         yield Point({"recording": str(path.relative_to(folder))} | labels, jobs)
 
 

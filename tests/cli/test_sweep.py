@@ -161,7 +161,30 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, sweep_f
         assert runs_done(out) < RUNS
         assert sweep.wait(240) == 0
         assert spared.poll() is None
+        # The worker runs in another folder, so it has this policy only if it is sent.
+        (tmp_path / "lone.py").write_text(
+            "class Silent:\n  def __init__(s, m, c): pass\n  def decide(s, v): pass"
+        )
+        mine = [
+            "--set=access.policy=lone:Silent",
+            "--set=sweep.seeds=1",
+            "--set=primary.snr_db=0",
+            "--out=mine",
+        ]
+        run_cli("sweep", sweep_file, "--scheduler", address, *mine, cwd=tmp_path, check=True)
+    assert [row["mean"] for row in read_csv(tmp_path / "mine/results.csv") if row["metric"] == "airtime"] == [
+        "0"
+    ]
     assert_same_numbers(out, in_one_process)
+
+
+def test_an_edited_policy_is_not_given_the_old_ones_results(tmp_path, sweep_file, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    keys = []
+    for comment in ("# one", "# another"):
+        (tmp_path / "edited.py").write_text(f"from tests.users_code import Idle  {comment}")
+        keys.append(load_sweep(sweep_file, ["access.policy=edited:Idle"]).points[0].jobs[0].key)
+    assert keys[0] != keys[1]
 
 
 def test_a_folder_with_a_bad_recording_and_names_that_look_like_code(tmp_path):

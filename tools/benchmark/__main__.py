@@ -18,6 +18,7 @@ from tools.benchmark._rows import Bench, markdown_table
 GROUPS = (
     "kernels",
     "recording",
+    "survey",
     "learning",
     "policy",
     "engine",

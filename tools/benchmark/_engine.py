@@ -3,6 +3,9 @@
 import statistics
 import time
 from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
 
 from sdrshare import Engine
 from sdrshare.sim import load_scenario, simulate, true_model
@@ -10,6 +13,7 @@ from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_p
 
 _LONGEST_STEP_S = 50e-6
 _LEAST_SPEED_UP = 50
+_LEAST_STEPS_PER_S = 10_000
 
 
 class _TimedEngine(Engine):
@@ -49,6 +53,20 @@ def _decision_row(scenario, config, slots):
     return Row(work, " / ".join(map(duration, times_s)))
 
 
+def _gym_row(steps):
+    work = "`sdrshare/Sharing-v0`, random actions"
+    if find_spec("gymnasium") is None:
+        return Row(work, "Gymnasium is not installed")
+    import gymnasium
+
+    env = gymnasium.make("sdrshare.gym:sdrshare/Sharing-v0", slots=10**9)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=steps)
+    time_s, slots = timed(lambda: sum(env.step(action)[-1]["slots"] for action in actions))
+    measured = f"{steps / time_s:,.0f} steps/s, {slots / time_s:,.0f} slots/s"
+    return Row(work, measured, "", f"{_LEAST_STEPS_PER_S:,} steps/s", steps / time_s >= _LEAST_STEPS_PER_S)
+
+
 def measure(bench):
     slots = bench.size(100_000, 2000)
     scenario, config = load_scenario()
@@ -68,6 +86,7 @@ def measure(bench):
             is_met=step_s < _LONGEST_STEP_S,
         ),
         _decision_row(scenario, config, bench.size(2000, 300)),
+        _gym_row(bench.size(20_000, 100)),
         Row(
             f"`simulate`, {slots:,} slots",
             f"{duration(loop_s)}, {real_s / loop_s:.0f}×; with start-up {real_s / process_s:.0f}×",

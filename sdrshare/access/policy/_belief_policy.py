@@ -10,12 +10,13 @@ from sdrshare.access._timing import Timing
 from sdrshare.access.belief import Belief
 from sdrshare.access.policy._plan import Plan
 from sdrshare.access.policy._plan_kernels import LISTENING, ODDS, SENDING, choose
-from sdrshare.access.policy._policy import Choice
+from sdrshare.access.policy._policy import ANY_FINITE, Choice
 from sdrshare.settings import AccessSettings
 
 
 class BeliefPolicy(Checkpointed):
-    keeps_budget = looks_by_plan = True
+    most_cost_factor = ANY_FINITE
+    looks_by_plan = True
     longest_blind_slots = 0
 
     _last_sensed_slot: int = -1

@@ -27,7 +27,8 @@ def _classify(model: Model, energy: float) -> int:
 class PeriodicPolicy(Checkpointed):
     """Sense one slot, send one block at the level that it showed, and repeat."""
 
-    keeps_budget = looks_by_plan = False
+    most_cost_factor = math.inf
+    looks_by_plan = False
     longest_blind_slots = 0
 
     _sensed_slot: int = -1
@@ -54,7 +55,8 @@ class PeriodicPolicy(Checkpointed):
 class ThresholdPolicy(Checkpointed):
     """Track p, the chance that the primary is still at the level last identified, and look up the table."""
 
-    keeps_budget = looks_by_plan = False
+    most_cost_factor = math.inf
+    looks_by_plan = False
     longest_blind_slots = 0
 
     _level: int = 0

@@ -1,21 +1,26 @@
 """What the engine asks of an access policy."""
 
+import math
+import sys
 from typing import NamedTuple, Protocol
 
 from sdrshare._messages import Burst
 
+ANY_FINITE = sys.float_info.max
+
 
 class Choice(NamedTuple):
-    """Send now for this many slots, at the power of the level with this index."""
+    """Send now for this many slots, at the power of the level with this index, or less."""
 
     level: int
     slots: int
+    most_dbm: float = math.inf
 
 
 class Policy(Protocol):
     @property
-    def keeps_budget(self) -> bool:
-        """Whether it stops sending when the primary's outage is far over its budget."""
+    def most_cost_factor(self) -> float:
+        """It is silent while the overpower cost factor is above this."""
 
     @property
     def looks_by_plan(self) -> bool:

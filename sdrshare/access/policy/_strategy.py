@@ -11,8 +11,10 @@ from sdrshare.access.policy._belief_policy import BeliefPolicy, compile_look_up
 from sdrshare.access.policy._paper_policies import PeriodicPolicy, ThresholdPolicy
 from sdrshare.access.policy._plan import Plan, solve_plan
 from sdrshare.access.policy._policy import Policy
+from sdrshare.access.policy._policy_host import PolicyHost
 from sdrshare.access.policy._threshold_table import ThresholdTable, solve_threshold_table
 from sdrshare.access.policy._throughput_policy import ThroughputPolicy, compile_best_level, solve_occupancy
+from sdrshare.access.policy._user_policy import UserPolicy
 from sdrshare.access.power import PowerControl
 from sdrshare.model import Matrix, Model
 from sdrshare.settings import AccessSettings
@@ -40,12 +42,16 @@ class Strategy:
     dynamics: Dynamics
     idle: tuple[bool, ...]
     table: Plan | ThresholdTable | None
-    # For `throughput`, beside the plan that it falls back on.
+    # For a user's policy, and for `throughput` beside the plan that it falls back on.
     occupancy: Floats | None
     # From an update: the evidence of a level that is too near another for the sensed slots to show it.
     near_level_nats: float = 0.0
 
-    def make_policy(self, belief: Belief, power: PowerControl, settings: AccessSettings) -> Policy:
+    def make_policy(
+        self, belief: Belief, power: PowerControl, settings: AccessSettings, host: PolicyHost | None
+    ) -> Policy:
+        if host and self.occupancy is not None:
+            return UserPolicy(host, self.model, self.occupancy, belief, power)
         if isinstance(self.table, Plan):
             policy = BeliefPolicy(self.table, belief, settings)
             if self.occupancy is None:
@@ -92,5 +98,6 @@ def build_strategy(model: Model, experience: Experience, settings: AccessSetting
             penalties=settings.penalties,
             passing=None if settings.ack_model == "paper" else passing,
         )
-    occupancy = solve_occupancy(dynamics, Timing.of(settings)) if settings.policy == "throughput" else None
+    looks_ahead = settings.policy == "throughput" or settings.is_users_policy
+    occupancy = solve_occupancy(dynamics, Timing.of(settings)) if looks_ahead else None
     return Strategy(model, experience, dynamics, idle, table, occupancy)

@@ -11,7 +11,7 @@ from sdrshare._messages import Burst
 from sdrshare.access._timing import Timing
 from sdrshare.access.belief import Belief, Dynamics
 from sdrshare.access.policy._belief_policy import BeliefPolicy
-from sdrshare.access.policy._policy import Choice
+from sdrshare.access.policy._policy import ANY_FINITE, Choice
 from sdrshare.access.power import BITS_PER_DB, PowerControl
 
 # Our own link is not measured. This, its rate at the weakest power, matters only against silence.
@@ -36,7 +36,7 @@ def solve_occupancy(dynamics: Dynamics, timing: Timing) -> Floats:
 class ThroughputPolicy(Checkpointed):
     """It follows the level from the SINR reports. While those cannot be used, ``fallback`` decides."""
 
-    keeps_budget = True
+    most_cost_factor = ANY_FINITE
 
     looks_by_plan: bool = True
     _fallback: BeliefPolicy

@@ -54,6 +54,11 @@ class OutageBudget(Checkpointed):
         return self.outage > CAUTION * self._budget and self._debt_slots > _SILENT_ABOVE_DEBT_SLOTS * 3 / 4
 
     @property
+    def has_reserve(self) -> bool:
+        """Whether half the most credit is saved up, which is about what one reckless spell costs."""
+        return self._debt_slots <= -_MOST_CREDIT_E_FOLDS * self._e_fold_slots / 2
+
+    @property
     def price_bits(self) -> float:
         """The rate, in bit/s/Hz for a slot, that we give up to spare the primary one slot of outage."""
         first_bits = _USUAL_PRICE_BITS * (_USUAL_BUDGET / self._budget) ** 1.3

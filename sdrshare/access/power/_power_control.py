@@ -125,6 +125,20 @@ class PowerControl(Checkpointed):
         return Outlook(limits, price_bits, wants_looks)
 
     @property
+    def worst_sinr_db(self) -> float | None:
+        """The lowest of the receivers' latest reports; None if all say idle."""
+        latest_db = (each.last_sinr_db for each in self.receivers.values())
+        return min((sinr_db for sinr_db in latest_db if sinr_db is not None), default=None)
+
+    @property
+    def outage(self) -> float:
+        return max((each.budget.outage for each in self.receivers.values()), default=0.0)
+
+    @property
+    def has_budget_reserve(self) -> bool:
+        return all(each.budget.has_reserve for each in self.receivers.values())
+
+    @property
     def trusts_every_monitor(self) -> bool:
         return all(each.check.is_trusted for each in self.receivers.values())
 

@@ -6,6 +6,6 @@ from sdrshare._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from sdrshare.sim.scoring._outcome import History, Outcome, SecondNode, budget_warnings
-    from sdrshare.sim.scoring._scorer import Scorer, Verdict, is_recovered
+    from sdrshare.sim.scoring._scorer import Scorer, Scores, Verdict, is_recovered
 else:
     __getattr__, __all__ = lazy_exports(__name__)
