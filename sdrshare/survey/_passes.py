@@ -19,8 +19,8 @@ ProgressBar = Callable[[str], AbstractContextManager[Callable[[float, float | No
 # A few arrays of this length stay in the processor's cache.
 _CHUNK_SAMPLES = 2**16
 _MOST_CHANNELS = 32
-# Independent samples in a base slot. With fewer, `learn` would let a neighbour leak into the channel.
-_BASE_SLOT_VALUES, _FEWEST_SLOT_VALUES, _WANTED_SLOTS = 16, 4, 1000
+# Independent samples in a base slot. Removing DC takes one of them, so it then gets twice as many.
+_BASE_SLOT_VALUES, _FEWEST_SLOT_VALUES, _WANTED_SLOTS = 8, 4, 1000
 _MOST_SLOTS = 1_000_000
 # A slot's own FFT lets the DC spike into a channel that is within this many of its widths.
 _DC_REACH = 2.0
@@ -137,7 +137,8 @@ def _find(recording: Recording, method: Method) -> tuple[Tuning, Findings]:
 def _tap(band: Band, recording: Recording, method: Method, has_dc_spike: bool) -> Tap:
     rate_hz, count = recording.require_rate(), recording.sample_count or 0
     value_samples = rate_hz / band.bandwidth_hz
-    slot = min(_BASE_SLOT_VALUES * value_samples, count / _WANTED_SLOTS)
+    remove_dc = method.remove_dc or (has_dc_spike and abs(band.offset_hz) < _DC_REACH * band.bandwidth_hz)
+    slot = min(_BASE_SLOT_VALUES * (1 + remove_dc) * value_samples, count / _WANTED_SLOTS)
     slot = max(slot, _FEWEST_SLOT_VALUES * value_samples, count / _MOST_SLOTS)
     if asked := method.slot_samples or (method.slot_s and method.slot_s * rate_hz):
         slot = max(round(asked), 2 * value_samples)
@@ -146,8 +147,7 @@ def _tap(band: Band, recording: Recording, method: Method, has_dc_spike: bool) -
                 f"{recording.name} spans {count / slot:,.0f} slots, too many to hold; use a longer --slot, "
                 "or take a part with --start and --duration"
             )
-    is_near_dc = abs(band.offset_hz) < _DC_REACH * band.bandwidth_hz
-    return Tap(*band, math.ceil(slot), method.remove_dc or (has_dc_spike and is_near_dc))
+    return Tap(*band, math.ceil(slot), remove_dc)
 
 
 def _learn(tap: Tap, energies: Floats, noise: float, tuning: Tuning, method: Method) -> Channel:

@@ -14,7 +14,7 @@ from sdrshare.sensing.survey._image import image_ratio, mirrored
 from sdrshare.sensing.survey._kinship import DC_SPIKE, IMAGE, is_one_signal, product_kind
 from sdrshare.sensing.survey._lines import remove_lines
 from sdrshare.sensing.survey._peaks import Peak, burst_peaks, steady_peaks
-from sdrshare.sensing.survey._spectrogram import RUN_FRAMES, Spectrogram
+from sdrshare.sensing.survey._spectrogram import RUN_FRAMES, TONE_BINS, Spectrogram
 
 _USUAL_BINS = 9
 # An image matters if it adds this share to what else is there, and is known to within that share.
@@ -82,6 +82,8 @@ def find_channels(spectrogram: Spectrogram, is_clipped: bool = False) -> Finding
     lines = remove_lines(frames, mean, quiet)
     floor = noise_floor(quiet)
     usual = np.maximum(floor, np.maximum(quiet, ndimage.uniform_filter1d(quiet, _USUAL_BINS)))
+    for line in lines:  # bins were copied over it, and copies flare together
+        usual[max(0, line - 2 * TONE_BINS) : line + 2 * TONE_BINS + 1] *= 2
     if ratio := image_ratio(frames, mean, floor):
         # Taking an image's power away leaves its beat with the noise, which must not pass for bursts.
         usual += ratio * mirrored(frames.reshape(-1, RUN_FRAMES, bins).mean(axis=1).max(axis=0))

@@ -7,10 +7,12 @@ import scipy.fft
 
 from sdrshare._arrays import Floats
 
-_SPANS_FRAMES = (1, 4, 16)
+_SPANS_FRAMES = (1, 2, 4, 16)
 # In standard deviations of the correlation at other delays.
 _SIGNIFICANT = 5.0
-_PLAIN_CORRELATION = 0.9
+# Regular keying swells that deviation. So a correlation also counts if it is as far out for Gaussian noise,
+# held within these bounds because a few edges may coincide.
+_PLAIN_CORRELATIONS = 0.6, 0.9
 
 
 class Link(NamedTuple):
@@ -31,7 +33,8 @@ def link(leader: Floats, follower: Floats) -> Link:
         by_delay = scipy.fft.irfft(scipy.fft.rfft(first, size) * scipy.fft.rfft(second, size).conj(), size)
         correlation = by_delay[0] / (np.linalg.norm(first) * np.linalg.norm(second) or 1)
         by_chance = by_delay[2 * span : -2 * span].std()
-        if abs(by_delay[0]) > _SIGNIFICANT * by_chance or abs(correlation) > _PLAIN_CORRELATION:
+        plain = np.clip(_SIGNIFICANT * np.sqrt(span / len(leader)), *_PLAIN_CORRELATIONS)
+        if abs(by_delay[0]) > _SIGNIFICANT * by_chance or abs(correlation) > plain:
             gain = max(gain, by_delay[0] / (first @ first))
             least = min(least, correlation)
     return Link(gain, least)

@@ -104,7 +104,10 @@ def _is_squeezed_dc(parent: Emitter, peak: Emitter) -> bool:
 
 def _is_spill(parent: Emitter, peak: Emitter, is_clipped: bool) -> bool:
     """A flare at the parent's edge, or a lobe that gains what a constant envelope's main lobe loses."""
-    if peak.peak.is_burst and width(join(parent.span, peak.span)) < width(parent.span) + width(peak.span):
+    gap = width(join(parent.span, peak.span)) - width(parent.span) - width(peak.span)
+    if peak.peak.is_burst and (
+        gap < 0 or (gap < width(parent.span) and width(peak.peak.core) > 4 * width(peak.span))
+    ):
         return True
     return peak.is_steady and not is_clipped and link(parent.power, peak.power).least < 0
 

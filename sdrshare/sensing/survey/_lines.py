@@ -13,8 +13,8 @@ _BESIDE = np.arange(TONE_BINS, TONE_BINS + 3)
 _TONE_SHOULDER = 0.2
 # A spur's power may wander by this share. Two levels 3 dB apart move it by 0.33.
 _WANDER = 0.15
-# Skirts like 1/f or 1/f² fall within these factors in each octave. A channel is flat, and then steeper.
-_LEAST_FALL, _MOST_FALL = 1.15, 7.0
+# Skirts like 1/f or 1/f² fall within these factors in each octave, and level out. A channel gets steeper.
+_LEAST_FALL, _MOST_FALL, _STEEPER = 1.15, 7.0, 1.6
 # Of Gaussian steps, the lower quartile is 0.32 σ, so this many of it are 4.8 σ.
 _JUMP_QUARTILES = 15
 _JUMP_NOISES = 4
@@ -78,11 +78,15 @@ def _level_skirts(frames: Iq, mean: Floats, quiet: Floats, line: int) -> None:
     steps = np.arange(len(quiet) // 4)
     skirt = np.minimum(quiet.take(line - steps, mode="wrap"), quiet.take(line + steps, mode="wrap"))
     edges = [TONE_BINS]
-    heights = [skirt[TONE_BINS - 1 : TONE_BINS + 2].mean()]
+    heights = [skirt[TONE_BINS : TONE_BINS + 2].mean()]
+    steepest = _MOST_FALL
     while (edge := 2 * edges[-1]) * 5 // 4 <= len(skirt):
         height = np.median(skirt[edge * 3 // 4 : edge * 5 // 4 + 1])
-        if not _LEAST_FALL < heights[-1] / height < _MOST_FALL:
+        if (fall := heights[-1] / height) > steepest:
+            return
+        if fall < _LEAST_FALL:
             break
+        steepest = min(_MOST_FALL, _STEEPER * fall)
         edges.append(edge)
         heights.append(height)
     offsets = np.arange(-edges[-1], edges[-1] + 1)
