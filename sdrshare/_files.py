@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -39,3 +40,12 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def keep_copy(path: Path) -> Path:
+    """Copy a file that is about to be replaced to the first free NAME.bak-N."""
+    names = (path.with_name(f"{path.name}.bak-{number}") for number in count(1))
+    copy = next(name for name in names if not os.path.lexists(name))
+    with atomic_write(copy) as file:
+        file.write(path.read_bytes())
+    return copy

@@ -20,3 +20,5 @@ class Trace:
     true_levels_dbfs: list[float] = field(default_factory=list)
     # Slots on each side of a burst in which we still hear ourselves.
     guard_slots: int = 0
+    # False where the run is shown against a model that its engine did not learn, whose ids are unrelated.
+    has_models_ids: bool = True

@@ -3,6 +3,7 @@
 import logging
 import signal
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,8 +19,12 @@ def dashboard(
         list[str] | None,
         typer.Argument(
             metavar="[NAME=]ENDPOINT",
-            help="Each daemon's zmq.events, as in roof=tcp://127.0.0.1:5760. By default the local daemon.",
+            help="Each daemon's zmq.events, as in roof=tcp://127.0.0.1:5760, or its settings file. "
+            "By default the local daemon.",
         ),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option("--config", metavar="FILE", help="A daemon's settings file.")
     ] = None,
     listen: Annotated[
         str, typer.Option("--listen", metavar="[HOST:]PORT", help="Where to serve the page.")
@@ -42,7 +47,8 @@ def dashboard(
     from sdrshare.client import Subscriber
     from sdrshare.view import Dashboard, Node, following
 
-    nodes = [Node(*_endpoint_and_name(item)) for item in endpoints or [DEFAULT_EVENTS]]
+    items = [*(endpoints or ()), *([str(config)] if config else [])]
+    nodes = [Node(*_endpoint_and_name(item)) for item in items or [DEFAULT_EVENTS]]
     check_security([node.endpoint for node in nodes], secret_key, bool(daemon_keys), insecure)
     keys = _key_for_each(daemon_keys or [], len(nodes))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -62,6 +68,10 @@ def dashboard(
 def _endpoint_and_name(item: str) -> tuple[str, str | None]:
     before_address, separator, address = item.partition("://")
     name, _, scheme = before_address.rpartition("=")
+    if not separator and (scheme.casefold().endswith(".toml") or Path(scheme).is_file()):
+        from sdrshare.settings import load_config
+
+        return load_config(Path(scheme)).zmq.events.replace("//*:", "//127.0.0.1:"), name or None
     return scheme + separator + address, name or None
 
 

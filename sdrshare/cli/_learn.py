@@ -34,7 +34,9 @@ _MethodOption = Annotated[
 _CalibrationOption = Annotated[
     Path | None, typer.Option("--calibration", metavar="FILE", help="From `calibrate`: adds powers in dBm.")
 ]
-_OutOption = Annotated[Path | None, typer.Option("--out", metavar="MODEL", help="Save the model as JSON.")]
+_OutOption = Annotated[
+    Path | None, typer.Option("--out", "-o", metavar="MODEL", help="Save the model as JSON.")
+]
 
 
 @takes_recording_flags

@@ -12,6 +12,7 @@ import typer
 
 from sdrshare._errors import InputError, RunError
 from sdrshare._version import __version__
+from sdrshare.cli._options import also_with_config_option
 
 _COMMANDS = (
     *("demo", "run", "survey", "learn", "replay", "simulate", "world"),
@@ -54,7 +55,7 @@ def _build_app(first_argument: str | None) -> typer.Typer:
             app.add_typer(command, name=name)
             continue
         summary = (command.__doc__ or "").partition("\n")[0]  # typer would cut a long one short
-        app.command(name, short_help=summary)(command)
+        app.command(name, short_help=summary)(also_with_config_option(command))
     return app
 
 

@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from sdrshare.cli._options import DurationOption, JsonLinesOption, KitArgument, ProfileOption, SetOption
+from sdrshare.cli._options import (
+    DurationOption,
+    JsonLinesOption,
+    KitArgument,
+    ProfileOption,
+    SetOption,
+    also_with_config_option,
+)
 from sdrshare.cli._output import progress_bar
 
 _FILE_DURATION_S = 10.0
@@ -18,6 +25,7 @@ node = typer.Typer(
 
 
 @node.command()
+@also_with_config_option
 def primary(
     config: KitArgument = None,
     profile: ProfileOption = None,
@@ -44,6 +52,7 @@ def primary(
 
 
 @node.command()
+@also_with_config_option
 def monitor(
     config: KitArgument = None,
     profile: ProfileOption = None,
@@ -61,6 +70,7 @@ def monitor(
 
 
 @node.command()
+@also_with_config_option
 def receiver(
     config: KitArgument = None,
     profile: ProfileOption = None,

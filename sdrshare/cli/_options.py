@@ -1,5 +1,8 @@
 """Arguments and options that several commands share, so that each is spelt and explained once."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,6 +36,7 @@ def quantity_option(
 
 
 ConfigArgument = Annotated[Path | None, typer.Argument(metavar="CONFIG", help="A TOML file of settings.")]
+ConfigOption = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="The same as CONFIG.")]
 ProfileOption = Annotated[
     str | None, typer.Option("--profile", metavar="NAME", help="A hardware profile, by name or path.")
 ]
@@ -80,6 +84,27 @@ ScenarioSetOption = Annotated[
 SecretKeyOption = Annotated[
     Path | None, typer.Option("--secret-key", metavar="FILE", help="Our own CURVE secret key.")
 ]
+
+
+def also_with_config_option(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command whose first argument is CONFIG take ``--config FILE`` for it too, as `replay` does."""
+    signature = inspect.signature(command)
+    first = next(iter(signature.parameters.values()))
+    if first.annotation not in (ConfigArgument, KitArgument):
+        return command
+
+    @functools.wraps(command)
+    def either(config_option: Path | None, **arguments: Any) -> None:
+        if config_option and arguments[first.name]:
+            raise InputError(f"{arguments[first.name]} and --config both name the settings; give only one")
+        command(**arguments | {first.name: arguments[first.name] or config_option})
+
+    added = inspect.Parameter(
+        "config_option", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=ConfigOption
+    )
+    either.__signature__ = signature.replace(parameters=[*signature.parameters.values(), added])  # type: ignore[attr-defined]
+    either.__annotations__ = {**command.__annotations__, added.name: ConfigOption}
+    return either
 
 
 def checked_learner(name: str | None) -> str | None:

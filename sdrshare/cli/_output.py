@@ -106,6 +106,9 @@ def print_levels(
     warnings: Iterable[str] = (),
 ) -> None:
     """A table of the levels, then the model's warnings and ``warnings``."""
+    from sdrshare.model import notable_stray_share
+
+    stray_share = notable_stray_share(model)
     columns: dict[str, list[str]] = {
         "level": [str(level.id) for level in model.levels],
         "power dBFS": [f"{level.power_dbfs:.2f}" for level in model.levels],
@@ -114,12 +117,14 @@ def print_levels(
         columns["power dBm"] = [f"{level.power_dbfs + dbm_at_full_scale:.2f}" for level in model.levels]
     columns["error dB"] = [f"{level.power_error_db:.3f}" for level in model.levels]
     columns["spread dB"] = [f"{level.spread_db:.3f}" for level in model.levels]
-    columns["share"] = [f"{level.share:.1%}" for level in model.levels]
+    columns["share"] = [f"{level.share * (1 - stray_share):.1%}" for level in model.levels]
     columns["dwell slots"] = [
         f"{level.dwell_slots:.1f}{'*' * level.dwell_is_pooled}" for level in model.levels
     ]
     if slot_s is not None:
         columns["dwell ms"] = [f"{level.dwell_slots * slot_s * 1e3:,.3f}" for level in model.levels]
+    for heading, column in columns.items() if stray_share else ():
+        column.append({"level": "none", "share": f"{stray_share:.1%}"}.get(heading, ""))
     print_table(columns, zip(*columns.values(), strict=True), compact=True)
     if any(level.dwell_is_pooled for level in model.levels):
         print(POOLED_NOTE)

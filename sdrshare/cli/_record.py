@@ -13,7 +13,9 @@ from sdrshare.cli._signals import stop_on_signal
 def record(
     config_file: ConfigArgument = None,
     *,
-    out: Annotated[Path, typer.Option("--out", metavar="NAME", help="Write NAME.sigmf-data and -meta.")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="NAME", help="Write NAME.sigmf-data and -meta.")
+    ],
     profile: ProfileOption = None,
     overrides: SetOption = None,
     duration_s: DurationOption = None,

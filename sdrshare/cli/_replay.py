@@ -32,6 +32,12 @@ _ScenarioOption = Annotated[
 _ModelOption = Annotated[
     Path | None, typer.Option("--model", metavar="MODEL", help="Start from what `learn --out` saved.")
 ]
+_MethodOption = Annotated[
+    str | None,
+    typer.Option(
+        "--method", metavar="NAME", callback=options.checked_learner, help="The same as learning.method."
+    ),
+]
 _RealTimeOption = Annotated[
     bool, typer.Option("--real-time", help="Keep the recording's pace, and tell what happens as it does.")
 ]
@@ -52,6 +58,7 @@ def replay(
     config_path: _ConfigOption = None,
     profile: options.ProfileOption = None,
     overrides: options.SetOption = None,
+    method: _MethodOption = None,
     model_path: _ModelOption = None,
     real_time: _RealTimeOption = False,
     annotate: _AnnotateOption = None,
@@ -72,7 +79,9 @@ def replay(
         _refuse_recording_flags(context, file)
         reproduce_log(file, report, as_json)
         return
-    config = load_config(config_path, profile, overrides or ())
+    config = load_config(
+        config_path, profile, [*(overrides or ()), *([f"learning.method={method}"] if method else [])]
+    )
     plan = ReplayPlan.from_flags(config, feedback, scenario_path, model_path, seed, real_time)
     series = flags.read(file, config.sensing, with_waterfall=report is not None)
     replay_series(file, flags, series, plan, annotate=annotate, report=report, as_json=as_json)

@@ -100,6 +100,7 @@ def replay_series(
         warnings.append(
             "the engine sends nothing without SINR reports; --set power.require_sinr=false lets it"
         )
+    replayed.trace.has_models_ids = False
     outcome = world.outcome() if world else None
     if outcome:
         replayed.trace.scores = outcome.report_scores()

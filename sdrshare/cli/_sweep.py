@@ -26,7 +26,8 @@ def sweep(
         bool, typer.Option("--paper", help="Run the paper's experiments and ours, and judge its claims.")
     ] = False,
     out: Annotated[
-        Path | None, typer.Option("--out", metavar="FOLDER", help="Where results go [default: NAME-results].")
+        Path | None,
+        typer.Option("--out", "-o", metavar="FOLDER", help="Where results go [default: NAME-results]."),
     ] = None,
     overrides: SetOption = None,
     processes: Annotated[

@@ -157,7 +157,7 @@ class _Supervisor:
         self._events.publish(encode(status))
         self._publish_model()
         if self._metrics:
-            self._metrics.status = status
+            self._metrics.update(status)
         if (
             self._workers.loop
             and status.state != self._logged_state

@@ -12,7 +12,7 @@ from sdrshare.learning._refine import HsmmParameters
 from sdrshare.learning._series import Runs, Series
 from sdrshare.model import Fading, signal_db
 
-_MOST_OUTLIER_SHARE = 0.4
+_MOST_OUTLIER_SHARE, _NOTABLE_OUTLIER_SHARE = 0.4, 0.2
 _MOST_PULSE_SHARE, _NOTABLE_PULSE_SHARE = 0.1, 0.03
 # A level that scatters by this much could be several. Half as much will do where it wanders.
 _WIDE_DB, _MOST_WIDE_SHARE = 2.5, 0.25
@@ -42,7 +42,7 @@ def check_fit(
     )
     if reason:
         return FitCheck(False, (f"poor fit: the model fits badly, as {reason}",))
-    return FitCheck(True, tuple(_warnings(params, record, pulse_share)))
+    return FitCheck(True, tuple(_warnings(params, record, pulse_share, float(outlier.mean()))))
 
 
 def _unexplained_slots(outlier: Bools, pulse_share: float) -> str | None:
@@ -92,7 +92,9 @@ def _outrun_by_fading(fading: Fading, params: HsmmParameters, record: DwellRecor
     return None
 
 
-def _warnings(params: HsmmParameters, record: DwellRecord | None, pulse_share: float) -> list[str]:
+def _warnings(
+    params: HsmmParameters, record: DwellRecord | None, pulse_share: float, outlier_share: float
+) -> list[str]:
     warnings = []
     whole = _FEW_DWELLS if record is None else int(record.whole.sum())
     if len(params.emissions) == 1:
@@ -103,6 +105,10 @@ def _warnings(params: HsmmParameters, record: DwellRecord | None, pulse_share: f
         )
     if pulse_share > _NOTABLE_PULSE_SHARE:
         warnings.append(f"{pulse_share:.0%} of the slots hold pulses that belong to no level")
+    if outlier_share > _NOTABLE_OUTLIER_SHARE:
+        warnings.append(
+            f"{outlier_share:.0%} of the slots lie at no level, so the levels tell only part of it"
+        )
     gaps = [
         abs(b.center_db - a.center_db) / max(a.spread_db, b.spread_db)
         for a, b in combinations(params.emissions, 2)

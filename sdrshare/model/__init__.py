@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         PastDwell,
         as_matrix,
         confusion_matrix,
+        notable_stray_share,
         slot_mismatch,
         with_gain,
     )

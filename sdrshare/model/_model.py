@@ -20,11 +20,12 @@ from sdrshare.model._fading import Fading
 
 Matrix = tuple[tuple[float, ...], ...]
 
-_FORMAT = "sdrshare-model"
+_FORMAT, _STATE_FORMAT = "sdrshare-model", "sdrshare-state"
 _FORMAT_VERSION = 1
 _LARGEST_FILE_BYTES = 16 << 20
 # A slot is a whole number of samples, so its length can be a little off.
 _SLOT_TOLERANCE = 0.02
+_NOTABLE_STRAY_SHARE = 0.01
 
 
 class Level(msgspec.Struct, frozen=True):
@@ -203,7 +204,7 @@ class Model(msgspec.Struct, frozen=True):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
-        """Read the model that `save` wrote to ``path``.
+        """Read the model that `save` wrote to ``path``, or the one in a daemon's state file.
 
         Raises:
             InputError: If the file cannot be read, is not a model, or has another format version.
@@ -213,24 +214,29 @@ class Model(msgspec.Struct, frozen=True):
             with Path(path).open("rb") as file:
                 text = file.read(_LARGEST_FILE_BYTES).removeprefix(b"\xef\xbb\xbf")
             stored = msgspec.json.decode(text, type=_StoredModel)
-            if stored.format != _FORMAT:
+            if stored.format not in (_FORMAT, _STATE_FORMAT):
                 raise msgspec.ValidationError(f"its format is {stored.format!r}")
             if stored.version != _FORMAT_VERSION:
                 raise InputError(
                     f"{path} has model format version {stored.version}, and this sdrshare reads version "
                     f"{_FORMAT_VERSION}; upgrade sdrshare, or {remedy}"
                 )
-            return msgspec.json.decode(stored.model, type=cls)
+            return msgspec.json.decode((stored.snapshot or stored).model, type=cls)
         except OSError as error:
             raise InputError(f"cannot read the model {path}: {error.strerror}; {remedy}") from None
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             raise InputError(f"{path} is not a sdrshare model ({error}); {remedy}") from None
 
 
+class _Snapshot(msgspec.Struct):
+    model: msgspec.Raw
+
+
 class _StoredModel(msgspec.Struct):
     format: str
     version: int
     model: msgspec.Raw = msgspec.Raw(b"null")
+    snapshot: _Snapshot | None = None
 
 
 def slot_mismatch(model: Model, slot_s: float) -> str | None:
@@ -240,6 +246,11 @@ def slot_mismatch(model: Model, slot_s: float) -> str | None:
     return (
         f"the model was learned on slots of {model.slot_s * 1e3:.6g} ms, and these are {slot_s * 1e3:.6g} ms"
     )
+
+
+def notable_stray_share(model: Model) -> float:
+    """The share of slots that fit no level, or 0 if it is too small to earn a row in a table."""
+    return model.stray_share if model.stray_share >= _NOTABLE_STRAY_SHARE else 0.0
 
 
 def with_gain(model: Model, gain_db: float) -> Model:

@@ -8,6 +8,7 @@ import signal
 import threading
 from collections.abc import Generator, Sequence
 from concurrent import futures
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ Results = Generator[Result, None, None]
 _logger = logging.getLogger(__name__)
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}/?")
 _CONNECT_TIMEOUT_S = 10
+_WORKER_CHECK_S = 2.0
 _RESUME = "run the same command again to resume"
 
 
@@ -68,11 +70,10 @@ def _exit_with_parent() -> None:
 
 def _on_dask(jobs: Sequence[Job], scheduler: str) -> Results:
     """The scheduler gives the jobs of a worker that dies to another."""
-    with _connect(scheduler) as client:
+    with _connect(scheduler) as client, ExitStack() as stack:
         from distributed import as_completed
 
-        if not client.nthreads():
-            _logger.warning("%s has no workers yet; start some with `dask worker %s`", scheduler, scheduler)
+        stack.callback(_watch_for_workers(client, scheduler).set)
         _send_users_files(client, jobs)
         pending = {client.submit(run_job, job, pure=False): job for job in jobs}
         for future in as_completed(pending, loop=client.loop):
@@ -84,6 +85,26 @@ def _on_dask(jobs: Sequence[Job], scheduler: str) -> Results:
             except Exception as error:  # such as a job that kills every worker that it is given to
                 result = Result(job.key, error=f"Dask could not run it: {error}")
             yield result
+
+
+def _watch_for_workers(client: Any, scheduler: str) -> threading.Event:
+    """Warn each time that the cluster comes to have none, until the event is set. The sweep waits for one."""
+    done = threading.Event()
+
+    def watch() -> None:
+        had_workers = True
+        with suppress(Exception):  # the results tell of a scheduler that is gone
+            while not done.is_set():
+                has_workers = bool(client.nthreads())
+                if had_workers and not has_workers:
+                    _logger.warning(
+                        "%s has no workers; start some with `dask worker %s`", scheduler, scheduler
+                    )
+                had_workers = has_workers
+                done.wait(_WORKER_CHECK_S)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return done
 
 
 def _send_users_files(client: Any, jobs: Sequence[Job]) -> None:

@@ -30,12 +30,32 @@ _METRICS = {
     "learn": ("correct_prediction", "recovered", "levels", "fits"),
     "thresholds": ("value_theory", "value_simulated", "horizon_slots", "upper_threshold", "threshold"),
 }
+_SHARES = (
+    *(
+        "npla",
+        "overpower",
+        "outage",
+        "npla_overall",
+        "airtime",
+        "delivered",
+        "cumulative_npla",
+        "second_airtime",
+    ),
+    *("correct_prediction", "slot_accuracy", "stray_share", "share"),
+)
+_NEVER_NEGATIVE = ("rate", "second_rate", "throughput_bps_per_hz", "levels", "dwell_slots", "horizon_slots")
 _CHECKED_DWELLS = 100
 _FLAGS_IN_A_SWEEP = ". In a sweep these flags are keys: recording.format, recording.sample_rate and so on"
 
 
 def metrics_of(settings: PointSettings, has_recordings: bool) -> tuple[str, ...]:
     return _MODEL_METRICS if has_recordings else _METRICS[settings.run.measure or "simulate"]
+
+
+def range_of(metric: str) -> tuple[float, float]:
+    if metric in _SHARES:
+        return 0.0, 1.0
+    return 0.0 if metric in _NEVER_NEGATIVE else -np.inf, np.inf
 
 
 def check_point(settings: PointSettings, has_recordings: bool, origin: str) -> None:

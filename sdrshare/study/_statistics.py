@@ -19,8 +19,8 @@ class Estimate(NamedTuple):
     runs: int
 
 
-def estimate(values: Sequence[bool | float]) -> Estimate:
-    """The mean m of n values and its 95% interval.
+def estimate(values: Sequence[bool | float], least: float = -math.inf, most: float = math.inf) -> Estimate:
+    """The mean m of n values and its 95% interval, cut to what the values can be.
 
     Numbers get Student's, m ± t s / √n. Booleans get Wilson's, which keeps a width when all runs agree: (m +
     w/2 ± √(w m (1 - m) + w²/4)) / (1 + w), with w = z² / n.
@@ -36,4 +36,4 @@ def estimate(values: Sequence[bool | float]) -> Estimate:
             mean, min(max(round(middle - half, 12), 0.0), mean), max(min(middle + half, 1.0), mean), runs
         )
     half = float(stdtrit(runs - 1, _UPPER_QUANTILE)) * statistics.stdev(values) / math.sqrt(runs)
-    return Estimate(mean, mean - half, mean + half, runs)
+    return Estimate(mean, min(max(mean - half, least), mean), max(min(mean + half, most), mean), runs)

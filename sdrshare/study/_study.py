@@ -19,6 +19,7 @@ from sdrshare.view import Html, card, house_style, html_table, picture, tag, to_
 
 _logger = logging.getLogger(__name__)
 _MOST_ROWS_SHOWN = 300
+_TRIAL = "--quick ran two seeds, short runs and the ends of each axis. Do not rely on these figures."
 _MOST_PROBLEMS_SHOWN = 20
 
 
@@ -73,10 +74,19 @@ def write_results(sweep: Sweep, table: Table, folder: Path) -> list[Path]:
     figures = write_figures(sweep, table, folder, "plot")
     extent = f"{len(sweep.jobs):,} runs at {len(sweep.points):,} points. {sweep.description}"
     heading = tag(
-        "header", tag("p", "Sweep", class_="subject"), tag("h1", sweep.title), tag("p", extent, class_="note")
+        "header",
+        tag("p", "A trial of a sweep" if sweep.is_trial else "Sweep", class_="subject"),
+        tag("h1", sweep.title),
+        tag("p", extent, class_="note"),
     )
     page = folder / "index.html"
-    body = [*_problems(table, "error"), *_plot_cards(sweep, table), *_problems(table, "warning")]
+    trial = tag("div", tag("p", _TRIAL), class_="verdict doubt")
+    body = [
+        *[trial] * sweep.is_trial,
+        *_problems(table, "error"),
+        *_plot_cards(sweep, table),
+        *_problems(table, "warning"),
+    ]
     write_page(page, sweep.title, heading, *body, _results_card(table))
     written = [folder / "results.csv", *figures, page]
     if sweep.summary:

@@ -25,8 +25,9 @@ def summarise(sweep: Sweep, table: Table) -> str:
             has_targets |= target != TargetSettings()
             misses += [f"- {name}: {miss}" for miss in _misses(table, first, target)]
     key = " / ".join(name.replace("_", " ") for name in sweep.summary)
+    title = f"{sweep.title} (a trial)" if sweep.is_trial else sweep.title
     parts = [
-        f"{sweep.title}, over {len(sweep.points[0].jobs)} seed(s). Each cell is {key}.",
+        f"{title}, over {len(sweep.points[0].jobs)} seed(s). Each cell is {key}.",
         _markdown(lines),
     ]
     if misses:

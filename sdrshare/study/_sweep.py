@@ -35,6 +35,7 @@ class Sweep:
     plots: tuple[Plot, ...]
     recordings: Path | None
     summary: tuple[str, ...] = ()
+    is_trial: bool = False
 
     @property
     def jobs(self) -> list[Job]:
@@ -88,6 +89,7 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), quick: bool = False) -
         header.plot,
         folder,
         header.sweep.summary,
+        is_trial=quick,
     )
 
 

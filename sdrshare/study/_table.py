@@ -13,6 +13,7 @@ from typing import Any
 from sdrshare._files import atomic_write
 from sdrshare.study._grid import Labels
 from sdrshare.study._job import Result
+from sdrshare.study._measures import range_of
 from sdrshare.study._statistics import Estimate, estimate
 from sdrshare.study._sweep import Sweep
 from sdrshare.view import printable
@@ -70,7 +71,11 @@ def tabulate(sweep: Sweep, results: Mapping[str, Result]) -> Table:
                 series[value.metric, value.level, value.slot][job.seed] = value.value
         for (metric, level, slot), by_seed in series.items():
             place = {name: index for name, index in (("level", level), ("slot", slot)) if index is not None}
-            table.rows.append(Row(point.labels | place, metric, by_seed, estimate(list(by_seed.values()))))
+            table.rows.append(
+                Row(
+                    point.labels | place, metric, by_seed, estimate(list(by_seed.values()), *range_of(metric))
+                )
+            )
     return table
 
 

@@ -1,15 +1,18 @@
 """A series of slot energies, labelled by a model and ready to draw."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sdrshare._arrays import Bools, Floats, Ints
+from sdrshare._messages import Burst
 from sdrshare._trace import Trace
 from sdrshare.model import Model, as_energies, to_db
 
 UNLABELLED = -1
 _CLOSE_UP_DWELLS = 14
+_STRAY_SPREADS = 6.0
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,25 @@ class Labelled:
     def slots(self) -> int:
         return len(self.heard_db)
 
-    def index_of(self, level_id: int) -> int:
-        """UNLABELLED for a level that the model has since retired."""
-        ids = [level.id for level in self.model.levels] if self.model else []
-        return ids.index(level_id) if level_id in ids else UNLABELLED
+    def levels_of(self, bursts: Sequence[Burst]) -> Ints:
+        """The index of the level that each was chosen for; UNLABELLED if the model has since retired it."""
+        levels = self.model.levels if self.model else ()
+        if levels and self.trace and not self.trace.has_models_ids:
+            chosen_db = to_db(np.array([burst.level_power for burst in bursts]))
+            distances_db = np.abs(chosen_db[:, None] - [level.power_dbfs for level in levels])
+            return np.asarray(distances_db.argmin(axis=1), dtype=np.int64)
+        indexes = {level.id: index for index, level in enumerate(levels)}
+        return np.array([indexes.get(burst.level, UNLABELLED) for burst in bursts], dtype=np.int64)
+
+    def colour_groups(self, slots: Ints) -> Ints:
+        """The labels of these slots, but UNLABELLED for strays. Levels that move leave no way to tell."""
+        model = self.model
+        if model is None or model.fading or model.drift_db_per_slot:
+            return self.labels[slots]
+        is_near = np.zeros(len(slots), dtype=bool)
+        for level in model.levels:
+            is_near |= np.abs(self.heard_db[slots] - level.center_db) <= _STRAY_SPREADS * level.spread_db
+        return np.where(is_near, self.labels[slots], UNLABELLED)
 
     def whole_dwells(self) -> tuple[Ints, Ints]:
         """The level and length of each dwell that began and ended before our first burst.

@@ -70,14 +70,15 @@ def _numbers(series: Labelled) -> Iterator[Html]:
         yield tag("div", *tiles, class_="tiles")
     if series.model:
         note = "Error is the uncertainty of a level's power; spread is how far single slots scatter round it."
-        yield card("Levels", note, levels_table(series.model, series.slot_s, series.trace))
+        yield card("Levels", note, levels_table(series.model, series))
 
 
 def _timelines(series: Labelled) -> Iterator[Html]:
     if not np.isfinite(series.heard_db).any():
         return
     note = (
-        "Colour is the level. Where slots outnumber pixels, every level keeps its highest and lowest value."
+        "Colour is the level, and grey fits none. "
+        "Where slots outnumber pixels, every level keeps its highest and lowest value."
     )
     if series.trace:
         note += " We hear nothing under our own bursts. The dashed line is the SINR target."

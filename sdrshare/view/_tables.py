@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from sdrshare._trace import Trace
-from sdrshare.model import Matrix, Model
+from sdrshare.model import Matrix, Model, notable_stray_share
 from sdrshare.view._html import Html, html_table, join, tag
-from sdrshare.view._style import color
+from sdrshare.view._labelled import Labelled
+from sdrshare.view._style import MUTED, color
 from sdrshare.view._summary import decimals_for
 
 
@@ -17,7 +17,8 @@ def level_names(model: Model) -> list[Html]:
     ]
 
 
-def levels_table(model: Model, slot_s: float | None, trace: Trace | None) -> Html:
+def levels_table(model: Model, series: Labelled) -> Html:
+    slot_s, trace, stray_share = series.slot_s, series.trace, notable_stray_share(model)
     levels, decimals = model.levels, decimals_for(model) + 1
     columns: dict[str, list[str]] = {
         "Level": [*level_names(model)],
@@ -28,7 +29,7 @@ def levels_table(model: Model, slot_s: float | None, trace: Trace | None) -> Htm
             min(trace.true_levels_dbfs, key=lambda true: abs(true - each.power_dbfs)) for each in levels
         ]
         columns["Nearest true (dBFS)"] = [f"{true:.{decimals}f}" for true in nearest]
-    columns["Share"] = [f"{level.share:.1%}" for level in levels]
+    columns["Share"] = [f"{level.share * (1 - stray_share):.1%}" for level in levels]
     if slot_s:
         columns["Dwell (ms)"] = [f"{level.dwell_slots * slot_s * 1e3:,.1f}" for level in levels]
     columns["Dwell (slots)"] = [
@@ -37,10 +38,18 @@ def levels_table(model: Model, slot_s: float | None, trace: Trace | None) -> Htm
     columns["Error (dB)"] = [f"±{level.power_error_db:.3f}" for level in levels]
     columns["Spread (dB)"] = [f"{level.spread_db:.3f}" for level in levels]
     if trace and trace.bursts:
-        counts = Counter(burst.level for burst in trace.bursts)
-        last_dbm = {burst.level: f"{burst.power_dbm:.1f}" for burst in trace.bursts}
-        columns["Bursts"] = [f"{counts[level.id]:,}" for level in levels]
-        columns["Last sent at (dBm)"] = [last_dbm.get(level.id, "–") for level in levels]
+        indexes = series.levels_of(trace.bursts).tolist()
+        counts = Counter(indexes)
+        last_dbm = {
+            index: f"{burst.power_dbm:.1f}" for index, burst in zip(indexes, trace.bursts, strict=True)
+        }
+        columns["Bursts"] = [f"{counts[index]:,}" for index in range(len(levels))]
+        columns["Last sent at (dBm)"] = [last_dbm.get(index, "–") for index in range(len(levels))]
+    if stray_share:
+        swatch = tag("span", class_="swatch", style=f"background:{MUTED}")
+        strays = {"Level": join([swatch, "none"]), "Share": f"{stray_share:.1%}"}
+        for heading, column in columns.items():
+            column.append(strays.get(heading, ""))
     return html_table(list(columns), zip(*columns.values(), strict=True))
 
 

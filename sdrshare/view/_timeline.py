@@ -45,7 +45,7 @@ def _draw_energy(axes: Axes, series: Labelled, stretch: range) -> None:
     slots = np.arange(stretch.start, stretch.stop)
     for index, level in enumerate(series.model.levels if series.model else ()):
         axes.axhline(level.center_db, color=color(index), linewidth=0.6, alpha=0.6)
-    _draw_strokes(axes, series, slots, series.heard_db[slots], series.labels[slots], level_color)
+    _draw_strokes(axes, series, slots, series.heard_db[slots], series.colour_groups(slots), level_color)
     axes.set_ylabel("energy (dBFS)")
 
 
@@ -56,8 +56,7 @@ def _draw_bursts(axes: Axes, series: Labelled, stretch: range) -> None:
         for burst in series.trace.bursts
         if stretch.start - burst.slots < burst.start_slot < stretch.stop
     ]
-    indexes = {level_id: series.index_of(level_id) for level_id in {burst.level for burst in bursts}}
-    levels = np.array([indexes[burst.level] for burst in bursts], dtype=np.int64)
+    levels = series.levels_of(bursts)
     starts = np.array([burst.start_slot for burst in bursts], dtype=np.int64)
     powers_dbm = np.array([burst.power_dbm for burst in bursts])
     _draw_strokes(axes, series, starts, powers_dbm, levels, level_color)

@@ -27,6 +27,15 @@ def test_a_carrier_of_known_power_gives_the_offset_with_its_settings(tmp_path):
     assert "warning" not in result.stdout
 
 
+def test_a_kilowatt_is_refused_and_an_old_calibration_is_kept(tmp_path):
+    (tmp_path / "cal.json").write_text("old")
+    refused = calibrate(tmp_path, 0.1 * CARRIER, "--input-dbm", "60")
+    assert refused.returncode == 2 and "sign" in refused.stderr
+    for _ in range(2):
+        assert calibrate(tmp_path, 0.1 * CARRIER).returncode == 0
+    assert (tmp_path / "cal.json.bak-1").read_text() == "old"
+
+
 def test_noise_where_a_carrier_should_be_draws_a_warning(tmp_path):
     result = calibrate(tmp_path, 0.01 * NOISE * np.repeat([1, 5], 10_000), "--json", "--duration", "100ms")
     (warning,) = json.loads(result.stdout)["warnings"]

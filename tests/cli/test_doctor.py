@@ -63,3 +63,10 @@ def test_a_wrong_transmitter_setting_is_a_mistake_and_nothing_is_opened(dongle):
     assert result.returncode in (1, 2)
     assert "SoapySDR" in result.stdout + result.stderr
     assert dongle.calls("open") == []
+
+
+def test_a_recording_gets_no_advice_on_gain_or_latency(tmp_path):
+    (tmp_path / "loud_100k.cu8").write_bytes(bytes([0, 255, 255, 0]) * 20_000)
+    flags = set_flags(source={"kind": "file", "path": tmp_path / "loud_100k.cu8"})
+    printed = run_cli("doctor", *flags, "--duration", "0.2").stdout
+    assert "recorded too loud" in printed and "source." not in printed

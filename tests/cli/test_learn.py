@@ -245,3 +245,13 @@ def test_auto_on_a_pipe_and_on_energies(tmp_path, learned):
     assert powers(result) == pytest.approx([0, 1.14], abs=0.05)
     assert result["input"]["inferred"]["slot"].startswith("chose --combine-slots")
     assert result["input"]["slot_s"] is None
+
+
+def test_many_strays_get_a_row_of_their_own_and_a_warning(tmp_path, sdrshare_learn):
+    rng = np.random.default_rng(0)
+    energies = np.repeat([1.0, 100.0] * 20, 50) * rng.normal(1, 0.01, 2000)
+    is_edge = np.arange(2000) % 50 < 14
+    energies[is_edge] = 10 ** rng.uniform(0.2, 1.8, is_edge.sum())
+    np.save(tmp_path / "edges.npy", energies)
+    printed = sdrshare_learn(tmp_path / "edges.npy").stdout
+    assert re.search(r"none +2\d\.\d%", printed) and "of the slots lie at no level" in printed

@@ -172,6 +172,11 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, sweep_f
             "--out=mine",
         ]
         run_cli("sweep", sweep_file, "--scheduler", address, *mine, cwd=tmp_path, check=True)
+        arguments = ("sweep", sweep_file, "--scheduler", address, "--out", tmp_path / "stranded")
+        stranded = stack.enter_context(started("sdrshare", *arguments, stderr=subprocess.PIPE, text=True))
+        wait_until(lambda: runs_done(tmp_path / "stranded"), 240)
+        spared.kill()
+        assert any("has no workers" in line for line in stranded.stderr)
     assert [row["mean"] for row in read_csv(tmp_path / "mine/results.csv") if row["metric"] == "airtime"] == [
         "0"
     ]

@@ -129,7 +129,8 @@ def test_a_restarted_publisher_is_heard_again(daemon):
     before = daemon.statuses[-1]["counters"]["feedback_disconnects"]
     daemon.peer.restart_publisher()
     counters = daemon.wait_for_status(lambda s: s["counters"]["feedback_disconnects"] > before)["counters"]
-    daemon.wait_for_status(lambda status: status["counters"]["sinr_reports"] > counters["sinr_reports"])
+    heard = daemon.wait_for_status(lambda s: s["counters"]["sinr_reports"] > counters["sinr_reports"] + 30)
+    assert not any("went away" in warning for warning in heard["warnings"])
 
 
 def test_a_subscriber_that_never_reads_costs_others_nothing(daemon):

@@ -74,3 +74,7 @@ def test_segment_fills_invalid_slots_from_their_neighbours(model):
     energies[[10, 11, 60]] = np.nan, 50.0, np.nan
     assert model.segment(energies).tolist() == [2] * 40 + [0] * 40
     assert len(model.segment([])) == 0
+
+
+def test_the_model_in_a_daemons_state_file_loads():
+    assert Model.load(Path(__file__).parents[1] / "daemon/state/fixtures/state-v1.json").levels

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sdrshare.study._measures import range_of
 from sdrshare.study._statistics import estimate
 
 
@@ -22,3 +23,7 @@ def test_yes_or_no_gets_wilsons_interval(successes):
 
 def test_one_run_has_no_interval():
     assert estimate([2.5]) == pytest.approx((2.5, math.nan, math.nan, 1), nan_ok=True)
+
+
+def test_the_interval_of_a_share_stays_a_share():
+    assert estimate([0.01, 0.6], *range_of("overpower")) == pytest.approx((0.305, 0, 1, 2))

@@ -1,3 +1,5 @@
+import re
+
 import msgspec
 import numpy as np
 import pytest
@@ -7,10 +9,11 @@ from matplotlib.colors import to_rgb
 from sdrshare import Burst, Sinr, learn
 from sdrshare._trace import Trace
 from sdrshare.sim import scenario_from_dict, simulate
-from sdrshare.view._labelled import label
+from sdrshare.view._labelled import UNLABELLED, label
 from sdrshare.view._report import write_report
 from sdrshare.view._style import color, house_style
 from sdrshare.view._survey_report import write_survey_report
+from sdrshare.view._tables import levels_table
 from sdrshare.view._timeline import draw_timeline
 from tests.view.browser import MARKUP, assert_fits_every_screen, assert_stands_alone, open_page
 from tests.view.test_spectrum import heard
@@ -123,3 +126,15 @@ def test_a_run_that_never_learned_still_gets_a_report(tmp_path, energies):
     reports = [Sinr(None, 0, 5), Sinr(3.0)]
     trace = Trace(np.array(energies), 0.002, 10, [Burst(1, 48, 4, 9, 1.0, -5)], reports)
     assert "No levels were learned" in written(tmp_path, energies=trace.energies, trace=trace).read_text()
+
+
+def test_bursts_of_another_model_are_joined_by_power_and_strays_are_grey_with_a_share(model):
+    low, high = model.levels
+    bursts = [Burst(0, 10, 4, low.id, high.power * 1.02, -7.0), Burst(1, 20, 4, 99, high.power, -6.0)]
+    energies = square_wave()
+    energies[100] = 0.9
+    series = label(energies, model, 0.002, Trace(energies, 0.002, 10.0, bursts, has_models_ids=False))
+    assert list(series.levels_of(bursts)) == [1, 1]
+    assert list(series.colour_groups(np.arange(99, 102))) == [1, UNLABELLED, 1]
+    table = re.sub("<[^>]+>", " ", str(levels_table(msgspec.structs.replace(model, stray_share=0.4), series)))
+    assert re.search(r"30.0% .* 0 +– .* 30.0% .* 2 +-6.0 +none +40.0%", table)

@@ -42,7 +42,7 @@ class Inbox:
         self._watch_sockets()
         self._ready: list[Subscription] = []
         self._last_read_s = now_s()
-        self._latest_faults: dict[str, tuple[float, str]] = {}
+        self._latest_faults: dict[tuple[str, str], tuple[float, str]] = {}
         self._logged_s: dict[str, float] = {}
         names = (
             "sinr_reports",
@@ -71,6 +71,8 @@ class Inbox:
                 except Refusal as refusal:
                     self._count(refusal.fault, subscription.endpoint, str(refusal), now_s)
                 else:
+                    if self._latest_faults:
+                        self._clear_connection_faults(subscription.endpoint)
                     self.counters["acks"] += topic == "ack"
                     self.counters["aired_reports"] += topic == "aired"
                     self.counters["sinr_reports"] += topic == "sinr"
@@ -82,13 +84,18 @@ class Inbox:
         self._watch_sockets()
 
     def warnings(self) -> list[str]:
-        """The latest message for each kind of recent fault."""
+        """The latest message for each kind of recent fault at each endpoint."""
         now_s = self._now_s()
         return [text for at_s, text in self._latest_faults.values() if now_s - at_s < _WARNING_SHOWN_S]
 
     def close(self) -> None:
         for subscription in self._subscriptions:
             subscription.close()
+
+    def _clear_connection_faults(self, endpoint: str) -> None:
+        """A good message shows that the connection is back."""
+        for fault in ("disconnects", "refused_handshakes"):
+            self._latest_faults.pop((fault, endpoint), None)
 
     def _watch_sockets(self) -> None:
         self._by_socket: dict[object, Subscription] = {each.socket: each for each in self._subscriptions}
@@ -99,7 +106,7 @@ class Inbox:
     def _count(self, fault: str, endpoint: str, detail: str, now_s: float) -> None:
         self.counters[f"feedback_{fault}"] += 1
         text = f"feedback from {endpoint} ({fault}): {detail[:200]}"
-        self._latest_faults[fault] = now_s, text
+        self._latest_faults[fault, endpoint] = now_s, text
         if now_s - self._logged_s.get(fault, -math.inf) > _LOG_INTERVAL_S:
             self._logged_s[fault] = now_s
             _log.warning("%s", text)

@@ -27,15 +27,20 @@ _LEVEL_GAUGES = {
 
 
 class Metrics(Collector):
-    """The supervisor replaces ``status`` each second; the page is rendered once for each, on demand."""
+    """The supervisor calls ``update`` each second; the page is rendered once for each, on demand."""
 
     def __init__(self, status: StatusEvent, latency: LatencyHistogram) -> None:
         self.status = status
+        self._active_sinr_db: float | None = None
         self._latency = latency
         self._registry = CollectorRegistry(auto_describe=False)
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
         self._rendered: tuple[StatusEvent | None, bytes] = None, b""
+
+    def update(self, status: StatusEvent) -> None:
+        self._active_sinr_db = self._active_sinr_db if status.sinr_db is None else status.sinr_db
+        self.status = status
 
     def page(self) -> bytes:
         status = self.status
@@ -49,7 +54,7 @@ class Metrics(Collector):
         states = {state: float(state == status.state) for state in get_args(State)}
         yield _labelled("state", "1 for the present state.", "state", states)
         yield CounterMetricFamily("sdrshare_slots", "Slots since the start, valid or not.", status.slot)
-        yield from _gauges(status)
+        yield from _gauges(status, self._active_sinr_db)
         for field, text in _LEVEL_GAUGES.items():
             values = {str(level["id"]): level[field] for level in status.levels}
             yield _labelled(f"level_{field}", text, "level", values)
@@ -63,10 +68,12 @@ class Metrics(Collector):
         yield from _latencies(self._latency)
 
 
-def _gauges(status: StatusEvent) -> Iterator[Metric]:
+def _gauges(status: StatusEvent, active_sinr_db: float | None) -> Iterator[Metric]:
+    is_idle = float(status.sinr_db is None) if status.counters.get("engine_reports") else None
     gauges = {
         "levels": ("Number of levels in the model.", len(status.levels)),
-        "sinr_db": ("The primary receiver's last reported SINR.", status.sinr_db),
+        "sinr_db": ("The primary receiver's last SINR while it was active.", active_sinr_db),
+        "primary_idle": ("1 if the last reports say idle.", is_idle),
         "target_sinr_db": ("The SINR that the primary receiver must keep.", status.target_sinr_db),
         "outage_ratio": ("Recent share of its active time that we pushed it below that.", status.outage),
         "outage_budget_used_ratio": ("That share over power.outage_budget.", status.budget_used),

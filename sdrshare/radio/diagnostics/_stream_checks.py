@@ -18,6 +18,11 @@ _LOWEST_8_BIT_NOISE_DBFS = -45.0
 _LARGEST_DC_SHARE = 0.25
 # Beyond this, the latency is a large part of a typical dwell.
 _SLOW_LATENCY_S = 0.03
+_RECORDING_MENDS = {
+    "loss": "the gaps are in the recording, and their slots count as invalid",
+    "clipping": "it was recorded too loud, so its strongest levels read low and may merge",
+    "noise": "it was recorded too faint, so its weakest levels may be lost",
+}
 
 
 def measured_figures(survey: Survey) -> dict[str, float | None]:
@@ -35,15 +40,21 @@ def measured_figures(survey: Survey) -> dict[str, float | None]:
 
 def check_stream(survey: Survey, config: Config, counters: Mapping[str, int]) -> list[Finding]:
     quiet, loud = np.quantile(survey.energies, _QUIET_AND_LOUD)
-    return [
-        _describe(survey),
-        _check_rate(survey),
-        _check_loss(survey, counters),
-        _check_latency(survey, config),
-        _check_clipping(survey),
-        _check_dc(survey, config, quiet),
-        _check_noise(survey, quiet, loud),
+    levels = [_check_clipping(survey), _check_dc(survey, config, quiet), _check_noise(survey, quiet, loud)]
+    if config.source.kind != "file":
+        timing = [_check_rate(survey), _check_loss(survey, counters), _check_latency(survey, config)]
+        return [_describe(survey), *timing, *levels]
+    # No setting changes how a recording was made.
+    not_timed = [
+        Finding(check, "ok", "a recording is played at its own pace") for check in ("rate", "latency")
     ]
+    findings = [not_timed[0], _check_loss(survey, counters), not_timed[1], *levels]
+    return [_describe(survey), *map(_for_a_recording, findings)]
+
+
+def _for_a_recording(finding: Finding) -> Finding:
+    mend = _RECORDING_MENDS.get(finding.check)
+    return Finding(finding.check, finding.verdict, finding.detail, mend) if finding.mend and mend else finding
 
 
 def _judge(check: str, detail: str, is_fine: bool, mend: str) -> Finding:
