@@ -10,6 +10,9 @@ from concurrent.futures import Future, wait
 from sdrshare.access import Overrun, View
 from sdrshare.radio import run_into
 
+# A busy machine makes any call late now and then, but seldom by this much, or twice in so few calls.
+_LONGEST_HOLD_UP_S, _REPEAT_CALLS = 0.03, 10
+
 
 class PolicyThread:
     """A late answer is dropped, and nothing more is asked until it has come."""
@@ -17,31 +20,37 @@ class PolicyThread:
     def __init__(self, slot_s: float) -> None:
         self._slot_s = slot_s
         self._calls: queue.SimpleQueue[tuple[Future[object], Callable[[], object]]] = queue.SimpleQueue()
-        self._outcome: Future[object] = Future()
-        self._outcome.set_result(None)
-        # Of the latest call. Infinite until it has begun, and until it has ended.
-        self._began_s = self._ended_s = 0.0
-        self._was_late = False
+        self._late: Future[object] | None = None
+        # Of the latest call. The times are infinite until it has begun, and until it has ended.
+        self._began_s = self._ended_s = self._processor_s = 0.0
+        self._calls_since_long = math.inf
         threading.Thread(target=self._serve, name="policy", daemon=True).start()
 
     def __call__(self, decide: Callable[[View], object], view: View) -> object:
-        if not self._outcome.done() or self._was_late:
-            self._was_late = not self._outcome.done()
+        if self._late:
+            self._late = None if self._late.done() else self._late
             return self._silence()
-        self._outcome, self._began_s, self._ended_s = Future(), math.inf, math.inf
-        self._calls.put((self._outcome, lambda: self._timed(decide, view)))
-        self._was_late = not wait([self._outcome], self._slot_s).done
-        if self._was_late or self._has_overrun:
-            return self._silence()
-        return self._outcome.result()
+        self._calls_since_long = 1 if self._is_long else self._calls_since_long + 1
+        self._began_s, self._ended_s, self._processor_s = math.inf, math.inf, 0.0
+        outcome: Future[object] = Future()
+        self._calls.put((outcome, lambda: self._timed(decide, view)))
+        self._late = None if wait([outcome], self._slot_s).done else outcome
+        return self._silence() if self._late or self._is_long else outcome.result()
 
     @property
-    def _has_overrun(self) -> bool:
-        return min(self._ended_s, time.monotonic()) - self._began_s > self._slot_s
+    def _duration_s(self) -> float:
+        return min(self._ended_s, time.monotonic()) - self._began_s
+
+    @property
+    def _is_long(self) -> bool:
+        return self._duration_s > self._slot_s
 
     def _silence(self) -> object:
-        """A thread that a busy machine woke late is no fault of the policy."""
-        if self._has_overrun:
+        """Raises Overrun unless the machine may be to blame."""
+        is_repeat = self._calls_since_long <= _REPEAT_CALLS
+        if self._is_long and (
+            is_repeat or self._processor_s > self._slot_s or self._duration_s > _LONGEST_HOLD_UP_S
+        ):
             raise Overrun
         return None
 
@@ -50,8 +59,8 @@ class PolicyThread:
             run_into(*self._calls.get())
 
     def _timed(self, decide: Callable[[View], object], view: View) -> object:
-        self._began_s = time.monotonic()
+        self._began_s, processor_before_s = time.monotonic(), time.thread_time()
         try:
             return decide(view)
         finally:
-            self._ended_s = time.monotonic()
+            self._processor_s, self._ended_s = time.thread_time() - processor_before_s, time.monotonic()

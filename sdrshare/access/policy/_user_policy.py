@@ -29,6 +29,7 @@ class UserPolicy(Checkpointed):
         self._occupancy = occupancy.reshape(len(occupancy), -1)
         self._belief = belief
         self._power = power
+        self._shown: tuple[View, float] | None = None
 
     def sensed(self, slot: int, energy: float) -> None:
         self._host.last_sensed = slot, energy
@@ -42,10 +43,21 @@ class UserPolicy(Checkpointed):
     def decide(self, slot: int, last_burst_end: int, overpower_cost_factor: float) -> Choice | None:
         if overpower_cost_factor > self.most_cost_factor:
             return None
+        if self._shown is None or self._shown[0].slot != slot:  # an agent's answer comes in a second call
+            view = self._view(slot)
+            # Worked out first, since a policy can make its view writable.
+            self._shown = view, math.inf if self._power.has_budget_reserve else self._careful_dbm(view)
+        view, most_dbm = self._shown
+        choice = self._host.ask(self._model, view)
+        if choice is None or most_dbm == -math.inf:
+            return None
+        return Choice(choice.level, choice.slots, min(choice.most_dbm, most_dbm))
+
+    def _view(self, slot: int) -> View:
         power, belief = self._power, self._belief.at(slot)
         powers_dbm = [power.power_dbm(level) for level in range(len(belief))]
         sensed_slot, energy = self._host.last_sensed
-        view = View(
+        return View(
             slot=slot,
             level_probs=_read_only(self._belief.level_posterior.copy()),
             burst_probs=_read_only(self._occupancy @ belief.ravel()),
@@ -55,12 +67,6 @@ class UserPolicy(Checkpointed):
             sinr_db=power.worst_sinr_db,
             budget_used=power.outage / self._host.config.power.outage_budget,
         )
-        # Worked out first, since a policy can make its view writable.
-        most_dbm = math.inf if power.has_budget_reserve else self._careful_dbm(view)
-        choice = self._host.ask(self._model, view)
-        if choice is None or most_dbm == -math.inf:
-            return None
-        return choice._replace(most_dbm=min(choice.most_dbm, most_dbm))
 
     def _careful_dbm(self, view: View) -> float:
         """The most power that is expected to be too much in at most half the budget's share of slots."""
