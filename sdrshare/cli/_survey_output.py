@@ -121,7 +121,9 @@ def _spectrum_lines(tunings: "list[Tuning]", channels: list[dict[str, Any]]) -> 
     power = np.zeros(width)
     for span, tuning in zip(spans, tunings, strict=True):
         np.maximum.at(
-            power, column(np.linspace(*span, len(tuning.spectrum), endpoint=False)), tuning.spectrum
+            power,
+            column(np.linspace(span[0], span[1], len(tuning.spectrum), endpoint=False)),
+            tuning.spectrum,
         )
     power_db = 10 * np.log10(np.maximum(power, power.max() * 1e-12))
     bottom_db = np.quantile(power_db, 0.1) - 1

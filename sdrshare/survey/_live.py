@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from sdrshare._errors import InputError, RunError
 from sdrshare.radio import Source, StreamInfo, make_source, record_source
 from sdrshare.recordings import open_recording
-from sdrshare.sensing.survey import Band
+from sdrshare.sensing import Band
 from sdrshare.settings import Config, SensingSettings
 from sdrshare.survey._passes import Channel, Method, Tuning, survey_recording
 

@@ -10,14 +10,22 @@ from sdrshare._errors import InputError
 from sdrshare.learning import choose_slot, learn
 from sdrshare.model import Model
 from sdrshare.recordings import Recording, excerpt, rereadable
-from sdrshare.sensing import Chunk, Slotter, Waterfall
-from sdrshare.sensing.survey import Band, FilterBank, Findings, Spectrogram, Tap, find_channels
+from sdrshare.sensing import (
+    Band,
+    Chunk,
+    FilterBank,
+    Findings,
+    Slotter,
+    Spectrogram,
+    Tap,
+    Waterfall,
+    find_channels,
+)
 from sdrshare.settings import SensingSettings
 
 ProgressBar = Callable[[str], AbstractContextManager[Callable[[float, float | None], None]]]
 
-# A few arrays of this length stay in the processor's cache.
-_CHUNK_SAMPLES = 2**16
+_CHUNK_SAMPLES = 2**18
 _MOST_CHANNELS = 32
 # Independent samples in a base slot. Removing DC takes one of them, so it then gets twice as many.
 _BASE_SLOT_VALUES, _FEWEST_SLOT_VALUES, _WANTED_SLOTS = 8, 4, 1000

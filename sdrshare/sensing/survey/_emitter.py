@@ -72,7 +72,8 @@ class Emitter:
         if self.is_keyed:  # what is there in its lulls too belongs to others
             excess = self.spectrum[base] - self._frames[self.lull(), base].mean(axis=0)
         # It may stand on the skirt of another.
-        excess -= np.linspace(*excess[[0, -1]].clip(0, _MOST_PEDESTAL * abs(excess.max())), len(excess))
+        ends = excess[[0, -1]].clip(0, _MOST_PEDESTAL * abs(excess.max()))
+        excess -= np.linspace(ends[0], ends[1], len(excess))
         low, high = _occupied(excess, smoothing)
         # A bare carrier gets the room that its keying needs.
         room = max(0, 2 * TONE_BINS + 1 - (high - low)) // 2

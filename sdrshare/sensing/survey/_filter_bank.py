@@ -8,18 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrshare._arrays import Floats, Iq
 from sdrshare.sensing._chunk import Chunk
-from sdrshare.sensing._samples import interleaved, to_complex64
+from sdrshare.sensing.survey._short_time_fft import ShortTimeFft, powers
 
 # One part in so many, at each end of a block, is tapered and then dropped.
 _GUARD_PARTS = 16
 # A filter's edge takes this share of its width, or a strong burst would ring on after its end.
 _EDGE_SHARE = 0.15
 _NOTCH_SHARE = 1 / 32
-_FEWEST_BINS = 128
+_FEWEST_BINS = 80
 _SHORTEST_BLOCK = 2048
 
 
@@ -36,13 +35,14 @@ class FilterBank:
     def __init__(self, taps: Sequence[Tap], sample_rate_hz: float) -> None:
         wanted = _FEWEST_BINS * sample_rate_hz / min(tap.bandwidth_hz for tap in taps)
         self._size = max(_SHORTEST_BLOCK, 2 ** int(np.ceil(np.log2(wanted))))
-        self._guard = self._size // _GUARD_PARTS
-        self._hop = self._size - 2 * self._guard
-        self._ramp = (np.sin(np.pi / 2 * np.arange(self._guard) / self._guard) ** 2).astype(np.float32)
-        taper = np.concatenate([self._ramp, np.ones(self._hop), self._ramp[::-1]])
+        guard = self._size // _GUARD_PARTS
+        self._hop = self._size - 2 * guard
+        ramp = np.sin(np.pi / 2 * np.arange(guard) / guard) ** 2
+        taper = np.concatenate([ramp, np.ones(self._hop), ramp[::-1]])
+        self._fft = ShortTimeFft(taper, self._hop)
+        self._fft.push(np.zeros(guard, np.complex64))
         offset_spectrum = scipy.fft.fft(taper / taper.sum()).astype(np.complex64)
         self._filters = [_Filter(tap, offset_spectrum, sample_rate_hz) for tap in taps]
-        self._held: Iq = np.zeros(self._guard, np.complex64)
         self._sample_count = 0
 
     def push(self, chunk: Chunk) -> None:
@@ -53,7 +53,7 @@ class FilterBank:
             self._feed(np.full(rest + flushed * self._hop, np.nan, np.complex64))
             for each in self._filters:
                 each.skip((blocks - flushed) * self._hop)
-        self._feed(to_complex64(interleaved(chunk.samples)))
+        self._feed(chunk.samples)
 
     def finish(self) -> list[Floats]:
         """The energies of each tap. The first and last slots are NaN, since the filters ring there."""
@@ -61,16 +61,10 @@ class FilterBank:
         return [each.finish(self._sample_count) for each in self._filters]
 
     def _feed(self, samples: Iq) -> None:
-        samples = np.concatenate([self._held, samples])
-        count = max(0, (len(samples) - 2 * self._guard) // self._hop)
-        self._held = samples[count * self._hop :]
-        if not count:
+        spectra = self._fft.push(samples)
+        if not len(spectra):
             return
-        blocks = sliding_window_view(samples, self._size)[:: self._hop].copy()
         with np.errstate(over="ignore", invalid="ignore"):
-            blocks[:, : self._guard] *= self._ramp
-            blocks[:, -self._guard :] *= self._ramp[::-1]
-            spectra = scipy.fft.fft(blocks, overwrite_x=True)
             for each in self._filters:
                 each.push(spectra)
 
@@ -103,12 +97,12 @@ class _Filter:
             channel -= spectra[:, :1] * self._offset
         channel *= self._gains
         guard = self._size // _GUARD_PARTS
-        samples = scipy.fft.ifft(channel, self._size, norm="forward", overwrite_x=True)[:, guard:-guard]
-        power = (samples.real**2 + samples.imag**2).ravel()
+        samples = scipy.fft.ifft(channel, self._size, norm="forward", overwrite_x=True)
+        power = powers(samples)[:, guard:-guard].ravel()
         span = self._into_samples + len(power) * self._step_samples
         ends = np.arange(1, span // self._slot_samples + 1) * self._slot_samples - self._into_samples
         cuts = np.concatenate([[0], np.rint(ends / self._step_samples).astype(np.int64)])
-        sums = np.add.reduceat(np.append(power, 0), cuts, dtype=np.float64)
+        sums = np.add.reduceat(np.append(power, np.float32(0)), cuts, dtype=np.float64)
         sums[:-1][np.diff(cuts) == 0] = 0
         counts = np.diff(cuts).astype(np.float64)
         sums[0] += self._sum

@@ -20,7 +20,7 @@ def quiet_spectrum(frames: Iq) -> Floats:
     rank = int(_QUIET_SHARE * len(runs))
     expected = special.gammaincinv(RUN_FRAMES, (rank + 0.7) / (len(runs) + 0.4)) / RUN_FRAMES
     quiet: Floats = np.minimum(np.partition(runs, rank, axis=0)[rank] / expected, runs.mean(axis=0))
-    return np.maximum(quiet, LEAKAGE * runs.mean(axis=0).max())
+    return quiet.clip(float(LEAKAGE * runs.mean(axis=0).max()))
 
 
 def noise_floor(quiet: Floats) -> Floats:
@@ -32,7 +32,7 @@ def noise_floor(quiet: Floats) -> Floats:
     quiet_db = ndimage.median_filter(10 * np.log10(quiet), max(4, int(bins * _SMOOTHED_SHARE)) + 1)
     length = int(bins * _WIDEST_STEADY_SHARE) | 1
     openings = [
-        ndimage.grey_opening(quiet_db - tilt, length, mode="constant", cval=-np.inf) + tilt
+        ndimage.grey_opening(quiet_db - tilt, (length,), mode="constant", cval=-np.inf) + tilt
         for tilt in np.outer(_TILTS_DB, np.arange(bins) / bins)
     ]
     floor_db = max(openings, key=np.sum)

@@ -79,7 +79,7 @@ def _led_share(leader: Emitter, follower: Emitter, is_clipped: bool = False) -> 
     is_picked = follower.peak.is_burst and (is_clipped or follower.contrast() < _SHARP_CONTRAST)
     shares = [
         leader.power[frames].mean() / abs(follower.power[frames].mean() or 1)
-        for frames in ([seen, slice(None)] if is_picked else [seen])
+        for frames in ([seen, np.arange(len(leader.power))] if is_picked else [seen])
     ]
     return float(link(leader.power, follower.power).gain * max(shares))
 

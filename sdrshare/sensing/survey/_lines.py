@@ -23,11 +23,13 @@ _JUMP_NOISES = 4
 def remove_lines(frames: Iq, mean: Floats, quiet: Floats) -> list[int]:
     """Level each line that is not keyed with its surroundings, in all three arrays. Returns their bins."""
     bins = len(mean)
-    sides = np.maximum(*(sum(np.roll(mean, sign * step) for step in _BESIDE) for sign in (-1, 1)))
-    is_line = mean > max(_LEAST_RISE, chance_ratio(len(frames), 1, bins)) * sides / len(_BESIDE)
+    sides = np.mean([[np.roll(mean, sign * step) for step in _BESIDE] for sign in (-1, 1)], axis=1).max(
+        axis=0
+    )
+    is_line = mean > max(_LEAST_RISE, chance_ratio(len(frames), 1, bins)) * sides
     is_line &= (mean >= np.roll(mean, 1)) & (mean > np.roll(mean, -1))
     removed = []
-    for line in np.flatnonzero(is_line):
+    for line in np.flatnonzero(is_line).tolist():
         power = frames.take(line + _CORE, axis=1, mode="wrap").mean(axis=1, dtype=np.float64)
         beside = np.concatenate([line - _BESIDE, line + _BESIDE]) % bins
         noise = frames[:, beside].mean(axis=1, dtype=np.float64)
@@ -44,7 +46,7 @@ def remove_lines(frames: Iq, mean: Floats, quiet: Floats) -> list[int]:
         source = min((line - away) % bins, (line + away) % bins, key=lambda side: mean[side].sum())
         for spectra in (frames, mean, quiet):
             spectra[..., (line + covered) % bins] = spectra[..., source]
-        removed.append(int(line))
+        removed.append(line)
     return removed
 
 

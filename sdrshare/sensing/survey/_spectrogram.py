@@ -1,11 +1,10 @@
 """The first pass: the mean spectrum, and a bounded choice of the short spectra that make it up."""
 
 import numpy as np
-import scipy.fft
 
 from sdrshare._arrays import Floats, Iq
 from sdrshare.sensing._chunk import Chunk
-from sdrshare.sensing._samples import interleaved, to_complex64
+from sdrshare.sensing.survey._short_time_fft import ShortTimeFft, powers
 
 # Frames are kept or dropped in runs of this many, so that changes from one to the next still show.
 RUN_FRAMES = 16
@@ -20,6 +19,8 @@ _FRAME_S = 0.001
 _FEWEST_BINS, _MOST_BINS = 256, 4096
 _FEWEST_BINS_IF_SHORT, _WANTED_FRAMES = 64, 256
 _MOST_EVEN_RUNS = 256
+# Its multiples spread the kept runs evenly, and lock to no period of the signal.
+_GOLDEN = (5**0.5 - 1) / 2
 # Each of so many parts of the band keeps the run in which it was loudest, so that no rare burst is dropped.
 _PARTS = 128
 _BURST_FRAMES = 4
@@ -38,8 +39,7 @@ class Spectrogram:
         window = np.kaiser(self.bins + 1, _KAISER_BETA)[:-1]
         window /= np.sqrt(self.bins * np.sum(window**2))
         window[1::2] *= -1  # moves 0 Hz to the middle bin
-        self._window = np.repeat(window, 2).astype(np.float32)
-        self._held_samples: Iq = np.empty(0, np.complex64)
+        self._fft = ShortTimeFft(window, self.bins)
         self._held_frames: Iq = np.empty((0, self.bins), np.float32)
         self._sum = np.zeros(self.bins)
         self._runs: dict[int, Iq] = {}
@@ -48,12 +48,14 @@ class Spectrogram:
         self._loudest_run = np.zeros(len(self._loudest), np.int64)
 
     def push(self, chunk: Chunk) -> None:
-        samples = to_complex64(interleaved(chunk.samples))
-        if len(self._held_samples) and not chunk.lost_samples:
-            samples = np.concatenate([self._held_samples, samples])
-        whole = len(samples) - len(samples) % self.bins
-        self._held_samples = samples[whole:]
-        frames = self._transform(samples[:whole])
+        if chunk.lost_samples:
+            self._fft.restart()
+        frames = powers(self._fft.push(chunk.samples))
+        with np.errstate(over="ignore", invalid="ignore"):
+            totals = frames @ np.ones(self.bins, np.float32)
+        # Digital silence is no measure of the noise.
+        if not (is_valid := np.isfinite(totals) & (totals > 0)).all():
+            frames = frames[is_valid]
         if len(self._held_frames):
             frames = np.concatenate([self._held_frames, frames])
         whole = len(frames) - len(frames) % RUN_FRAMES
@@ -68,24 +70,13 @@ class Spectrogram:
         """The frames that were kept, in order: all of them, for a few seconds."""
         return np.concatenate(list(self._runs.values()))
 
-    def _transform(self, samples: Iq) -> Iq:
-        values = samples.view(np.float32).reshape(-1, 2 * self.bins)
-        with np.errstate(over="ignore", invalid="ignore"):
-            values *= self._window
-            parts = scipy.fft.fft(values.view(np.complex64), overwrite_x=True).view(np.float32)
-            parts *= parts
-            frames: Iq = parts[:, ::2] + parts[:, 1::2]
-            totals = frames.sum(axis=1)
-        # Digital silence is no measure of the noise.
-        is_valid = np.isfinite(totals) & (totals > 0)
-        return frames if is_valid.all() else frames[is_valid]
-
     def _keep(self, runs: Iq) -> None:
         first = self.frame_count // RUN_FRAMES
         self.frame_count += len(runs) * RUN_FRAMES
         bursts = runs.reshape(-1, _BURST_FRAMES, self.bins).sum(axis=1)
         self._sum += bursts.sum(axis=0)
-        parts = bursts.reshape(len(bursts), len(self._loudest), -1).sum(axis=2)
+        width = self.bins // len(self._loudest)
+        parts = (bursts.reshape(-1, width) @ np.ones(width, np.float32)).reshape(len(bursts), -1)
         is_louder = parts.max(axis=0) > self._loudest
         self._loudest[is_louder] = parts.max(axis=0)[is_louder]
         self._loudest_run[is_louder] = first + parts.argmax(axis=0)[is_louder] * _BURST_FRAMES // RUN_FRAMES
@@ -95,5 +86,5 @@ class Spectrogram:
         self._runs = {
             index: run if index < first else run.copy()
             for index, run in (*self._runs.items(), *enumerate(runs, first))
-            if index in loud or index % self._stride == 0
+            if index in loud or index * _GOLDEN % 1 * self._stride < 1
         }
