@@ -88,6 +88,6 @@ def parse_format(name: str) -> SampleFormat:
     if found is None:
         raise InputError(
             f"unknown format {name!r}; --format (source.format) takes {FORMAT_CHOICES}, "
-            "another complex SigMF datatype such as ci16_be, or wav, npy or csv"
+            "another complex SigMF datatype such as ci16_be, wav, npy, csv, or f32 for float32 energies"
         )
     return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from sdrshare.recordings._compression import compression_of, decompressed_size, open_decompressed
 from sdrshare.recordings._formats import SampleFormat
 
 
@@ -20,7 +21,7 @@ class DataFile:
 
     @classmethod
     def at(cls, path: Path) -> "DataFile":
-        return cls(lambda: path.open("rb"), path.stat().st_size, path)
+        return cls(lambda: open_decompressed(path), decompressed_size(path), path, bool(compression_of(path)))
 
 
 class Extent(NamedTuple):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sdrshare._errors import InputError
 from sdrshare.recordings._archive import ARCHIVE_SUFFIXES, read_archive_layout
+from sdrshare.recordings._compression import open_decompressed, without_compression_suffix
 from sdrshare.recordings._formats import FORMAT_CHOICES, SampleFormat, parse_format
 from sdrshare.recordings._layout import DataFile, Layout
 from sdrshare.recordings._names import NameHints, read_name
@@ -22,7 +23,7 @@ from sdrshare.recordings._stream import StreamRecording
 from sdrshare.recordings._wav import is_wav, read_wav_layout
 from sdrshare.settings import unreadable
 
-_CONTAINERS = ("wav", "npy", "csv", "sigmf")
+_CONTAINERS = ("wav", "npy", "csv", "f32", "sigmf")
 _CSV_SUFFIXES = (".csv", ".tsv", ".txt")
 _RTL_SDR_FORMAT = "cu8"
 _RTL_SDR_RATE_HZ = 2_048_000.0
@@ -47,7 +48,7 @@ def open_recording(
             stream = _open_stream(path, format, sample_rate_hz, frequency_hz, channel)
             stream.first_sample, stream.stop_sample = stream.window(start_s, duration_s)
             return stream
-        hints = read_name(found.name)
+        hints = read_name(without_compression_suffix(found).name)
         asked_format = _sample_format(format)
         layout = _read_layout(container, found, asked_format, hints)
         recording = FileRecording(str(path), layout.format, layout=layout, channel=channel)
@@ -72,8 +73,8 @@ def identify(path: Path, format: str | None) -> tuple[str, Path]:
         path = _by_base_name(path)
     if not stat.S_ISREG(path.stat().st_mode):
         return "stream", path
-    name = path.name.casefold()
-    with path.open("rb") as file:
+    name = without_compression_suffix(path).name.casefold()
+    with open_decompressed(path) as file:
         head = file.read(HEAD_BYTES)
     if not head:
         raise InputError(f"{path} is empty; check that the recording or the copy finished")
@@ -93,6 +94,8 @@ def identify(path: Path, format: str | None) -> tuple[str, Path]:
     if meta_path := _metadata_naming(path):
         return "sigmf", meta_path
     refuse_other_content(head, str(path))
+    if asked == "f32" or (name.endswith(".f32") and not asked):
+        return "f32", path
     return "archive" if asked == "sigmf" else "raw", path
 
 
