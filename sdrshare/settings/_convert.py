@@ -1,7 +1,7 @@
 """From the tables that users write to checked sections, with errors that name file, key, value and rule."""
 
+import logging
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -12,7 +12,10 @@ from msgspec import inspect as types
 from sdrshare._errors import InputError
 from sdrshare._plugins import UNSET_WORDS
 from sdrshare.settings._keys import UnknownKey, bare, join, type_of
-from sdrshare.settings._values import BrokenRule, read_scalar
+from sdrshare.settings._toml import DEEPEST_NESTING, parse_toml
+from sdrshare.settings._values import BrokenRule, is_bare_one, read_scalar
+
+_log = logging.getLogger(__name__)
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
 
@@ -54,7 +57,7 @@ def parse_overrides(items: Sequence[str], section_type: type[msgspec.Struct]) ->
     layer: dict[str, Any] = {}
     for item in items:
         key, equals, text = item.partition("=")
-        if not equals or not key.strip():
+        if not equals or not key.strip() or key.count(".") > DEEPEST_NESTING:
             raise InputError(f"--set {item!r} must have the form section.key=value, as in sensing.slot=2ms")
         nested: Any = _FlagText(text.strip())
         for name in reversed(key.strip().split(".")):
@@ -68,7 +71,7 @@ class _FlagText(str):
 
     def as_toml(self) -> object:
         with suppress(ValueError, RecursionError):
-            return tomllib.loads(f"value = {self}")["value"]
+            return parse_toml(f"value = {self}")["value"]
         return str(self)
 
     def unquoted(self) -> str:
@@ -130,7 +133,12 @@ def _read_as(value: object, kind: types.Type, key: str, unit: str) -> object:
         return {name: _read(item, kind.value_type, join(key, name)) for name, item in table.items()}
     if isinstance(value, _FlagText):
         value = value.as_toml() if isinstance(kind, types.AnyType) else value.unquoted()
-    return read_scalar(value, kind, unit)
+    scalar = read_scalar(value, kind, unit)
+    if unit == "%" and is_bare_one(value):
+        _log.warning(
+            '%s is 1, which means 100%%, NOT 1%%; write "1%%" or 0.01, or "100%%" if you mean all', key
+        )
+    return scalar
 
 
 def _read_union(value: object, kind: types.UnionType, key: str, unit: str) -> object:

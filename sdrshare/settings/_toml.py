@@ -2,19 +2,29 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from sdrshare._errors import InputError
 from sdrshare.settings._text import read_text
+from sdrshare.settings._values import BareOne
 
 TOML_LIMIT_BYTES = 2**20
+DEEPEST_NESTING = 32
 
 _ERROR_LINE = re.compile(r"at line (\d+)")
 _ASSIGNMENT = re.compile(r"(\s*[\w.-]+\s*=\s*)([^\s\"'\[{#][^\"#]*?)\s*(?:#.*)?")
 _UNDECODED = "\ufffd"
 _SHOWN_CHARACTERS = 80
 _MOST_REPAIRED_LINES = 200
+# Each repair parses the file again.
+_MOST_REPARSED_CHARACTERS = 2**22
+_LONGEST_INTEGER_BITS = 2048
+# tomllib's time and memory grow with the square of a dotted key's length, so such a key must not reach it.
+_DEEP_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{2 * DEEPEST_NESTING}}}"""
+)
 _BARE_QUANTITY = re.compile(r"[+-]?[\d._]+(?:[eE][+-]?\d+)?\s*[a-zA-Zµμ%][a-zA-Z/]*")
 
 
@@ -23,20 +33,44 @@ def read_toml(path: Path) -> dict[str, Any]:
     lines = read_text(Path(path), TOML_LIMIT_BYTES, errors="replace").split("\n")
     tables = _parse(lines, path)
     # Undecodable bytes are harmless in a comment, but not in a value.
-    if _UNDECODED in repr(tables):
+    if any(isinstance(item, str) and _UNDECODED in item for item in _items(tables)):
         number = next((n for n, line in enumerate(lines, 1) if _UNDECODED in line.partition("#")[0]), "?")
         raise InputError(f"{path}: line {number} is not UTF-8 or UTF-16 text; save the file as UTF-8")
     return tables
 
 
+def parse_toml(text: str) -> dict[str, Any]:
+    """As ``tomllib.loads``, but a ValueError for what is too deep or too long to handle, or even to print."""
+    if _DEEP_KEY.search(text):
+        raise ValueError("nested too deeply")
+    tables = tomllib.loads(text, parse_float=lambda word: BareOne(1) if float(word) == 1 else float(word))
+    if any(isinstance(item, int) and item.bit_length() > _LONGEST_INTEGER_BITS for item in _items(tables)):
+        raise ValueError("too long")
+    return tables
+
+
+def _items(value: object, depth: int = 0) -> Iterator[object]:
+    """Every key and plain value."""
+    if depth > DEEPEST_NESTING:
+        raise ValueError("nested too deeply")
+    if isinstance(value, dict | list):
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            yield from _items(item, depth + 1)
+    else:
+        yield value
+
+
 def _parse(lines: list[str], path: Path) -> dict[str, Any]:
-    for _ in range(_MOST_REPAIRED_LINES):
+    for _ in range(min(_MOST_REPAIRED_LINES, _MOST_REPARSED_CHARACTERS // (1 + sum(map(len, lines))))):
         try:
-            return tomllib.loads("\n".join(lines))
+            return parse_toml("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
             _repair_line_or_fail(lines, error, path)
         except (RecursionError, ValueError):
-            raise InputError(f"{path} is not valid TOML: a value is too long or nested too deeply") from None
+            raise InputError(
+                f"{path} is not valid TOML: a value is too long or nested too deeply; "
+                "check that it is the right file"
+            ) from None
     raise InputError(f'{path} is not valid TOML: put quotes round values with units, as in slot = "2ms"')
 
 

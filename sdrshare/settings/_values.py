@@ -19,6 +19,16 @@ class BrokenRule(Exception):
     """A value is not what its key takes. The text completes "KEY is VALUE, but ..."."""
 
 
+class BareOne(float):
+    """1.0 as a user wrote it in TOML, unlike the 1.0 that "100%" becomes or that a program passes."""
+
+
+def is_bare_one(value: object) -> bool:
+    if isinstance(value, str):
+        return read_quantity(value, "") == 1
+    return isinstance(value, int | BareOne) and value == 1
+
+
 def read_scalar(value: object, kind: types.Type, unit: str) -> object:
     if hasattr(value, "dtype") and getattr(value, "shape", None) == ():
         value = value.item()  # type: ignore[attr-defined]
