@@ -27,6 +27,8 @@ ProgressBar = Callable[[str], AbstractContextManager[Callable[[float, float | No
 
 _CHUNK_SAMPLES = 2**18
 _MOST_CHANNELS = 32
+# Of more samples than this, the second pass takes so many stretches, unless it could miss rare bursts.
+_MOST_MEASURED_SAMPLES, _STRETCHES = 2**27, 8
 # Independent samples in a base slot. Removing DC takes one of them, so it then gets twice as many.
 _BASE_SLOT_VALUES, _FEWEST_SLOT_VALUES, _WANTED_SLOTS = 8, 4, 1000
 _MOST_SLOTS = 1_000_000
@@ -96,8 +98,19 @@ def survey_recording(
             return tuning
         taps = [_tap(band, stored, method, found.has_dc_spike) for band in bands]
         bank = FilterBank(taps, tuning.sample_rate_hz)
+        count = stored.sample_count or 1
+        share = 1 if found.has_rare_bursts else min(1, _MOST_MEASURED_SAMPLES / count)
+        if share < 1:
+            tuning.warnings.append(
+                f"the levels are from {share:.0%} of the recording, in {_STRETCHES} stretches; "
+                "each channel's `learn` command reads all of it"
+            )
+        position = 0
         for chunk in _chunks(stored, method, "measuring channels"):
-            bank.push(chunk)
+            span = chunk.lost_samples + chunk.sample_count
+            is_measured = position * _STRETCHES / count % 1 < share
+            bank.push(chunk if is_measured else Chunk(chunk.samples[:0], span))
+            position += span
     with method.progress_bar("learning levels") as progress:
         for band, tap, energies in zip(bands, taps, bank.finish(), strict=True):
             tuning.channels.append(_learn(tap, energies, found.channels[band], tuning, method))

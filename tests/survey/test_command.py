@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from sdrshare._errors import InputError
 from sdrshare.recordings import SigmfWriter, open_recording, write_channel_annotations
 from sdrshare.sensing import Chunk
 from sdrshare.settings import load_config
+from sdrshare.survey import Method, _passes, survey_recording
 from tests.support import run_cli
-from tests.survey.bands import RATE_HZ, Emitter, as_cu8, band, has_levels, is_at
+from tests.survey.bands import RATE_HZ, Emitter, as_cu8, band, has_levels, is_at, signal
 
 FAST = Emitter(-400e3, 200e3, (8, 12, 18), 0.004, "ofdm")
 SLOW = Emitter(10e3, 100e3, (None, 12), 0.06, "psk")
@@ -112,3 +114,18 @@ def test_a_mistake_gets_one_message(arguments, message):
     done = run_cli("survey", *arguments.split())
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
     assert message in done.stderr
+
+
+@pytest.mark.parametrize("is_rare", [False, True])
+def test_a_long_recording_is_measured_in_stretches_unless_bursts_are_rare(tmp_path, monkeypatch, is_rare):
+    monkeypatch.setattr(_passes, "_CHUNK_SAMPLES", 2**14)
+    monkeypatch.setattr(_passes, "_MOST_MEASURED_SAMPLES", 2**18)
+    random = np.random.default_rng(0)
+    samples = band(random, [] if is_rare else [FAST], 0.256)
+    if is_rare:
+        samples[50_000:60_000] += signal(random, Emitter(300e3, 200e3, (15,)), 10_000)
+    method = Method(lambda _: nullcontext(lambda *_: None), slot_s=0.0002)
+    tuning = survey_recording(open_recording(record(tmp_path / "band", samples)), method)
+    (channel,) = tuning.channels
+    assert len(channel.model.levels) == (2 if is_rare else 3)
+    assert (channel.model.slots > 1200, not tuning.warnings) == (is_rare, is_rare)

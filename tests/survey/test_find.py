@@ -120,3 +120,8 @@ def test_one_burst_in_a_long_stream_is_kept_in_bounded_memory(random):
     (found,) = find_channels(spectrogram).channels
     assert found.offset_hz == pytest.approx(300e3 / 8, abs=5e3)
     assert len(spectrogram.frames()) <= 384 * 16 < spectrogram.frame_count / 3
+
+
+def test_a_channel_half_the_band_from_a_stronger_one_is_not_its_side_lobe(random):
+    emitters = Emitter(-400e3, 100e3, (None, 10), 0.02), Emitter(600e3, 100e3, (20, 30), 0.01)
+    assert_only(find(band(random, emitters, DURATION_S)), *emitters)

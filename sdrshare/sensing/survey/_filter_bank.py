@@ -43,22 +43,27 @@ class FilterBank:
         self._fft.push(np.zeros(guard, np.complex64))
         offset_spectrum = scipy.fft.fft(taper / taper.sum()).astype(np.complex64)
         self._filters = [_Filter(tap, offset_spectrum, sample_rate_hz) for tap in taps]
-        self._sample_count = 0
+        self._sample_count = self._lost_samples = 0
 
     def push(self, chunk: Chunk) -> None:
         self._sample_count += chunk.lost_samples + chunk.sample_count
-        blocks, rest = divmod(chunk.lost_samples, self._hop)
-        if chunk.lost_samples:  # the first blocks of a gap flush what is held, and the others need no FFT
+        self._lost_samples += chunk.lost_samples
+        if not chunk.sample_count:
+            return
+        blocks, rest = divmod(self._lost_samples, self._hop)
+        if self._lost_samples:  # the first blocks of a gap flush what is held, and the others need no FFT
             flushed = min(blocks, 2)
             self._feed(np.full(rest + flushed * self._hop, np.nan, np.complex64))
             for each in self._filters:
                 each.skip((blocks - flushed) * self._hop)
+        self._lost_samples = 0
         self._feed(chunk.samples)
 
     def finish(self) -> list[Floats]:
         """The energies of each tap. The first and last slots are NaN, since the filters ring there."""
-        self._feed(np.zeros(self._size, np.complex64))
-        return [each.finish(self._sample_count) for each in self._filters]
+        sample_count = self._sample_count
+        self.push(Chunk(np.zeros(self._size, np.complex64)))
+        return [each.finish(sample_count) for each in self._filters]
 
     def _feed(self, samples: Iq) -> None:
         spectra = self._fft.push(samples)

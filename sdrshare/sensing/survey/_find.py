@@ -17,6 +17,7 @@ from sdrshare.sensing.survey._peaks import Peak, burst_peaks, steady_peaks
 from sdrshare.sensing.survey._spectrogram import RUN_FRAMES, TONE_BINS, Spectrogram
 
 _USUAL_BINS = 9
+_RARE_SHARE = 0.05
 # An image matters if it adds this share to what else is there, and is known to within that share.
 _NOTABLE_IMAGE = 0.1
 
@@ -37,6 +38,8 @@ class Findings:
     set_aside: list[tuple[Band, str]]
     has_dc_spike: bool
     under_image: list[Band]
+    # Whether a part of the recording could miss a channel's activity.
+    has_rare_bursts: bool
 
 
 @dataclass
@@ -112,4 +115,5 @@ def find_channels(spectrogram: Spectrogram, is_clipped: bool = False) -> Finding
         if not any(band(span).overlaps(other) for other in [*channels, *set_aside]):
             set_aside[band(span)] = why
     under_image = [band(span) for span in spans if has_image(span, np.maximum(quiet - images, floor))]
-    return Findings(channels, sorted(set_aside.items()), DC_SPIKE in set_aside.values(), under_image)
+    is_rare = any(np.mean(each.power > each.power.max() / 4) < _RARE_SHARE for each in census.emitters)
+    return Findings(channels, sorted(set_aside.items()), DC_SPIKE in set_aside.values(), under_image, is_rare)

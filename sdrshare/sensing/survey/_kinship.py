@@ -116,13 +116,16 @@ def _has_twin(parent: Emitter, peak: Emitter) -> bool:
     """Side lobes and splatter lie alike on both sides. Two neighbours that do so go each its own way."""
     core = peak.peak.core
     twin = round(2 * middle(parent.span)) - np.arange(core.start, core.stop)
+    if peak.covers(slice(twin[-1] % len(peak.floor), twin[-1] % len(peak.floor) + len(twin))):
+        return False  # half the band away, a peak is its own twin
     under = peak.floor.take(twin, mode="wrap").mean()
     if peak.is_steady:  # side lobes all across the band raise the floor, but not their nulls
         under = min(under, peak.spectrum.take(twin[:, None] + [-width(core), width(core)], mode="wrap").min())
-    if peak.spectrum.take(twin, mode="wrap").mean() - under < _EXPLAINED_SHARE * peak.top:
+    ratio = (peak.spectrum.take(twin, mode="wrap").mean() - under) / peak.top
+    if ratio < _EXPLAINED_SHARE:
         return False
     if link(peak.power, peak.power_in(twin)).gain > _EXPLAINED_SHARE / 4:
         return True
-    return not peak.is_keyed and (
-        peak.contrast() < _SHARP_CONTRAST or width(core) < 0.75 * width(parent.span)
-    )
+    if peak.is_keyed or ratio > _ALIKE:
+        return False
+    return peak.contrast() < _SHARP_CONTRAST or width(core) < 0.75 * width(parent.span)
