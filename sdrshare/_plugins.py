@@ -57,12 +57,13 @@ class PluginKind:
             raise InputError(f"{self.key} is {name!r}, which cannot be called; give {self.form}")
         return loaded
 
+    def load_if_users(self, name: str) -> Callable[..., Any] | None:
+        return None if name.casefold() in (*self.built_in, *UNSET_WORDS) else self.load(name)
+
     def source_file(self, name: str) -> Path | None:
         """The file that holds a user's code, once that is known to load."""
-        name = name.strip()
-        if name.casefold() in (*self.built_in, *UNSET_WORDS):
+        if self.load_if_users(name := name.strip()) is None:
             return None
-        self.load(name)
         module = self._path(name).partition(":")[0]
         spec = None if module == "__main__" else find_spec(module)
         return Path(spec.origin) if spec and spec.has_location and spec.origin else None

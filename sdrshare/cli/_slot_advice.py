@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sdrshare._errors import InputError
+from sdrshare._plugins import LEARNERS
 from sdrshare.cli._recording_flags import RecordingFlags
 from sdrshare.cli._slot_choice import choose, slot_flag
 
@@ -25,7 +26,8 @@ def with_slot_advice(file: Path, flags: RecordingFlags, series: "Series", model:
     """The model, with a warning that names a better slot if one has been tried and found."""
     import msgspec
 
-    if series.sensing.slot == "auto" or not _may_suffer_from_its_slot(model):
+    is_our_learners = model.method in LEARNERS.built_in  # the search would say nothing of a user's
+    if series.sensing.slot == "auto" or not is_our_learners or not _may_suffer_from_its_slot(model):
         return model
     try:
         finest = _start_at_finest(file, flags, series)
@@ -33,7 +35,8 @@ def with_slot_advice(file: Path, flags: RecordingFlags, series: "Series", model:
     except InputError:  # too few slots
         return model
     ratio = choice.factor * (finest.slot_samples or 1) / (series.slot_samples or 1)
-    if not choice.has_levels or 1 / math.sqrt(2) < ratio < math.sqrt(2):
+    loses_levels = model.fits and len(choice.model.levels) < len(model.levels) and not _overlap(model)
+    if not choice.has_levels or loses_levels or 1 / math.sqrt(2) < ratio < math.sqrt(2):
         return model
     advice = f"with {slot_flag(finest, choice.factor)}, {len(choice.model.levels)} levels fit"
     if model.fits:
@@ -46,12 +49,17 @@ def with_slot_advice(file: Path, flags: RecordingFlags, series: "Series", model:
 def _may_suffer_from_its_slot(model: "Model") -> bool:
     """One level proves nothing, as a long slot averages all away."""
     levels = model.levels
-    overlap = any(
-        high.center_db - low.center_db < _OVERLAP_SPREADS * max(low.spread_db, high.spread_db)
-        for low, high in pairwise(levels)
-    )
     is_brief = min(level.dwell_slots for level in levels) < _BRIEF_DWELL_SLOTS
-    return not model.fits or len(levels) == 1 or overlap or is_brief or model.stray_share > _MANY_STRAYS
+    return (
+        not model.fits or len(levels) == 1 or _overlap(model) or is_brief or model.stray_share > _MANY_STRAYS
+    )
+
+
+def _overlap(model: "Model") -> bool:
+    return any(
+        high.center_db - low.center_db < _OVERLAP_SPREADS * max(low.spread_db, high.spread_db)
+        for low, high in pairwise(model.levels)
+    )
 
 
 def _start_at_finest(file: Path, flags: RecordingFlags, series: "Series") -> "Series":

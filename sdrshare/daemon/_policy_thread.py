@@ -22,7 +22,7 @@ class PolicyThread:
         self._calls: queue.SimpleQueue[tuple[Future[object], Callable[[], object]]] = queue.SimpleQueue()
         self._late: Future[object] | None = None
         # Of the latest call. The times are infinite until it has begun, and until it has ended.
-        self._began_s = self._ended_s = self._processor_s = 0.0
+        self._began_s = self._ended_s = 0.0
         self._calls_since_long = math.inf
         threading.Thread(target=self._serve, name="policy", daemon=True).start()
 
@@ -31,7 +31,7 @@ class PolicyThread:
             self._late = None if self._late.done() else self._late
             return self._silence()
         self._calls_since_long = 1 if self._is_long else self._calls_since_long + 1
-        self._began_s, self._ended_s, self._processor_s = math.inf, math.inf, 0.0
+        self._began_s = self._ended_s = math.inf
         outcome: Future[object] = Future()
         self._calls.put((outcome, lambda: self._timed(decide, view)))
         self._late = None if wait([outcome], self._slot_s).done else outcome
@@ -48,9 +48,7 @@ class PolicyThread:
     def _silence(self) -> object:
         """Raises Overrun unless the machine may be to blame."""
         is_repeat = self._calls_since_long <= _REPEAT_CALLS
-        if self._is_long and (
-            is_repeat or self._processor_s > self._slot_s or self._duration_s > _LONGEST_HOLD_UP_S
-        ):
+        if self._is_long and (is_repeat or self._duration_s > _LONGEST_HOLD_UP_S):
             raise Overrun
         return None
 
@@ -59,8 +57,8 @@ class PolicyThread:
             run_into(*self._calls.get())
 
     def _timed(self, decide: Callable[[View], object], view: View) -> object:
-        self._began_s, processor_before_s = time.monotonic(), time.thread_time()
+        self._began_s = time.monotonic()
         try:
             return decide(view)
         finally:
-            self._processor_s, self._ended_s = time.thread_time() - processor_before_s, time.monotonic()
+            self._ended_s = time.monotonic()

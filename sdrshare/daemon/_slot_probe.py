@@ -25,6 +25,7 @@ _SHORTEST_SLOT_S = 0.00025
 _FIRST_TRY_S, _LAST_TRY_S = 2.0, 32.0
 # A few dwells say little of the rest, so listen on until there are this many.
 _LEAST_DWELLS = 15
+_LONGEST_SILENCE_S = 10.0
 _POLL_S = 0.05
 
 
@@ -38,7 +39,7 @@ class SlotProbe(SourceReader):
         self._learner = learner
         self._slotter: Slotter
         self._energies: list[Floats] = []
-        self._heard_s = 0.0
+        self._heard_s = self._opened_s = 0.0
         self._tried_s = _FIRST_TRY_S / 2
         self._is_trying = False
         self._choice: SlotChoice | None = None
@@ -65,6 +66,7 @@ class SlotProbe(SourceReader):
         return dwells >= _LEAST_DWELLS
 
     def _begin(self, info: StreamInfo) -> None:
+        self._opened_s = time.monotonic()
         sensing, rate_hz = self._config.sensing, info.sample_rate_hz
         least_samples = math.ceil(_SHORTEST_SLOT_S * rate_hz - 1e-6)
         self._slotter = Slotter(sensing, rate_hz, max(least_samples, finest_slot_samples(sensing, rate_hz)))
@@ -79,6 +81,12 @@ class SlotProbe(SourceReader):
                 raise HeardEnough
             if self._heard_s >= 2 * self._tried_s:
                 self._try()
+
+    def _fill_gap(self, now_s: float) -> None:
+        """Called while no samples come. The daemon proper then says so, and goes on trying."""
+        super()._fill_gap(now_s)
+        if not self._energies and time.monotonic() - self._opened_s > _LONGEST_SILENCE_S:
+            raise HeardEnough
 
     def _try(self) -> None:
         self._tried_s, self._is_trying = self._heard_s, True

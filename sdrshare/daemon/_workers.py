@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from sdrshare._errors import RunError
+from sdrshare._plugins import LEARNERS, POLICIES
 from sdrshare.daemon._learner import LearnerProcess
 from sdrshare.daemon._learner_main import warm_up
 from sdrshare.daemon._orders import Orders
@@ -117,6 +118,9 @@ class Workers:
         from sdrshare.daemon._pipeline import Pipeline
 
         config, source = self._config, None
+        # Now, since importing a user's code may be slow or fail.
+        POLICIES.load_if_users(str(config.access.policy))
+        LEARNERS.load_if_users(config.learning.method)
         if config.sensing.slot == "auto":
             config, source = self._with_chosen_slot()
         pipeline = self.pipeline = Pipeline(config, self._orders, source)

@@ -214,15 +214,12 @@ def warm_up_engine(config: Config) -> None:
     for _ in range(3):
         faded.step(1.0)
     compile_policy(config.access)
-    if config.access.is_users_policy or config.learning.is_users_method:
-        Engine(config)  # imports them, which may be slow or fail
 
 
 def warm_up_jobs(config: Config) -> None:
     learning = config.learning
     warm_up_learner("hsmm" if learning.is_users_method else learning.method)
-    if learning.is_users_method:
-        LEARNERS.load(learning.method)
+    LEARNERS.load_if_users(learning.method)
     build_strategy(_toy_model(), Experience(), config.access)
 
 

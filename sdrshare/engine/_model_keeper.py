@@ -73,8 +73,7 @@ class ModelKeeper(Checkpointed):
         self._counters = counters
         self.worker = worker
         self.policy_host = PolicyHost(config, counters) if config.access.is_users_policy else None
-        if config.learning.is_users_method:
-            LEARNERS.load(config.learning.method)  # so that a wrong name is an error now
+        LEARNERS.load_if_users(config.learning.method)  # so that a wrong name is an error now
         self.scheduler = LearningScheduler(config)
         self.gain, self.fade = GainTracker(), FadeTracker()
         self.cusum = UnknownLevelCusum(config.learning.slots)

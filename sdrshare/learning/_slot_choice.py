@@ -1,7 +1,8 @@
 """Choosing the slot from the data: long enough to tell the levels apart, and short against their dwell.
 
 True levels stay where they are when the slot is halved. Those that a slot makes up, by averaging over
-changes or by splitting noise, do not. So the learner is run on ever shorter slots until two in a row agree.
+changes or by splitting noise, do not. So the learner is run on ever shorter slots until two in a row agree,
+and no shorter slot shows the energy resting anywhere else.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 from sdrshare._arrays import Floats
 from sdrshare._errors import InputError
 from sdrshare.learning._learn import FEWEST_SLOTS, learn
+from sdrshare.learning._series import Runs
 from sdrshare.model import Model, as_energies
 
 # The longest slot tried leaves at least this many.
@@ -28,6 +30,8 @@ _SAME_LEVEL_DB = 1.0
 _LEAST_CORRELATION = 0.1
 # Few samples make any signal scatter at a slot or two. A misfit at more is the signal's own.
 _MOST_MISFITS = 2
+_REST_SLOTS, _LEAST_RESTS = 6, 3
+_MOST_SCANNED_SLOTS = 1 << 20
 _STRETCH_SLOTS, _EVEN_STRETCHES, _LIVELY_STRETCHES = 750, 6, 2
 
 
@@ -65,6 +69,7 @@ def choose_slot(
 
     tried: list[SlotChoice] = []
     runs: list[list[SlotChoice]] = []
+    settled: list[SlotChoice] = []
     for rung in reversed(range(len(ladder))):
         if progress:
             progress(len(ladder) - rung, len(ladder))
@@ -77,8 +82,13 @@ def choose_slot(
             runs[-1].append(latest)
         else:
             runs.append([latest])
-        if _is_settled(runs[-1]):
-            return _best_of(runs[-1])
+        run = runs[-1]
+        if _adds_levels(settled, run) if settled else _is_settled(run):
+            settled = run
+        if run is settled and _is_settled(run) and not _hides_a_level(latest.model, ladder[:rung]):
+            break
+    if settled:
+        return _best_of(settled)
     # The shortest slots have no neighbour to agree with, so there the levels must be beyond doubt.
     runs = [
         run
@@ -148,6 +158,33 @@ def _is_settled(run: list[SlotChoice]) -> bool:
     """Many strays may be a level that is briefer still, so then a third slot must agree."""
     needed = 2 if run[-1].model.stray_share <= _FEW_STRAYS else 3
     return len(run) >= needed and _shortest_dwell_slots(run[-1]) >= _AMPLE_DWELL_SLOTS
+
+
+def _hides_a_level(model: Model, shorter_slots: list[Floats]) -> bool:
+    """Whether at some shorter slot the energy rests, several times, far from every level."""
+    centers_db, spreads_db = np.array([(level.center_db, level.spread_db) for level in model.levels]).T
+    for halvings, energies in enumerate(reversed(shorter_slots), 1):
+        values_db = _decibels(_stretches(energies) if len(energies) > _MOST_SCANNED_SLOTS else energies)
+        reaches_db = np.maximum(_FAR_APART_SPREADS * spreads_db * 2 ** (halvings / 2), _SAME_LEVEL_DB)
+        distances_db = np.abs(values_db - centers_db[:, None])
+        runs = Runs.of((distances_db > reaches_db[:, None]).all(axis=0).astype(np.int64))
+        is_long = (runs.labels == 1) & (runs.lengths >= _REST_SLOTS)
+        rests = 0
+        for start, stop in zip(runs.starts[is_long], runs.stops[is_long], strict=True):
+            inner = slice(start + 1, stop - 1)  # the end slots may straddle a change
+            rests += np.ptp(values_db[inner]) < distances_db[:, inner].min() / 2
+            if rests >= _LEAST_RESTS:
+                return True
+    return False
+
+
+def _adds_levels(earlier: list[SlotChoice], run: list[SlotChoice]) -> bool:
+    """Whether a run keeps the earlier one's levels, and has more that are no mere parts of them."""
+    old, new = (np.array([level.power_dbfs for level in each[-1].model.levels]) for each in (earlier, run))
+    keeps_all = np.abs(old[:, None] - new).min(axis=1).max() <= _SAME_LEVEL_DB
+    return bool(
+        len(run) > 1 and len(new) > len(old) and keeps_all and _spreads_apart(run[-1]) > _FAR_APART_SPREADS
+    )
 
 
 def _best_of(run: list[SlotChoice]) -> SlotChoice:

@@ -27,7 +27,9 @@ def learn_by_user(name: str, energies: Floats, series: Series, seed: int) -> Mod
         takes_seed = "seed" in inspect.signature(function).parameters
         answer = function(energies.copy(), **({"seed": seed} if takes_seed else {}))
         labels = None if isinstance(answer, Model) else np.asarray(answer)
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         raise InputError(f"the learner {name} raised {describe_fault(error)}") from error
     if labels is None:
         return _checked(name, answer)

@@ -50,3 +50,12 @@ def test_too_little_is_refused(energies):
 
 def test_digital_silence_is_a_poor_fit():
     assert not choose_slot(np.zeros(5000)).model.fits
+
+
+def test_a_brief_level_between_long_ones_is_not_averaged_away():
+    random = np.random.default_rng(0)
+    dwells = (np.tile([4000, 4000, 64], 24) * random.uniform(0.8, 1.2, 72)).astype(int)
+    energies = np.repeat(np.tile([1.0, 10, 100], 24), dwells) * random.gamma(32, 1 / 32, dwells.sum())
+    assert [level.power for level in choose_slot(energies).model.levels] == pytest.approx(
+        [1, 10, 100], rel=0.1
+    )

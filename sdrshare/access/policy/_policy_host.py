@@ -50,11 +50,13 @@ class PolicyHost:
     def ask(self, model: Model, view: View) -> Choice | None:
         try:
             answer = self.runner(lambda shown: self._decide(model, shown), view)
+            return None if answer is None else self._read(answer, view)
+        except KeyboardInterrupt:
+            raise
         except Overrun:
             return self._note("policy_overruns", view, "took longer than a slot")
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             return self._note("policy_errors", view, f"raised {describe_fault(error)}")
-        return None if answer is None else self._read(answer, view)
 
     def _decide(self, model: Model, view: View) -> object:
         if self._made is None or self._made[0] is not model:

@@ -136,7 +136,8 @@ class PowerControl(Checkpointed):
 
     @property
     def has_budget_reserve(self) -> bool:
-        return all(each.budget.has_reserve for each in self.receivers.values())
+        """With no reports there is no count of the outage, and so no reserve."""
+        return bool(self.receivers) and all(each.budget.has_reserve for each in self.receivers.values())
 
     @property
     def trusts_every_monitor(self) -> bool:

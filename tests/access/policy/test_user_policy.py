@@ -9,7 +9,7 @@ import pytest
 import sdrshare
 from sdrshare import InputError
 from sdrshare.engine import HostedEngine
-from tests.engine.scenes import config, drive, run, two_levels
+from tests.engine.scenes import ACKS_ALONE, config, drive, run, two_levels
 from tests.users_code import Scripted
 
 MODEL = sdrshare.learn(two_levels(400))
@@ -46,6 +46,10 @@ def test_a_policy_that_always_takes_the_idle_levels_power_keeps_the_budget(setti
     assert scores.outage <= 1.25 * 0.02 and scores.airtime > 0.7
 
 
+def test_without_reports_it_is_always_held_to_a_careful_power():
+    assert run(policy("Idle"), *ACKS_ALONE, slots=3000).scores.outage <= 0.02
+
+
 def test_a_users_policy_is_silenced_by_a_debt_that_less_power_has_not_prevented(scripted):
     engine, bursts = scripted(lambda view: 0)
     engine._power.receiver(None).budget.record(0, 60)
@@ -73,6 +77,7 @@ def test_nonsense_means_silence_a_count_and_a_warning(scripted, answer):
     [
         ("Scripted", lambda view: 1 / 0, "ZeroDivisionError at test_user_policy.py"),
         ("Scripted", lambda view: sys.exit(3), "SystemExit"),
+        ("Scripted", lambda view: (0, 10**400), "OverflowError"),
         ("Scripted", lambda view: view.level_probs.fill(0), "read-only"),
         ("Scripted", lambda view: setattr(view, "slot", 0), "immutable"),
         ("Unmakeable", None, "no weights"),
@@ -98,7 +103,7 @@ def test_the_view_follows_the_primary_and_the_policy_is_made_once_for_a_model(sc
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("beleif", "must be one of: throughput, .*module:Class"),
+        ("beleif", "must be one of: belief, .*module:Class"),
         ("mine.py:Greedy", "no module mine.py; put its file in the working directory"),
         ("tests.users_code:Absent", "AttributeError"),
         ("tests.users_code:np", "cannot be called"),
