@@ -24,7 +24,7 @@ _LEAST_SLOTS = 120
 _BEST_DWELL_SLOTS = 35
 _SHORTEST_DWELL_SLOTS, _AMPLE_DWELL_SLOTS = 10, 20
 _FEW_STRAYS = 0.06
-_APART_SPREADS, _FAR_APART_SPREADS = 2.5, 5.0
+_TOLD_APART_SPREADS, _APART_SPREADS, _FAR_APART_SPREADS = 1.5, 2.5, 5.0
 _SAME_LEVEL_DB = 1.0
 # Levels that the learner could find would make neighbouring slots more alike than this.
 _LEAST_CORRELATION = 0.1
@@ -89,12 +89,7 @@ def choose_slot(
             break
     if settled:
         return _best_of(settled)
-    # The shortest slots have no neighbour to agree with, so there the levels must be beyond doubt.
-    runs = [
-        run
-        for run in runs
-        if len(run) > 1 or (run[0].factor <= 2 and _spreads_apart(run[0]) > _FAR_APART_SPREADS)
-    ]
+    runs = [run for run in runs if len(run) > 1 or _stands_alone(run[0])]
     if runs:
         return _best_of(max(reversed(runs), key=len))
     misfits = [each for each in tried if not each.model.fits]
@@ -158,6 +153,13 @@ def _is_settled(run: list[SlotChoice]) -> bool:
     """Many strays may be a level that is briefer still, so then a third slot must agree."""
     needed = 2 if run[-1].model.stray_share <= _FEW_STRAYS else 3
     return len(run) >= needed and _shortest_dwell_slots(run[-1]) >= _AMPLE_DWELL_SLOTS
+
+
+def _stands_alone(choice: SlotChoice) -> bool:
+    """The shortest slots have none below them to agree with, and brief dwells rule out those above."""
+    if choice.factor == 1 and _shortest_dwell_slots(choice) < _BEST_DWELL_SLOTS:
+        return _spreads_apart(choice) > _TOLD_APART_SPREADS
+    return choice.factor <= 2 and _spreads_apart(choice) > _FAR_APART_SPREADS
 
 
 def _hides_a_level(model: Model, shorter_slots: list[Floats]) -> bool:

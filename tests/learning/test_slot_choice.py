@@ -59,3 +59,9 @@ def test_a_brief_level_between_long_ones_is_not_averaged_away():
     assert [level.power for level in choose_slot(energies).model.levels] == pytest.approx(
         [1, 10, 100], rel=0.1
     )
+
+
+def test_dwells_so_brief_that_only_the_shortest_slot_shows_them():
+    choice = choose_slot(energies_of([12, 36, 110], 12, 6000, samples=8))
+    assert choice.factor == 1
+    assert [level.power for level in choice.model.levels] == pytest.approx([12, 36, 110], rel=0.1)

@@ -54,7 +54,7 @@ def learn_hsmm(series: Series, slot_count: int, rng: np.random.Generator, tick: 
 def _without_gain(fit: Fit) -> tuple[Series, Fading | None, float]:
     """The series at a steady gain, and the fading or else the drift in dB per slot that was taken out."""
     series, chain = fit.series, fit.chain
-    if chain.fading and not chain.fading.spares_floor:
+    if chain.fading and not chain.fading.spares_floor and np.count_nonzero(fit.inlier) > 2:
         offsets_db = series.values_db[fit.inlier] - chain.centers_db[fit.labels[fit.inlier]]
         line = np.polynomial.Polynomial.fit(series.slots[fit.inlier], offsets_db, 1)
         straightened = series.minus(line(series.slots))
