@@ -28,7 +28,7 @@ class RecordingFlags:
         typer.Option(
             "--format",
             metavar="FORMAT",
-            help="cu8, cs8, cs16, cf32, another SigMF datatype, wav, npy or csv. By default the file says.",
+            help="cu8, cs8, cs16, cf32, another SigMF datatype, wav, npy, csv or f32. Usually the file says.",
         ),
     ] = None
     rate: Annotated[
@@ -37,7 +37,11 @@ class RecordingFlags:
     frequency: Annotated[
         float | None,
         quantity_option(
-            "--frequency", "Hz", "HZ", "The centre frequency, as in 433.92M.", sign="not negative"
+            "--frequency",
+            "Hz",
+            "HZ",
+            "The centre frequency, as in 433.92M; in a scan, the bin to read.",
+            sign="not negative",
         ),
     ] = None
     # Seconds, "auto" or None. typer takes no such union.
@@ -83,6 +87,18 @@ class RecordingFlags:
     decibels: Annotated[
         bool | None,
         typer.Option("--db/--linear", show_default=False, help="Whether a file of energies is in dB."),
+    ] = None
+    unit: Annotated[
+        str | None,
+        typer.Option(
+            "--unit", metavar="UNIT", help="What a file of energies holds: power, amplitude, dBm, mW, V, ..."
+        ),
+    ] = None
+    decimal_mark: Annotated[
+        str | None,
+        typer.Option(
+            "--decimal-mark", metavar="MARK", help="point or comma, where 1,023 could be read either way."
+        ),
     ] = None
 
     def read(
@@ -138,12 +154,17 @@ class RecordingFlags:
                 duration_s=self.duration,
                 column=self.column,
                 decibels=self.decibels,
+                unit=self.unit,
+                decimal_mark=self.decimal_mark,
+                slot_is_given=self.slot not in (None, "auto"),
                 with_waterfall=with_waterfall,
                 progress=progress,
             )
-        slot_was_given = (sensing.slot != "auto" and (base or self.slot)) or (self.slot_samples and self.rate)
-        if series.recording is None and not slot_was_given:
-            series.slot_s = None  # a file of energies does not give its slot length
+        if series.slot_is_assumed and (base is None or sensing.slot == "auto"):
+            series.slot_s = None
+        elif series.slot_is_assumed:
+            assumed = f"{sensing.single_slot_s * 1e3:g} ms, as the file does not say; --slot sets it"
+            series.inferred.setdefault("slot", assumed)
         return series
 
     def _sensing(self, base: "SensingSettings | None") -> "SensingSettings":

@@ -10,10 +10,12 @@ from numpy.lib import format as npy
 
 from sdrshare._arrays import Floats
 from sdrshare._errors import InputError
+from sdrshare.recordings._compression import decompressed_size, open_decompressed
 from sdrshare.recordings._formats import SampleFormat
 from sdrshare.recordings._layout import DataFile, Layout
 
 _IQ_TYPES = ("c8", "c16", "u1", "i1", "i2")
+_BLOCK_VALUES = 2**20
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,24 @@ class NpyFile:
 
     @classmethod
     def open(cls, path: Path) -> "NpyFile":
-        with path.open("rb") as file:
+        with open_decompressed(path) as file:
             try:
                 is_first_version = npy.read_magic(file) == (1, 0)
                 header = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
+            except InputError:
+                raise
             except (ValueError, TypeError, SyntaxError, TokenError):
                 raise InputError(f"{path} is not a valid .npy file; write it with numpy.save") from None
             opened = cls(path, *header, file.tell())
         if opened.dtype.kind not in "fciu" or min(opened.shape, default=0) < 0:
             raise InputError(f"{path} holds {opened.dtype}, but must hold plain numbers; save a float array")
-        if opened.offset + opened.size_bytes > path.stat().st_size:
-            raise InputError(
-                f"{path} is cut short of the {opened.shape} values that it states; copy it again"
-            )
         return opened
+
+    def _check_whole(self) -> None:
+        if self.offset + self.size_bytes > decompressed_size(self.path):
+            raise InputError(
+                f"{self.path} is cut short of the {self.shape} values that it states; copy it again"
+            )
 
     @property
     def size_bytes(self) -> int:
@@ -50,6 +56,7 @@ class NpyFile:
         return self.dtype.str[1:] in _IQ_TYPES
 
     def iq_layout(self) -> Layout:
+        self._check_whole()
         is_complex = self.dtype.kind == "c"
         lengths = [length for length in self.shape if length != 1]
         is_pairs = not is_complex and lengths[1:] == [2] and not self.is_fortran
@@ -74,12 +81,18 @@ class NpyFile:
         rows, columns = (*lengths, 1, 1)[:2]
         if rows > most_values:
             raise InputError(f"{self.path} holds {rows:,} slots, and the limit is {most_values:,}; split it")
+        self._check_whole()
         if rows * columns == 0:
             return np.empty(0)
         chosen = "1" if column is None and columns == 1 else column or ""
-        if not (chosen.isdecimal() and 1 <= int(chosen) <= columns):
+        if not (chosen.isdecimal() and len(chosen) < 10 and 1 <= int(chosen) <= columns):
             raise InputError(f"{self.path} has {columns} column(s); give --column, from 1 to {columns}")
-        order = "F" if self.is_fortran else "C"
-        table = np.memmap(self.path, self.dtype, "r", self.offset, (rows, columns), order)  # type: ignore[call-overload]
-        with np.errstate(invalid="ignore", over="ignore"):
-            return np.array(table[:, int(chosen) - 1], dtype=np.float64)
+        first, stride = ((int(chosen) - 1) * rows, 1) if self.is_fortran else (int(chosen) - 1, columns)
+        values, block_rows, size = np.empty(rows), max(1, _BLOCK_VALUES // stride), self.dtype.itemsize
+        with open_decompressed(self.path) as file, np.errstate(invalid="ignore", over="ignore"):
+            for row in range(0, rows, block_rows):
+                count = min(block_rows, rows - row)
+                file.seek(self.offset + (first + row * stride) * size)
+                block = np.frombuffer(file.read(((count - 1) * stride + 1) * size), self.dtype)
+                values[row : row + count] = block[::stride]
+        return values

@@ -13,11 +13,11 @@ import numpy as np
 
 from sdrshare._arrays import Floats
 from sdrshare._errors import InputError
-from sdrshare.recordings._energy_files import read_energies
 from sdrshare.recordings._npy import NpyFile
 from sdrshare.recordings._open import identify, open_recording
 from sdrshare.recordings._recording import Recording
 from sdrshare.recordings._stream import StreamRecording
+from sdrshare.recordings.energies import Request, read_energies
 from sdrshare.settings import SensingSettings, unreadable
 
 if TYPE_CHECKING:
@@ -37,7 +37,8 @@ _USUAL_STREAM_S = 60.0
 class Series:
     """Linear slot energies, NaN where invalid. ``recording`` is None if the file held energies already.
 
-    ``slot_s`` is None only for IQ of unknown rate, cut by ``slot_samples``.
+    ``slot_s`` is None only for IQ of unknown rate, cut by ``slot_samples``. ``slot_is_assumed`` says that
+    neither a file of energies nor its user gave it.
     """
 
     energies: Floats
@@ -48,6 +49,7 @@ class Series:
     inferred: dict[str, str] = field(default_factory=dict)
     recording: Recording | None = None
     waterfall: "Waterfall | None" = None
+    slot_is_assumed: bool = False
 
 
 def read_series(
@@ -63,27 +65,35 @@ def read_series(
     duration_s: float | None = None,
     column: str | None = None,
     decibels: bool | None = None,
+    unit: str | None = None,
+    decimal_mark: str | None = None,
+    slot_is_given: bool = False,
     progress: Progress | None = None,
     with_waterfall: bool = False,
 ) -> Series:
-    """Read ``path`` in bounded memory. On a pipe, the first Ctrl-C ends the stream and keeps what came."""
+    """Read ``path`` in bounded memory. On a pipe, the first Ctrl-C ends the stream and keeps what came.
+
+    A file's own times beat the default slot, unless ``slot_is_given`` says that the user asked for just that.
+    """
     path, sensing = Path(path), sensing or SensingSettings()
     try:
         container, found = identify(path, format)
-        asked_for_energies = column is not None or decibels is not None
-        if container == "csv" or (
+        asked_for_energies = any(each is not None for each in (column, decibels, unit, decimal_mark))
+        if container in ("csv", "f32") or (
             container == "npy" and (asked_for_energies or not NpyFile.open(found).holds_iq)
         ):
-            energies, inferred, warnings = read_energies(container, found, column, decibels, MOST_SLOTS)
-            slot_s = (
-                slot_samples / sample_rate_hz if slot_samples and sample_rate_hz else sensing.single_slot_s
+            slot_is_given |= sensing.single_slot_s != SensingSettings().single_slot_s
+            slot_s = sensing.single_slot_s if slot_is_given else None
+            slot_s = slot_samples / sample_rate_hz if slot_samples and sample_rate_hz else slot_s
+            request = Request(found, MOST_SLOTS, column, decibels, unit, decimal_mark, frequency_hz, slot_s)
+            return _with_invalid_warning(
+                _from_energies(container, request, sensing, channel, start_s, duration_s)
             )
-            series = Series(energies, slot_s, None, sensing, warnings, inferred)
-            return _with_invalid_warning(_cut_and_combine(series, slot_s, channel, start_s, duration_s, path))
     except OSError as error:
         raise unreadable(path, error) from None
     if asked_for_energies:
-        raise InputError(f"{path} holds IQ, but --column, --db and --linear are for energies; leave them out")
+        flags = "--unit and --decimal-mark" if unit or decimal_mark else "--column, --db and --linear"
+        raise InputError(f"{path} holds IQ, but {flags} are for energies; leave them out")
     recording = open_recording(
         path,
         format=format,
@@ -182,27 +192,38 @@ def _interrupt_ends(recording: Recording) -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _cut_and_combine(
-    series: Series, slot_s: float, channel: int, start_s: float | None, duration_s: float | None, path: Path
+def _from_energies(
+    container: str,
+    request: Request,
+    sensing: SensingSettings,
+    channel: int,
+    start_s: float | None,
+    duration_s: float | None,
 ) -> Series:
-    sensing = series.sensing
+    path = request.path
     if channel or sensing.remove_dc or sensing.channel_bandwidth is not None:
         raise InputError(
             f"{path} holds energies, but --channel, --bandwidth and --remove-dc need IQ; leave them out"
         )
+    found = read_energies(container, request)
+    known_slot_s = request.slot_s or found.slot_s
+    slot_s = known_slot_s or sensing.single_slot_s
     first = round((start_s or 0) / slot_s)
-    chosen = series.energies[first : None if duration_s is None else first + round(duration_s / slot_s)]
+    stop = found.slot_count if duration_s is None else first + round(duration_s / slot_s)
+    chosen = found.between(first, stop, MOST_SLOTS)
     whole = len(chosen) - len(chosen) % sensing.combine_slots
     if not whole:
         raise InputError(
             f"{path} is too short for --start, --duration and --combine-slots as given: it has "
-            f"{len(series.energies):,} slots, taken to be {slot_s:g} s each (--slot)"
+            f"{found.slot_count:,} slots, taken to be {slot_s:g} s each (--slot)"
         )
-    if start_s or duration_s:
-        series.inferred["slot"] = f"{slot_s * 1e3:g} ms for --start and --duration; --slot sets it"
-    series.energies = chosen[:whole].reshape(-1, sensing.combine_slots).mean(axis=1)
-    series.slot_s = slot_s * sensing.combine_slots
-    return series
+    if (start_s or duration_s) and not found.slot_s:
+        found.inferred["slot"] = f"{slot_s * 1e3:g} ms for --start and --duration; --slot sets it"
+    energies = chosen[:whole].reshape(-1, sensing.combine_slots).mean(axis=1)
+    slot_s *= sensing.combine_slots
+    return Series(
+        energies, slot_s, None, sensing, found.warnings, found.inferred, slot_is_assumed=not known_slot_s
+    )
 
 
 def _with_invalid_warning(series: Series) -> Series:

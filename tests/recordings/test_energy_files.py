@@ -41,7 +41,7 @@ TABLES = {
     "units in cells": table("{d} dBm"),
     "pandas": table("{n},{e}", ",0\n"),
     "R": table('"r{n}",{e}', '"energy"\n'),
-    "dates": table("2024-01-02 03:04:05.{n},433920000,{d}", "when,frequency,rssi\n"),
+    "dates": table("2024-01-02 03:04:0{t},433920000,{d}", "when,frequency,rssi\n"),
     "one row": table("{e}", end=",").rstrip(","),
 }
 
