@@ -73,7 +73,9 @@ def world(
 
     scenario, config = load_scenario(options.chosen_scenario(scenario_path, scenario_name), overrides or ())
     if sigmf is not None:
-        _check_overwrite(sigmf)
+        from sdrshare.recordings import refuse_to_replace
+
+        refuse_to_replace(sigmf, "world", '"sdrshare:true_levels_dbfs"')
     if sigmf is not None and iq is None:
         _write_file(sigmf, scenario, config, seed, duration_s, as_json)
         return
@@ -103,19 +105,6 @@ def world(
         _log.info("ready: events from %s, feedback on %s", events, reporter.endpoint)
         _serve(live, duration_s or math.inf, stop)
     _print_result(live, events, as_json)
-
-
-def _check_overwrite(path: Path) -> None:
-    """Only a recording that ``world`` wrote may be replaced: a real one could not be made again."""
-    from sdrshare.recordings import pair_paths
-
-    meta_path, data_path = pair_paths(path)
-    is_simulated = meta_path.is_file() and b'"sdrshare:true_levels_dbfs"' in meta_path.read_bytes()
-    if not is_simulated and (meta_path.exists() or data_path.exists()):
-        raise InputError(
-            f"the recording {meta_path} exists already, and `world` did not make it; "
-            "choose another name, or remove it first"
-        )
 
 
 def _serve(live: "LiveWorld", duration_s: float, stop: threading.Event) -> None:

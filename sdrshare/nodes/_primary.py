@@ -16,7 +16,7 @@ from sdrshare.modem import PRIMARY_CREST_DB, Resampler, check_rate, primary_samp
 from sdrshare.nodes._kit import Kit
 from sdrshare.nodes._service import faults, serve
 from sdrshare.radio import play
-from sdrshare.recordings import SigmfWriter
+from sdrshare.recordings import SigmfWriter, refuse_to_replace
 from sdrshare.sensing import Chunk
 from sdrshare.sim import Timeline, mw_per_level
 
@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 
 # Of the strongest level in a file. It leaves room for echoes and noise below an 8-bit converter's full scale.
 _FILE_DBFS = -15.0
+_FILE_TITLE = "The kit's primary"
 _FILE_CHUNK_SAMPLES = 1 << 17
 _LONGEST_OPENING_IDLE_SLOTS = 100_000
 
@@ -36,13 +37,14 @@ def run_primary(kit: Kit, duration_s: float | None) -> NoReturn:
 
 def write_primary(kit: Kit, path: Path, duration_s: float, progress: Callable[[float, float], None]) -> Path:
     """Returns the metadata file."""
+    refuse_to_replace(path, "node primary", _FILE_TITLE)
     hopping, config = HoppingSignal(kit), kit.config
     total = max(1, round(duration_s * config.modem.sample_rate))
     with SigmfWriter(
         path,
         sample_rate_hz=config.modem.sample_rate,
         frequency_hz=config.transmitter.frequency or config.source.frequency,
-        description=f"The kit's primary, seed {kit.node.seed}; its strongest level is at {_FILE_DBFS:g} dBFS",
+        description=f"{_FILE_TITLE}, seed {kit.node.seed}; its strongest level is at {_FILE_DBFS:g} dBFS",
     ) as writer:
         while (left := total - writer.sample_count) > 0:
             writer.write(

@@ -1,6 +1,7 @@
 """Reading through gzip, zstd, xz and bzip2, which are known by content, in bounded memory."""
 
 import io
+import os
 import re
 import sys
 from functools import lru_cache
@@ -9,11 +10,12 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from sdrshare._errors import InputError
+from sdrshare.settings import too_large, unreadable
 
 COMPRESSION_SUFFIXES = (".gz", ".zst", ".zstd", ".gzip", ".xz", ".bz2")
 
 _MAGIC = {
-    "gzip": re.compile(rb"\x1f\x8b\x08"),
+    "gzip": re.compile(rb"\x1f\x8b\x08[\0-\x1f].{4}[\0-\7][\0-\x13\xff]", re.DOTALL),
     # pzstd starts with a skippable frame.
     "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18..\0\0", re.DOTALL),
     "xz": re.compile(rb"\xfd7zXZ\0"),
@@ -42,6 +44,29 @@ def compression_of(path: Path) -> str | None:
 
 def without_compression_suffix(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.casefold() in COMPRESSION_SUFFIXES else path
+
+
+def find_file(path: Path) -> Path | None:
+    """``path`` if it is a file, or else the same with its suffix in capitals, or compressed."""
+    names = [str(path), str(path).removesuffix(path.suffix) + path.suffix.upper()]
+    names += [f"{path}{suffix}" for suffix in COMPRESSION_SUFFIXES]
+    # Unlike Path.is_file, this takes a name that is too long for absent.
+    return next(map(Path, filter(os.path.isfile, names)), None)
+
+
+def read_head(path: Path, size_bytes: int) -> bytes:
+    try:
+        with open_decompressed(path) as file:
+            return file.read(size_bytes)
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def read_limited(path: Path, limit_bytes: int) -> bytes:
+    content = read_head(path, limit_bytes + 1)
+    if len(content) > limit_bytes:
+        raise too_large(str(path), limit_bytes)
+    return content
 
 
 def open_decompressed(path: Path) -> BinaryIO:

@@ -34,6 +34,8 @@ class SampleFormat:
     big_endian: bool = False
     # Unsigned bytes from a radio have their zero at 127.5, those from a sound library at 128.
     zero_at_128: bool = field(default=False, compare=False)
+    # SDRangel keeps 24 bits at the bottom of 32.
+    unused_top_bits: int = field(default=0, compare=False)
 
     @property
     def name(self) -> str:
@@ -71,7 +73,7 @@ class SampleFormat:
             values = (values ^ (1 << (self.bits - 1))).view(signed)
         if self.bits <= 16:
             return values.astype(signed, copy=False)
-        return (values.astype(np.float32) * np.float32(2.0**-31)).view(np.complex64)
+        return (values.astype(np.float32) * np.float32(2.0 ** (self.unused_top_bits - 31))).view(np.complex64)
 
 
 def find_format(name: str) -> SampleFormat | None:

@@ -23,6 +23,10 @@ class DataFile:
     def at(cls, path: Path) -> "DataFile":
         return cls(lambda: open_decompressed(path), decompressed_size(path), path, bool(compression_of(path)))
 
+    def head(self, size_bytes: int) -> bytes:
+        with self.open() as file:
+            return file.read(size_bytes)
+
 
 class Extent(NamedTuple):
     """Samples that follow one another both on disk and in time.
@@ -51,6 +55,8 @@ class Layout:
     gain_db: float | None = None
     extents: list[Extent] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Seconds by the recorder's clock at some values of ``Extent.start``.
+    clock: list[tuple[int, float]] = field(default_factory=list)
     sigmf_metadata: dict[str, Any] | None = None
     sigmf_path: Path | None = None
 

@@ -18,6 +18,13 @@ _FIELD = re.compile(
     rf"(?<![a-z\d])(?<!\d[.,])(?:(fs|sr|rate|samprate|samplerate|fc|freq|f)[=_-]?)?({_NUMBER})"
     r" ?([kmg]?)(hz|sps|s(?<=[km]s)|)(?![a-z\d])"
 )
+_SMALL_M = re.compile(r"(?<![A-Za-z\d.])(\d{1,3}(?:\.\d+)?)m(?:\d{1,3})?(?![A-Za-z\d])")
+_CAPITAL_M = re.compile(r"\d ?M")
+_BEFORE_LENGTH = r"(?:dist|distance|range|height|alt)[=_ -]?"
+_AFTER_LENGTH = r"[_ -](?:away|apart|dist|distance|range|cable|coax|high|agl|n?los|band)(?![a-z])"
+_LENGTH = re.compile(
+    rf"(?<![a-z\d.])(?:{_BEFORE_LENGTH}\d+(?:\.\d+)?m(?![a-z\d])|\d\d?(?:\.\d+)?m(?={_AFTER_LENGTH}))"
+)
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _RATE_LABELS = ("fs", "sr", "rate", "samprate", "samplerate")
 _SUFFIX_FORMATS = {"data": "cu8", "c8": "cs8", "c16": "cs16"}
@@ -41,10 +48,23 @@ def read_name(file_name: str) -> NameHints:
         return NameHints(_format_in(name) or find_format("cf32"), _hertz(gqrx[2]), _hertz(gqrx[1]))
     if osmocom := _OSMOCOM.search(name):
         return NameHints(_format_in(name), _hertz(osmocom[2]), _hertz(osmocom[1]))
-    rate_hz, frequency_hz = _rate_and_frequency(name)
+    rate_hz, frequency_hz = _rate_and_frequency(_without_lengths(file_name))
     if kiwi := _KIWI.match(name):
         frequency_hz = frequency_hz or _hertz(kiwi[1])
     return NameHints(_format_in(name), rate_hz, frequency_hz)
+
+
+def _without_lengths(file_name: str) -> str:
+    """The name in small letters, without each "10m" that may be metres or minutes rather than mega."""
+
+    def keep_if_mega(field: re.Match[str]) -> str:
+        before = file_name[: field.start()].casefold()
+        follows_frequency = re.search(r"\d(?:m|[kmg]?hz|g)[_ -]$", before)
+        is_labelled = re.search(rf"(?<![a-z])(?:{'|'.join(_RATE_LABELS)}|fc|freq|f)[=_-]$", before)
+        is_in_place = follows_frequency or float(field[1]) * 1e6 > _HIGHEST_LIKELY_RATE_HZ
+        return field[0] if is_labelled or (is_in_place and not _CAPITAL_M.search(file_name)) else ""
+
+    return _LENGTH.sub("", _SMALL_M.sub(keep_if_mega, file_name).casefold())
 
 
 def _format_in(name: str) -> SampleFormat | None:

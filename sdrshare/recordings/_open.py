@@ -5,26 +5,24 @@ A flag beats the file's own header, and the header beats its name.
 
 import math
 import os
-import stat
-from contextlib import suppress
 from pathlib import Path
 
 from sdrshare._errors import InputError
-from sdrshare.recordings._archive import ARCHIVE_SUFFIXES, read_archive_layout
-from sdrshare.recordings._compression import open_decompressed, without_compression_suffix
+from sdrshare.recordings._archive import read_archive_layout
+from sdrshare.recordings._compression import without_compression_suffix
 from sdrshare.recordings._formats import FORMAT_CHOICES, SampleFormat, parse_format
+from sdrshare.recordings._identify import CONTAINERS, detached_header_of, identify
 from sdrshare.recordings._layout import DataFile, Layout
 from sdrshare.recordings._names import NameHints, read_name
 from sdrshare.recordings._npy import NpyFile
 from sdrshare.recordings._recording import FileRecording, Recording
-from sdrshare.recordings._sigmf import DATA_SUFFIX, META_SUFFIX, in_any_case, read_metadata, read_sigmf_layout
-from sdrshare.recordings._signatures import HEAD_BYTES, NPY_MAGIC, refuse_other_content
+from sdrshare.recordings._sdriq import read_sdriq_layout
+from sdrshare.recordings._sigmf import DATA_SUFFIX, META_SUFFIX
+from sdrshare.recordings._sigmf_files import read_sigmf_layout
 from sdrshare.recordings._stream import StreamRecording
-from sdrshare.recordings._wav import is_wav, read_wav_layout
+from sdrshare.recordings._wav import read_wav_layout
 from sdrshare.settings import unreadable
 
-_CONTAINERS = ("wav", "npy", "csv", "f32", "sigmf")
-_CSV_SUFFIXES = (".csv", ".tsv", ".txt")
 _RTL_SDR_FORMAT = "cu8"
 _RTL_SDR_RATE_HZ = 2_048_000.0
 _FROM_NAME = "the file name"
@@ -40,7 +38,7 @@ def open_recording(
     start_s: float | None = None,
     duration_s: float | None = None,
 ) -> Recording:
-    """Open SigMF, WAV, .npy or raw IQ; ``"-"`` is standard input."""
+    """Open SigMF, WAV, .npy, .sdriq or raw IQ, compressed or not; ``"-"`` is standard input."""
     path = Path(path)
     try:
         container, found = identify(path, format)
@@ -54,9 +52,11 @@ def open_recording(
         recording = FileRecording(str(path), layout.format, layout=layout, channel=channel)
         recording.gain_db = layout.gain_db
         recording.warnings += layout.warnings
-        header = f"the {layout.container} header" if container in ("wav", "npy") else "the SigMF metadata"
+        header = "the SigMF metadata" if layout.container == "SigMF" else f"the {layout.container} header"
         if asked_format is None:
-            _note(recording, "format", layout.format.name, _FROM_NAME if container == "raw" else header)
+            _note(
+                recording, "format", layout.format.name, _FROM_NAME if layout.container == "raw" else header
+            )
         _settle_rate(recording, sample_rate_hz, hints, header)
         recording.select(start_s, duration_s, frequency_hz)
         _settle_frequency(recording, frequency_hz, hints, header)
@@ -65,63 +65,8 @@ def open_recording(
         raise unreadable(Path(error.filename or path), error) from None
 
 
-def identify(path: Path, format: str | None) -> tuple[str, Path]:
-    """The kind of container, and the file that describes it. Content counts for more than a suffix."""
-    if str(path) == "-":
-        return "stream", path
-    if not path.exists() or path.is_dir():
-        path = _by_base_name(path)
-    if not stat.S_ISREG(path.stat().st_mode):
-        return "stream", path
-    name = without_compression_suffix(path).name.casefold()
-    with open_decompressed(path) as file:
-        head = file.read(HEAD_BYTES)
-    if not head:
-        raise InputError(f"{path} is empty; check that the recording or the copy finished")
-    if name.endswith(META_SUFFIX):
-        return "sigmf", path
-    if name.endswith(ARCHIVE_SUFFIXES):
-        return "archive", path
-    if name.endswith(DATA_SUFFIX) and (meta_path := in_any_case(path.with_suffix(META_SUFFIX))):
-        return "sigmf", meta_path
-    asked = (format or "").casefold()
-    if is_wav(head) or asked == "wav" or (name.endswith(".wav") and not asked):
-        return "wav", path
-    if head.startswith(NPY_MAGIC) or asked == "npy" or (name.endswith(".npy") and not asked):
-        return "npy", path
-    if asked == "csv" or (name.endswith(_CSV_SUFFIXES) and not asked):
-        return "csv", path
-    if meta_path := _metadata_naming(path):
-        return "sigmf", meta_path
-    refuse_other_content(head, str(path))
-    if asked == "f32" or (name.endswith(".f32") and not asked):
-        return "f32", path
-    return "archive" if asked == "sigmf" else "raw", path
-
-
-def _by_base_name(path: Path) -> Path:
-    if path.name:
-        candidates = [Path(f"{path}{suffix}") for suffix in (META_SUFFIX, *ARCHIVE_SUFFIXES, DATA_SUFFIX)]
-        # An unpacked archive is a folder NAME with NAME.sigmf-meta in it; a shell completes up to ".sigmf-".
-        candidates.append(path / f"{path.name}{META_SUFFIX}")
-        candidates.append(Path(str(path).removesuffix("-").removesuffix(".sigmf") + META_SUFFIX))
-        for candidate in candidates:
-            if found := in_any_case(candidate):
-                return found
-    raise unreadable(path, IsADirectoryError() if path.is_dir() else FileNotFoundError())
-
-
-def _metadata_naming(path: Path) -> Path | None:
-    """The SigMF metadata beside a raw file whose ``core:dataset`` is that file."""
-    for candidate in (path.with_suffix(META_SUFFIX), Path(f"{path}{META_SUFFIX}")):
-        with suppress(InputError):
-            if read_metadata(candidate).dataset == path.name:
-                return candidate
-    return None
-
-
 def _sample_format(format: str | None) -> SampleFormat | None:
-    return None if format is None or format.casefold() in _CONTAINERS else parse_format(format)
+    return None if format is None or format.casefold() in CONTAINERS else parse_format(format)
 
 
 def _read_layout(container: str, path: Path, asked: SampleFormat | None, hints: NameHints) -> Layout:
@@ -130,9 +75,11 @@ def _read_layout(container: str, path: Path, asked: SampleFormat | None, hints: 
     if container == "archive":
         return read_archive_layout(path, asked)
     if container == "raw":
-        return _raw_layout(path, asked or hints.format)
+        return _raw_layout(path, asked, hints)
     if container == "wav":
         layout = read_wav_layout(path)
+    elif container == "sdriq":
+        layout = read_sdriq_layout(path)
     elif container == "npy" and (array := NpyFile.open(path)).holds_iq:
         layout = array.iq_layout()
     else:
@@ -141,17 +88,26 @@ def _read_layout(container: str, path: Path, asked: SampleFormat | None, hints: 
         )
     if asked not in (None, layout.format):
         raise InputError(
-            f"the header of {path} says {layout.format.name}; leave out --format (source.format)"
+            f"the {layout.container} header of {path} says {layout.format.name}; "
+            "leave out --format (source.format)"
         )
     return layout
 
 
-def _raw_layout(path: Path, sample_format: SampleFormat | None) -> Layout:
+def _raw_layout(path: Path, asked: SampleFormat | None, hints: NameHints) -> Layout:
+    sample_format, warnings = asked or hints.format, []
+    try:
+        if header := detached_header_of(path):
+            return header.layout(path, asked)
+    except InputError as error:
+        if sample_format is None:
+            raise
+        warnings.append(f"read as bare samples, though {str(error).rpartition(';')[0]}")
     if sample_format is None:
-        is_orphan = path.name.casefold().endswith(DATA_SUFFIX)
+        is_orphan = without_compression_suffix(path).name.casefold().endswith(DATA_SUFFIX)
         cause = f"has no {META_SUFFIX} file beside it" if is_orphan else "does not say its sample format"
         raise InputError(f"{path} {cause}; give --format (source.format): {FORMAT_CHOICES}")
-    layout = Layout("raw", DataFile.at(path), sample_format)
+    layout = Layout("raw", DataFile.at(path), sample_format, warnings=warnings)
     layout.add_bytes(0, layout.data.size_bytes)
     return layout
 
@@ -184,7 +140,7 @@ def _open_stream(
 ) -> StreamRecording:
     is_standard_input = str(path) == "-"
     name = "standard input" if is_standard_input else str(path)
-    if channel or (format or "").casefold() in _CONTAINERS:
+    if channel or (format or "").casefold() in CONTAINERS:
         raise InputError(f"{name} can carry only one channel of raw IQ; save it to a file and name that")
     hints = read_name(path.name)
     known_format = _sample_format(format) or hints.format

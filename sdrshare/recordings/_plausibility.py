@@ -18,6 +18,9 @@ _IMPOSSIBLE_BITS = 1e3
 # A clipped burst looks like another format, so a few windows that favour the stated one outweigh it.
 _SHARE_TO_KEEP_FORMAT = 0.1
 _SHARE_TO_REJECT_FORMAT = 0.2
+_FEWEST_PAIRS = 16
+# Integers that are read as floats can keep one sign too, but are absurdly large.
+_LARGEST_ENERGY = 1e20
 # A Laplace distribution with mean magnitude b has an entropy of log2(2e b) bits.
 _LAPLACE_BITS = np.log2(2 * np.e)
 
@@ -40,15 +43,30 @@ def likelier_format(raw: Iq, stated: SampleFormat) -> SampleFormat | None:
 
 def content_warnings(raw: Iq, stated: SampleFormat) -> list[str]:
     """What the bytes ``raw``, taken from across a recording, say against reading it as ``stated``."""
+    values = stated.values(_varying_windows(raw).reshape(-1))
+    if stated.name == "cf32" and _look_like_energies(stated.values(raw[: len(raw) - len(raw) % 8])):
+        return [
+            "I and Q are alike and never change sign, so these may be real numbers and not IQ; "
+            "if they are float32 energies, every level is wrong: give --format f32"
+        ]
     if likelier := likelier_format(raw, stated):
         return [
             f"the bytes do not look like the format {stated.name} but like {likelier.name}; "
             f"if so, every level is wrong: give --format {likelier.name}"
         ]
-    values = stated.values(_varying_windows(raw).reshape(-1))
     if len(values) and np.array_equal(values[0::2], values[1::2]):
         return ["I and Q are the same throughout, so this may be sound and not IQ; check the recorder's mode"]
     return []
+
+
+def _look_like_energies(values: Iq) -> bool:
+    """Powers are positive, and in dBFS negative. IQ keeps one sign only round a carrier at 0 Hz."""
+    pairs = values.reshape(-1, 2)
+    pairs = pairs[np.isfinite(pairs).all(axis=1) & (pairs[:, 0] != pairs[:, 1])]
+    if len(pairs) < _FEWEST_PAIRS or pairs.min() < 0 < pairs.max() or np.abs(pairs).max() > _LARGEST_ENERGY:
+        return False
+    # Such a carrier seldom has I and Q of one size, while alternate energies are larger in turn.
+    return bool(0.25 < np.mean(pairs[:, 0] > pairs[:, 1]) < 0.75)
 
 
 def _is_convincing(lead_bits: Floats) -> bool:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import IO
 
 import numpy as np
@@ -19,6 +20,8 @@ _PROBES = 32
 _WINDOWS_PER_PROBE = 4
 # Tunings closer than this are one, rounded differently.
 _SAME_FREQUENCY_HZ = 1.0
+# A computer's time stamps are late by a varying amount, and its clock drifts against the radio's.
+_CLOCK_JITTER_S, _CLOCK_DRIFT = 0.1, 1e-3
 
 
 @dataclass
@@ -86,7 +89,7 @@ class FileRecording(Recording):
         self.extents = self._at_one_tuning(self._within(start_s, duration_s), frequency_hz)
         if lost := self.sample_count - sum(extent.samples for extent in self.extents):
             self.warnings.append(f"{lost:,} samples are lost in gaps; the slots there count as invalid")
-        self.warnings += content_warnings(self._probe(), self.format)
+        self.warnings += self._clock_warnings() + content_warnings(self._probe(), self.format)
 
     def chunks(self, chunk_samples: int) -> Iterator[Chunk]:
         frame_bytes = self.layout.frame_bytes
@@ -159,6 +162,26 @@ class FileRecording(Recording):
         )
         return chosen
 
+    def _clock_warnings(self) -> list[str]:
+        """Time stamps are too rough to place a gap by, but a long pause shows in them."""
+        if (rate_hz := self.sample_rate_hz) is None:
+            return []
+        jumps = []
+        for (before, before_s), (start, time_s) in pairwise(self.layout.clock):
+            sampled_s = (start - before) / rate_hz
+            jump_s = time_s - before_s - sampled_s
+            rounding_s = 0 if time_s % 1 or before_s % 1 else 1
+            is_notable = abs(jump_s) > _CLOCK_JITTER_S + rounding_s + _CLOCK_DRIFT * sampled_s
+            if is_notable and time_s != before_s and self.extents[0].start < start < self.extents[-1].stop:
+                jumps.append((jump_s, start / rate_hz))
+        if not jumps:
+            return []
+        jump_s, at_s = max(jumps, key=lambda jump: abs(jump[0]))
+        return [
+            f"core:datetime jumps {len(jumps)} time(s), by up to {jump_s:.6g} s (at {at_s:.6g} s); the "
+            "captures were joined as if there were no gap, and --start and --duration can take one of them"
+        ]
+
     def _probe(self) -> Iq:
         """Whole windows of bytes from across the recording, or from its start where seeking is slow."""
         samples = _WINDOWS_PER_PROBE * WINDOW_BYTES // self.format.sample_bytes
@@ -172,4 +195,4 @@ class FileRecording(Recording):
                 file.seek(extent.byte_offset + (extent.samples - left) * self.layout.frame_bytes)
                 raw = self._read(file, min(samples, left))
                 pieces.append(raw[: len(raw) - len(raw) % WINDOW_BYTES])
-        return np.concatenate(pieces)
+        return np.concatenate(pieces) if len(pieces) > 1 else raw

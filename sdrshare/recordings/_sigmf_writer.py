@@ -13,8 +13,10 @@ from typing import Any, Self
 import numpy as np
 
 from sdrshare._arrays import Iq
+from sdrshare._errors import InputError
 from sdrshare._files import atomic_write
 from sdrshare._version import __version__
+from sdrshare.recordings._authorship import holds_users_work, keep_metadata
 from sdrshare.recordings._formats import SampleFormat
 from sdrshare.recordings._sigmf import DATA_SUFFIX, META_SUFFIX
 from sdrshare.sensing import SCALES, Chunk, interleaved, to_complex64
@@ -31,11 +33,23 @@ def pair_paths(path: str | os.PathLike[str]) -> tuple[Path, Path]:
     return Path(base + META_SUFFIX), Path(base + DATA_SUFFIX)
 
 
+def refuse_to_replace(path: str | os.PathLike[str], command: str, mark: str) -> None:
+    """Only a recording with the ``mark`` of ``command`` may be replaced: a real one cannot be made again."""
+    meta_path, data_path = pair_paths(path)
+    is_made = meta_path.is_file() and mark.encode() in meta_path.read_bytes()
+    if not is_made and (meta_path.exists() or data_path.exists()):
+        raise InputError(
+            f"the recording {meta_path} exists already, and `{command}` did not make it; "
+            "choose another name, or remove it first"
+        )
+
+
 class SigmfWriter:
     """A context manager. The pair appears when the block ends without an exception, and not otherwise.
 
     Samples are stored in the type of the first chunk. Lost samples open a new capture whose
     ``core:global_index`` jumps. ``extra`` holds more global fields, and may be changed until the block ends.
+    If the metadata that is replaced holds a user's work, a copy of it is kept.
     """
 
     def __init__(
@@ -61,6 +75,10 @@ class SigmfWriter:
     def __enter__(self) -> Self:
         # The stack unwinds in reverse, so the data is in place before the metadata that promises it.
         with ExitStack() as stack:
+            if self.data_path.is_symlink() and self.data_path.is_file():
+                # As --annotate leaves it: writing through the link would destroy another recording.
+                stack.callback(self._restore_link, self.data_path.readlink())
+                self.data_path.unlink()
             self._meta_file = stack.enter_context(atomic_write(self.meta_path))
             self._data_file = stack.enter_context(atomic_write(self.data_path))
             stack.push(self._write_metadata)
@@ -84,6 +102,10 @@ class SigmfWriter:
         self._data_file.write(stored.data)
         self._digest.update(stored.data)
         self.sample_count += chunk.sample_count
+
+    def _restore_link(self, target: Path) -> None:
+        if not self.data_path.exists():
+            self.data_path.symlink_to(target)
 
     def _open_capture_after_gap(self) -> None:
         capture: dict[str, Any] = {
@@ -116,6 +138,8 @@ class SigmfWriter:
         if any(key.startswith("sdrshare:") for key in fields):
             fields["core:extensions"] = [_EXTENSION]
         document = {"global": fields, "captures": self._captures, "annotations": []}
+        if self.meta_path.is_file() and holds_users_work(self.meta_path, fields):
+            keep_metadata(self.meta_path, "held annotations or fields that this command does not write")
         self._meta_file.write(json.dumps(document, indent=2).encode() + b"\n")
 
 

@@ -12,7 +12,7 @@ from sdrshare._errors import InputError
 from sdrshare.recordings._layout import cut_sample_warning
 from sdrshare.recordings._plausibility import WINDOW_BYTES, content_warnings, likelier_format
 from sdrshare.recordings._recording import Recording
-from sdrshare.recordings._signatures import refuse_other_content
+from sdrshare.recordings._signatures import HEAD_BYTES, refuse_other_content
 from sdrshare.sensing import Chunk
 
 _STANDARD_INPUT = 0
@@ -75,7 +75,8 @@ class StreamRecording(Recording):
 
     def _checked(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         """The same bytes, held back until there are enough of them to check the format."""
-        wanted = min(_CHECKED_BYTES, (self.stop_sample or _CHECKED_BYTES) * self.format.sample_bytes)
+        asked_bytes = (self.stop_sample or _CHECKED_BYTES) * self.format.sample_bytes
+        wanted = min(_CHECKED_BYTES, max(HEAD_BYTES, asked_bytes))
         head = b""
         while len(head) < wanted and (block := next(blocks, b"")):
             head += block

@@ -1,7 +1,11 @@
 """One three-level signal, and writers for the forms in which people keep IQ. None uses the product's code."""
 
+import io
 import json
 import struct
+import tarfile
+import zipfile
+import zlib
 
 import numpy as np
 
@@ -75,6 +79,51 @@ def rf64(data, stated_bytes, *after):
     return riff(
         sizes, format_chunk(), chunk(b"data", data, 0xFFFFFFFF), *after, magic=b"RF64", size=0xFFFFFFFF
     )
+
+
+def tar(members):
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w") as archive:
+        for name, content in members.items():
+            info = tarfile.TarInfo(name)
+            info.size = len(content)
+            archive.addfile(info, io.BytesIO(content))
+    return packed.getvalue()
+
+
+def zipped(members):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def sdriq(bits, samples=SIGNAL):
+    header = struct.pack("<IQQII", RATE_HZ, 5_800_000_000, 1_700_000_000_000, bits, 0)
+    data = encode("ci16_le", samples) if bits == 16 else encode("ci32_le", samples / 256)
+    return header + struct.pack("<I", zlib.crc32(header)) + data
+
+
+def gnuradio_header(size_bytes, time_s=0.0, frequency_hz=None, is_complex=True, entry=b"\x09\x07"):
+    """Of float32. Before version 3.8, an entry of a dictionary began with 7, 7."""
+
+    def dictionary(**values):
+        pairs = (
+            entry + struct.pack(">BH", 2, len(key)) + key.encode() + value for key, value in values.items()
+        )
+        return b"".join(pairs) + b"\x06"
+
+    tags = dictionary(**({"rx_freq": struct.pack(">Bd", 4, frequency_hz)} if frequency_hz else {}))
+    standard = dictionary(
+        strt=struct.pack(">BQ", 11, 149 + len(tags)),
+        bytes=struct.pack(">BQ", 11, size_bytes),
+        cplx=b"\0" if is_complex else b"\1",
+        type=struct.pack(">Bi", 3, 5),
+        size=struct.pack(">Bi", 3, 8 if is_complex else 4),
+        rx_time=struct.pack(">BIBQBd", 12, 2, 11, int(time_s), 4, time_s % 1),
+        rx_rate=struct.pack(">Bd", 4, RATE_HZ),
+        version=struct.pack(">Bi", 3, 0),
+    )
+    return standard + tags
 
 
 def assert_same_energies(energies, expected=ENERGIES):

@@ -36,6 +36,8 @@ from tests.recordings.forms import SIGNAL, assert_same_energies, encode, save
         ("take_2_4Msps.cu8", "cu8", None, None),
         ("77.5k_12k.cf32", "cf32", None, None),
         ("uplink_4G.cf32", "cf32", None, None),
+        ("tx_10m_away_915M.cf32", "cf32", None, 915e6),
+        ("915MHz_range_30m.cf32", "cf32", None, 915e6),
         ("demodulated.f32", None, None, None),
     ],
 )
@@ -46,7 +48,13 @@ def test_names(name, format, rate_hz, frequency_hz):
         assert (hints.sample_rate_hz, hints.frequency_hz) == (rate_hz, frequency_hz)
 
 
-@given(st.lists(st.sampled_from([*"019._-,emkf", "hz", "sps", "fs", "cu8", "e99"])).map("".join))
+@pytest.mark.parametrize("name", ["walk_5m_915M.cu8", "915M_2.5m.cu8", "roof_12m_x_915mhz.cu8"])
+def test_a_small_m_out_of_place_is_no_rate(name):
+    hints = read_name(name)
+    assert (hints.sample_rate_hz, hints.frequency_hz) == (None, 915e6)
+
+
+@given(st.lists(st.sampled_from([*"019._-,emMkf²٣", "_away", "hz", "sps", "fs", "cu8", "e99"])).map("".join))
 def test_any_name_gives_sane_hints(name):
     hints = read_name(name)
     assert all(hz is None or 0 < hz <= 1e12 for hz in (hints.sample_rate_hz, hints.frequency_hz))
@@ -84,11 +92,11 @@ def test_the_rate_is_asked_for_only_where_it_is_needed(tmp_path):
         (b"", "is empty"),
         (b"\x80", "no whole sample"),
         (b"\x80" * 100, "too short: it has 50 samples"),
-        (gzip.compress(encode("cu8")), "zcat"),
+        (gzip.compress(gzip.compress(encode("cu8"))), "zcat"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         (b"0.001\n" * 500, "--format csv"),
     ],
-    ids=["empty", "one byte", "short", "gzip", "pointer", "text"],
+    ids=["empty", "one byte", "short", "gzip twice", "pointer", "text"],
 )
 def test_what_holds_no_samples_is_refused(tmp_path, content, words):
     with pytest.raises(InputError, match=words):

@@ -1,6 +1,4 @@
-import io
 import os
-import tarfile
 
 import numpy as np
 import pytest
@@ -20,16 +18,12 @@ from tests.recordings.forms import (
     save,
     save_sigmf,
     sigmf_text,
+    tar,
 )
 
 
 def save_tar(path, members):
-    with tarfile.open(path, "w") as archive:
-        for name, content in members.items():
-            info = tarfile.TarInfo(name)
-            info.size = len(content)
-            archive.addfile(info, io.BytesIO(content))
-    return path
+    return save(path, tar(members))
 
 
 def test_an_archive_from_the_sigmf_library(tmp_path):
@@ -136,6 +130,9 @@ def test_flags_override_the_metadata_and_say_so(tmp_path):
         (sigmf_text(dataset="absent.dat"), "absent.dat is missing"),
         (sigmf_text(dataset="absent.dat", metadata_only=True), "metadata only"),
         (sigmf_text(trailing_bytes=10**9), "no whole sample"),
+        (sigmf_text(sample_rate=0), "give --rate"),
+        (sigmf_text(Num_Channels=2), "must be spelt `core:num_channels`"),
+        (sigmf_text().replace('"core:version"', '"core:datatype": "cu8", "core:version"'), "given twice"),
         ('{"global": ', "line 1"),
         ("[" * 100_000, "not valid SigMF"),
     ],
@@ -144,6 +141,47 @@ def test_flags_override_the_metadata_and_say_so(tmp_path):
 def test_bad_metadata_is_explained(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read_series(save(save_sigmf(tmp_path), text))
+
+
+def test_a_frequency_of_nan_and_a_rate_of_0_are_unknown(tmp_path):
+    path = save_sigmf(tmp_path, captures=[{"sample_start": 0, "frequency": np.nan}], sample_rate=0.0)
+    series = read_series(path, sample_rate_hz=100e3)
+    assert_same_energies(series.energies)
+    assert (series.recording.frequency_hz, series.warnings) == (None, [])
+
+
+@pytest.mark.parametrize(
+    ("later", "lost", "words"),
+    [("10:00Z", 0, ["by up to 599.7 s"]), ("00:00.32Z", 0, []), ("00:01Z", 0, []), ("00:05.3Z", 500_000, [])],
+)
+def test_a_jump_in_datetime_that_no_gap_explains_is_noted(tmp_path, later, lost, words):
+    captures = [
+        {"sample_start": 0, "datetime": "2024-01-01T00:00:00Z"},
+        {"sample_start": 30_000, "global_index": 30_000 + lost, "datetime": f"2024-01-01T00:{later}"},
+    ]
+    noted = [
+        each
+        for each in open_recording(save_sigmf(tmp_path, captures=captures)).warnings
+        if "datetime" in each
+    ]
+    assert all(expected in warning for expected, warning in zip(words, noted, strict=True))
+
+
+@pytest.mark.parametrize("streams", ['[{"name": "a", "hash": ""}, {"name": "b"}]', '[["a", ""], ["b", ""]]'])
+def test_a_collection_names_its_recordings(tmp_path, streams):
+    with pytest.raises(InputError, match=r"a\.sigmf-meta, b\.sigmf-meta"):
+        open_recording(
+            save(tmp_path / "c.sigmf-collection", f'{{"collection": {{"core:streams": {streams}}}}}')
+        )
+
+
+def test_an_archive_whose_writer_was_killed_is_read_to_its_end(tmp_path):
+    whole = tar({"a.sigmf-meta": sigmf_text("cu8").encode(), "a.sigmf-data": b""})
+    with pytest.raises(InputError, match="is empty"):
+        read_series(save(tmp_path / "a.sigmf", whole))
+    series = read_series(save(tmp_path / "a.sigmf", whole[: 3 * 512] + encode("cu8")))
+    assert_same_energies(series.energies)
+    assert "after a crash" in series.warnings[0]
 
 
 def test_oversized_metadata_is_refused(tmp_path):

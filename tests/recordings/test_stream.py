@@ -1,3 +1,4 @@
+import gzip
 import os
 import threading
 from contextlib import suppress
@@ -30,7 +31,7 @@ def piped(tmp_path):
 
     yield make
     for writer in writers:
-        writer.join()
+        writer.join(timeout=5)  # it waits for ever if a failing test never opened the pipe
 
 
 def test_a_pipe_reads_like_a_file(piped):
@@ -63,8 +64,15 @@ def test_a_wrong_format_draws_a_warning(piped):
         (encode("cf32"), {}, "looks like cf32; give --format"),
         (encode("cu8"), {"start_s": 9.0}, "ended before --start"),
         (forms.riff(forms.format_chunk(), forms.chunk(b"data", encode("ci16"))), {}, "is a WAV file"),
+        (gzip.compress(encode("cu8")), {"format": "cu8", "slot_samples": 200}, "zcat"),
+        (
+            forms.tar({"a": encode("cu8")}),
+            {"format": "cu8", "sample_rate_hz": 1e4, "duration_s": 0.01},
+            "tar",
+        ),
+        (forms.sdriq(16), {"format": "cs16", "slot_samples": 200}, "SDRangel"),
     ],
-    ids=["empty", "not cu8", "late start", "wav"],
+    ids=["empty", "not cu8", "late start", "wav", "gzip", "tar", "sdriq"],
 )
 def test_a_stream_that_cannot_be_read_is_explained(piped, content, flags, words):
     with pytest.raises(InputError, match=words):
