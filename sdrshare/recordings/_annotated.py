@@ -16,6 +16,7 @@ from sdrshare.recordings._authorship import (
     signed,
 )
 from sdrshare.recordings._description import Document, describe, keeps_all
+from sdrshare.recordings._identify import identify
 from sdrshare.recordings._recording import FileRecording, Recording
 from sdrshare.recordings._sigmf import METADATA_LIMIT_BYTES
 from sdrshare.recordings._sigmf_files import data_file, read_metadata
@@ -102,9 +103,9 @@ def _target(meta_path: Path, data_path: Path, recording: FileRecording) -> _Targ
 
 
 def _is_spent_output(meta_path: Path, document: Document, described: Path | None) -> bool:
-    """Only an earlier run's result, with no samples of its own. Scripts use such a name again."""
-    has_own_samples = described is not None and _DATASET not in document["global"]
-    return bool(annotations_in(document)) and not has_own_samples and not holds_users_work(meta_path, {})
+    """Only an earlier run's result, on which no samples depend. Scripts use such a name again."""
+    is_needed = described is not None and identify(described, None)[0] not in ("wav", "npy", "sdriq")
+    return bool(annotations_in(document)) and not is_needed and not holds_users_work(meta_path, {})
 
 
 def _start_of(annotation: Any) -> float:

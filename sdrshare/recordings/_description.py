@@ -1,5 +1,6 @@
 """The SigMF metadata that describes a recording as it was read, merged with what a file says already."""
 
+import re
 from typing import Any
 
 from sdrshare.recordings._authorship import annotations_in, generator_of
@@ -20,7 +21,8 @@ def describe(recording: FileRecording, existing: Document | None) -> Document:
     source = recording.layout.sigmf_metadata or _from_layout(recording)
     document = _merge(source, existing or source)
     fields, captures = document["global"], document["captures"]
-    fields.setdefault("core:version", SIGMF_VERSION)
+    if not re.match(r"\d+\.\d+\.\d", str(fields.get("core:version"))):
+        fields["core:version"] = SIGMF_VERSION
     fields["core:datatype"] = recording.format.sigmf_datatype
     if fields.get("core:num_channels", 1) != recording.layout.channels:
         fields["core:num_channels"] = recording.layout.channels

@@ -54,7 +54,7 @@ class DetachedHeader:
         content = read_limited(path, _LIMIT_BYTES)
         first = _fields(content[:_STANDARD_BYTES])
         self._is_complex = bool(first.get("cplx"))
-        self._format = _TYPES.get(first.get("type", -1))  # type: ignore[arg-type]
+        self._format = _TYPES.get(int(first.get("type", -1)))
         self._segments: list[_Segment] = []
         position = 0
         while position + _STANDARD_BYTES <= len(content):  # a crash may have cut the last header

@@ -61,7 +61,8 @@ def _without_lengths(file_name: str) -> str:
         before = file_name[: field.start()].casefold()
         follows_frequency = re.search(r"\d(?:m|[kmg]?hz|g)[_ -]$", before)
         is_labelled = re.search(rf"(?<![a-z])(?:{'|'.join(_RATE_LABELS)}|fc|freq|f)[=_-]$", before)
-        is_in_place = follows_frequency or float(field[1]) * 1e6 > _HIGHEST_LIKELY_RATE_HZ
+        is_precise = len(field[1].partition(".")[2]) > 1
+        is_in_place = follows_frequency or is_precise or float(field[1]) * 1e6 > _HIGHEST_LIKELY_RATE_HZ
         return field[0] if is_labelled or (is_in_place and not _CAPITAL_M.search(file_name)) else ""
 
     return _LENGTH.sub("", _SMALL_M.sub(keep_if_mega, file_name).casefold())

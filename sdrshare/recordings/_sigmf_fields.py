@@ -61,6 +61,7 @@ class _Fields(msgspec.Struct):
 _KEYS: dict[type, tuple[str, ...]] = {
     kind: kind.__struct_encode_fields__ for kind in (_Fields, Global, Capture)
 }
+_RATE_KEYS = ("core:sample_rate", "sdrangel:sample_rate")
 _READ_KEYS = {key for keys in _KEYS.values() for key in keys}
 
 
@@ -89,7 +90,7 @@ def _stated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
         is_unknown = value is None or (isinstance(value, float) and math.isnan(value))
-        if (is_unknown and key.startswith("core:")) or (key.endswith(":sample_rate") and value == 0):
+        if (is_unknown and key.startswith("core:")) or (key in _RATE_KEYS and value == 0):
             continue
         if (key in _READ_KEYS or key == "annotations") and table.get(key, value) != value:
             raise ValueError(f"`{key}` is given twice, with different values")

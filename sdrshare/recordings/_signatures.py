@@ -17,6 +17,10 @@ ZIP_MAGIC = re.compile(rb"PK(?:\x03\x04|\x05\x06)")
 _UNPACK = "unpack it"
 _CONVERT = "export the samples as raw IQ, WAV or SigMF"
 _NO_RECORDING = "name a recording"
+# No mark, but five integers (type, rows, columns, is complex, length of the name) and the variable's name.
+_MATLAB_4 = rb"[\0\x0a\x14\x1e\x28\x32]\0{3}(?:(?!\0{4}).{4}){2}[\0\1]\0{3}(?:%b)\0" % b"|".join(
+    rb"\x%02x\0{3}[A-Za-z]\w{%d}" % (length, length - 2) for length in range(2, 33)
+)
 # Each pattern is long enough that neither samples nor the title of a table match it by chance.
 _FOREIGN = (
     (rb"PK\x03\x04.{26}(?:\[Content_Types|mimetype|_rels/|docProps/|xl/)", "a workbook", "save it as CSV"),
@@ -29,7 +33,7 @@ _FOREIGN = (
     (rb"\x89LZO\0|\xff\x06\0\0sNaPpY", "compressed", _UNPACK),
     (rb"version https://git-lfs", "a Git LFS pointer", "fetch the real file with: git lfs pull"),
     (rb"MATLAB \d\.\d MAT-file|Octave-1-[LB]", "a MATLAB file", _CONVERT),
-    (rb"[\0\x0a\x14\x1e\x28\x32]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]\w*\0", "a MATLAB file", _CONVERT),
+    (_MATLAB_4, "a MATLAB file", _CONVERT),
     (rb"(?:.{512}|.{1024}|.{2048})?\x89HDF\r\n", "an HDF5 file", _CONVERT),
     (rb"CDF[\1\2\5]\0", "a netCDF file", _CONVERT),
     (rb"TDSm.\0\0\0", "a TDMS file", _CONVERT),

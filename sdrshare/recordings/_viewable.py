@@ -50,8 +50,8 @@ def provide(path: Path, data: DataFile) -> None:
             return
         if data.size_bytes > shutil.disk_usage(path.parent).free / 2:
             raise InputError(
-                f"viewers need the samples unpacked, and their {data.size_bytes:,} bytes would take over half "
-                f"of the free space beside {path}; annotate under a name on another disk"
+                f"viewers need the samples unpacked, and their {data.size_bytes:,} bytes would take over "
+                f"half of the free space beside {path}; annotate under a name on another disk"
             )
         with data.open() as packed, atomic_write(path) as file:
             shutil.copyfileobj(packed, file, _BLOCK_BYTES)
@@ -72,8 +72,7 @@ def serve_inspectrum(layout: Layout, dataset: Path, data_path: Path) -> None:
         "reads only files of one channel": layout.channels > 1,
         "cannot skip the headers among these samples": spare_bytes or not is_unbroken,
         "needs the samples unpacked": DataFile.at(dataset).is_compressed,
-        f"would read the other file {data_path}": data_path.exists()
-        and not data_path.samefile(dataset),
+        f"would read the other file {data_path}": data_path.exists() and not data_path.samefile(dataset),
     }
     if obstacle := next((words for words, applies in obstacles.items() if applies), None):
         _log.warning("inspectrum cannot show these annotations: it %s", obstacle)

@@ -38,6 +38,7 @@ from tests.recordings.forms import SIGNAL, assert_same_energies, encode, save
         ("uplink_4G.cf32", "cf32", None, None),
         ("tx_10m_away_915M.cf32", "cf32", None, 915e6),
         ("915MHz_range_30m.cf32", "cf32", None, 915e6),
+        ("g001_27.145M_250k.cu8", "cu8", 250e3, 27.145e6),
         ("demodulated.f32", None, None, None),
     ],
 )

@@ -195,8 +195,9 @@ def test_a_new_recording_spares_linked_samples_and_keeps_a_users_metadata(tmp_pa
         write_primary(None, tmp_path / "out", 1.0, None)
 
 
-def test_annotations_never_replace_another_recording(tmp_path):
-    other = save_sigmf(tmp_path)
+@pytest.mark.parametrize("dataset", [None, "take.dat"])
+def test_annotations_never_replace_another_recording(tmp_path, dataset):
+    other = save_sigmf(tmp_path, dataset=dataset)
     annotate(other, other)
     source = save(tmp_path / "a.wav", WAV)
     with pytest.raises(InputError, match="describes another recording"):
