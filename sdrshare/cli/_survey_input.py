@@ -24,8 +24,11 @@ def check_flags(
             "survey finds the channels and their slots itself; leave out --offset, --bandwidth and "
             "--combine-slots, or give them to `sdrshare learn`"
         )
-    if flags.column is not None or flags.decibels is not None:
-        raise InputError("--column, --db and --linear are for energies, and survey needs IQ; leave them out")
+    if flags.column is not None or flags.decibels is not None or flags.unit or flags.decimal_mark:
+        raise InputError(
+            "--column, --db, --linear, --unit and --decimal-mark are for energies, and survey needs IQ; "
+            "leave them out"
+        )
     if flags.slot is not None and flags.slot_samples is not None:
         raise InputError("give only one of --slot and --slot-samples")
     if flags.start and not file:

@@ -227,6 +227,9 @@ def _learn_recording(settings: PointSettings, seed: int, path: str) -> tuple[lis
         duration_s=how.duration,
         column=how.column,
         decibels=how.db,
+        frequency_hz=how.frequency,
+        unit=how.unit,
+        decimal_mark=how.decimal_mark,
     )
     energies = excerpt(series.energies)
     model = _fit(settings, energies, seed)

@@ -41,6 +41,9 @@ class RecordingSettings(Section, frozen=True):
     duration: Seconds | None = None
     column: str | None = None
     db: bool | None = None
+    frequency: Annotated[float, Meta(ge=0, extra={"unit": "Hz"})] | None = None
+    unit: str | None = None
+    decimal_mark: str | None = None
 
 
 class TargetSettings(Section, frozen=True):

@@ -81,6 +81,8 @@ def test_recordings_are_read_as_the_recording_table_says(tmp_path):
     (tmp_path / "log.csv").write_text("a,b\n" + "".join(f"1,{30 + slot % 7 / 100}\n" for slot in range(99)))
     values = measured({"recording": {"column": "b", "db": True}}, recording=tmp_path / "log.csv")
     assert values["power_dbfs", 0, None] == pytest.approx(30, abs=0.1)
+    values = measured({"recording": {"column": "b", "unit": "amplitude"}}, recording=tmp_path / "log.csv")
+    assert values["power_dbfs", 0, None] == pytest.approx(29.55, abs=0.1)
 
 
 def test_a_worker_with_another_version_refuses():
