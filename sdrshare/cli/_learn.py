@@ -106,8 +106,8 @@ def _offset_db(calibration: "Calibration | None", series: "Series") -> float | N
 
 
 def _headline(series: "Series", model: "Model") -> str:
-    count = len(model.levels)
-    lengths = [f"{series.slot_samples:,} samples"] if series.slot_samples else []
+    count, samples = len(model.levels), series.slot_samples
+    lengths = [f"{samples:,} sample{'s' * (samples != 1)}"] if samples else []
     lengths += [f"{series.slot_s * 1e3:.4g} ms"] if series.slot_s else []
     length = f" ({', '.join(lengths)} each)" if lengths else ""
     return f"{count} level{'s' * (count != 1)} in {len(series.energies):,} slots{length}"

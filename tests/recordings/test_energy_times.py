@@ -136,3 +136,10 @@ def test_any_times_keep_every_row_or_give_one_message(tmp_path_factory, steps):
         patch.setattr(_series, "MOST_SLOTS", 10_000)
         series = read_series(write(tmp_path_factory.getbasetemp(), "time_s", times))
         assert len(filled(series)) == len(times) or "total" in series.warnings[0]
+
+
+@pytest.mark.parametrize("heading", ["time_s", ""])
+def test_an_axis_that_is_named_as_the_energies_gets_a_warning(tmp_path, heading):
+    path = write(tmp_path, heading, (1 + np.arange(100)) / 8)
+    assert "looks like the axis" in " ".join(read_series(path, column="1").warnings)
+    assert read_series(path, column="2").warnings == []

@@ -51,12 +51,17 @@ def _read_column(table: Table, lines: Iterator[Line], request: Request) -> Trace
     axes = AxisColumns(table, request)
     place = table.choose(request.column, axes.places)
     _refuse_interleaved(table, place, axes.places)
+    is_axis = place in axes.places and (np.diff(table.numbers(place)) >= 0).all()
     energies = Numbers(request.decimal_mark)
     reader = RowReader(table, place, energies, axes.readers(place))
     reader.read(lines)
     likely_mark = _likely_mark(table, place)
     trace = _to_trace(energies, table.label(place), table.headings[place], table, likely_mark)
     trace.warnings += reader.warnings
+    if is_axis:
+        trace.warnings.append(
+            f"{table.label(place)} looks like the axis and not like energies; --column counts from 1"
+        )
     # pandas heads its unnamed series 0.
     if is_number(heading := table.headings[place]) and heading != "0" and request.column is None:
         trace.warnings.append(
