@@ -23,6 +23,7 @@ from sdrshare.recordings._signatures import (
     NPY_MAGIC,
     TAR_MAGIC,
     ZIP_MAGIC,
+    is_text,
     refuse_foreign,
     refuse_other_content,
     refuse_own_file,
@@ -34,6 +35,8 @@ from sdrshare.settings import unreadable
 CONTAINERS = ("wav", "npy", "csv", "f32", "sigmf")
 
 _BY_SUFFIX = {".wav": "wav", ".npy": "npy", ".csv": "csv", ".tsv": "csv", ".txt": "csv"}
+# Analysers give these to their ASCII exports, and other tools to raw IQ.
+_TEXT_OR_SAMPLES = (".dat", ".asc")
 
 
 def identify(path: Path, format: str | None) -> tuple[str, Path]:
@@ -68,6 +71,8 @@ def identify(path: Path, format: str | None) -> tuple[str, Path]:
         return container, path
     if meta_path := metadata_of(path):
         return _sigmf(meta_path, asked)
+    if not asked and suffix in _TEXT_OR_SAMPLES and is_text(head):
+        return "csv", path
     refuse_other_content(head, str(path))
     if asked == "f32" or (not asked and (suffix == ".f32" or _header_says_energies(path))):
         return "f32", path

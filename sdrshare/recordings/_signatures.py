@@ -104,12 +104,13 @@ def refuse_container(head: bytes, name: str) -> None:
 def refuse_other_content(head: bytes, name: str) -> None:
     head = head[:HEAD_BYTES]
     refuse_container(head, name)
-    is_lines_or_markup = b"\n" in head or head.startswith((b'{"', b"<?xml"))
-    if len(head) >= _FEWEST_TEXT_BYTES and is_lines_or_markup and _is_text(head):
+    if is_text(head):
         raise InputError(f"{name} is text, not IQ samples; for a file of slot energies give --format csv")
 
 
-def _is_text(head: bytes) -> bool:
+def is_text(head: bytes) -> bool:
+    if len(head) < _FEWEST_TEXT_BYTES or not (b"\n" in head or head.startswith((b'{"', b"<?xml"))):
+        return False
     utf16 = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(head[:2])
     text = head[2:].decode(utf16, "replace") if utf16 else head.decode("utf-8-sig", "replace")
     odd = re.sub(r"[\t\r\n -~]", "", text)

@@ -40,8 +40,8 @@ ROHDE = (
     "Type;FSW;\nCenter Freq;868000000;Hz\nSpan;{span};Hz\nSWT;0.295;s\nx-Unit;{x};\ny-Unit;{y};\nValues;60;\n"
 )
 SIGLENT = (
-    "Machine Module,SSA3021X\nY Axis Unit,dBm\nSweep Time,295,ms\nStart Frequency,868000000,Hz\n"
-    "Stop Frequency,{stop},Hz\nTrace Name,Trace A\nTrace Data\n"
+    "Machine Module,SSA3021X\nY Axis Unit,dBm\nSweep Time(s),0.295\nStart Frequency,868000000\n"
+    "Stop Frequency,{stop}\nTrace Name,Trace A\nTrace Data\n"
 )
 ZERO_SPAN = {
     "Keysight": KEYSIGHT.format(stop=868000000, x="s", y="dBm") + rows("{x:.4f},{v}"),
@@ -56,6 +56,7 @@ ZERO_SPAN = {
     "R&S": ROHDE.format(span=0, x="s", y="dBm") + rows("{x:.6f};{v};") + "Trace;2;\nTrace Mode;BLANK;\n",
     "R&S, commas": german(ROHDE.format(span="0.000", x="s", y="dBm") + rows("{x:.6f};{v};")),
     "Siglent": SIGLENT.format(stop=868000000) + rows("868000000,{v}"),
+    "units in the header": "Span,0,Hz\nSweep Time,295,ms\nY Axis Unit,dBm\nDATA\n" + rows("{v}"),
     "units in cells": rows("{x},ms,{v},dBm", step=5),
 }
 
@@ -65,6 +66,10 @@ def test_a_zero_span_trace_gives_its_energies_and_its_slot(read, name):
     series = read(ZERO_SPAN[name])
     np.testing.assert_allclose(series.energies, POWER)
     assert (series.slot_s, series.warnings) == (0.005, [])
+
+
+def test_an_analysers_own_suffix_needs_no_flag(tmp_path):
+    np.testing.assert_allclose(read_series(save(tmp_path / "TRACE1.DAT", ZERO_SPAN["R&S"])).energies, POWER)
 
 
 def test_a_tinysa_repeats_its_frequency_and_gives_no_time(read):
