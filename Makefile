@@ -1,13 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
-# Some tests run daemons in real time. A third worker fills their waits, and more would starve them.
+# One worker runs the daemons, which mostly wait. The other two compute.
 WORKERS ?= $(if $(filter 1,$(shell getconf _NPROCESSORS_ONLN)),1,3)
 # Files start in the order that tests/selection.py gives them.
 TEST_ARGS ?= --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_ARGS)
 
-.PHONY: demo kernels modem-kernels test test-quick recordings hooks mutants lint docs clean
+.PHONY: demo kernels test test-quick recordings hooks mutants lint docs clean
 
 demo: $(VENV)/.core
 	mkdir -p build && head -c 3000000 /dev/urandom >build/sent.bin
@@ -20,10 +20,8 @@ test: $(VENV)/.dev
 	$(BIN)/python -m pytest $(TEST_ARGS)
 
 # Compiles once what the tests' processes would otherwise compile side by side.
-kernels: $(VENV)/.dev
+kernels: $(VENV)/.core
 	$(BIN)/python -c "import sdrshare as s, sdrshare.engine as e; e.warm_up_jobs(s.Config()); e.warm_up_engine(s.Config())"
-
-modem-kernels: $(VENV)/.dev
 	$(BIN)/python -c "import sdrshare.modem as m; m.warm_up_bursts(); m.warm_up_meter()"
 
 test-quick: $(VENV)/.dev

@@ -6,12 +6,14 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.selection import is_slow, start_order
+from tests.selection import is_live, is_slow, start_order
 from tests.support import SHARED
 from tools.fetch_recordings import FOLDER, LABELS_NAME
 
 # Before numpy loads. As in the commands, a pool of threads would only spin on the other workers' cores.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
+GIVING_WAY = 10
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -25,6 +27,23 @@ def pytest_collection_modifyitems(items):
         if is_slow(item.path, item.originalname):
             item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: start_order(item.path))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    from xdist.scheduler import LoadFileScheduling
+
+    class LiveFilesTogether(LoadFileScheduling):
+        def _split_scope(self, nodeid):
+            return "live" if is_live(nodeid) else super()._split_scope(nodeid)
+
+    return LiveFilesTogether(config, log) if config.getvalue("dist") == "loadfile" else None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if hasattr(item.config, "workerinput") and not is_live(item.nodeid):
+        os.nice(max(0, GIVING_WAY - os.nice(0)))
 
 
 def pytest_collection_finish():

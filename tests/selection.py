@@ -1,4 +1,4 @@
-"""Which tests `make test-quick` leaves out, and which files start first."""
+"""Which tests `make test-quick` leaves out, and in what order the rest run."""
 
 import re
 from functools import cache
@@ -6,20 +6,36 @@ from functools import cache
 from tests.support import ROOT
 
 TESTS = ROOT / "tests"
-# Longest first. One that began last would keep a worker busy for minutes while the other stood idle.
+# These keep pace with a clock, and a starved daemon rightly falls silent. So one worker runs them in turn,
+# and the other workers give way to it.
+LIVE_FILES = (
+    "cli/test_dashboard.py",
+    "cli/test_demo.py",
+    "cli/test_run.py",
+    "cli/test_world.py",
+    "daemon/test_airtime.py",
+    "daemon/test_faults.py",
+    "daemon/test_operating.py",
+    "daemon/test_users_code.py",
+    "nodes/test_nodes.py",
+    "radio/soapy/test_aired.py",
+    "radio/soapy/test_daemon.py",
+    "radio/soapy/test_safety.py",
+    "radio/test_end_to_end.py",
+    "radio/test_watched.py",
+)
+# Longest first. One that began last would keep a worker busy for minutes while the others stood idle.
 LONGEST_FILES = (
     "cli/test_sweep.py",
-    "cli/test_run.py",
-    "radio/test_end_to_end.py",
-    "test_released.py",
-    "daemon/test_operating.py",
-    "daemon/test_faults.py",
-    "tools/test_benchmark.py",
-    "cli/test_world.py",
-    "learning/hsmm/test_hsmm.py",
+    "access/power/test_power.py",
     "learning/test_real_air.py",
     "engine/test_online.py",
     "access/policy/test_belief_policy.py",
+    "learning/hsmm/test_hsmm.py",
+    "tools/test_benchmark.py",
+    "test_released.py",
+    "test_docs.py",
+    "nodes/test_testbed.py",
 )
 _STARTS_PROCESSES = re.compile(r"\b(subprocess|run_cli|run_python|start_cli|Daemon|open_page|devices)\b")
 # Only a test or two in these starts a process.
@@ -41,8 +57,12 @@ def is_slow(file, function_name):
     return (starts_processes(file) and file.name not in _MOSTLY_QUICK) or function_name in listed_as_slow()
 
 
+def is_live(test_id):
+    return test_id.partition("::")[0].removeprefix("tests/") in LIVE_FILES
+
+
 @cache
 def start_order(file):
-    """The longest files, then the others that start processes, so that the last ones are all short."""
-    longest = [TESTS / name for name in LONGEST_FILES]
+    """The live and the longest files, then the others that start processes, so that the last are short."""
+    longest = [TESTS / name for name in LIVE_FILES + LONGEST_FILES]
     return longest.index(file) if file in longest else len(longest) + (not starts_processes(file))

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.selection import LONGEST_FILES, TESTS, is_slow, listed_as_slow
+from tests.selection import LIVE_FILES, LONGEST_FILES, TESTS, is_slow, listed_as_slow
 from tests.support import ROOT
 
 
@@ -20,7 +20,7 @@ def functions_under(folder):
 
 def test_the_lists_name_only_what_exists():
     assert listed_as_slow() - {name for _, name in functions_under(TESTS)} == set()
-    assert [name for name in LONGEST_FILES if not (TESTS / name).is_file()] == []
+    assert [name for name in LIVE_FILES + LONGEST_FILES if not (TESTS / name).is_file()] == []
 
 
 def test_every_package_has_quick_tests():

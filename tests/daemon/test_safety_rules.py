@@ -15,6 +15,7 @@ from sdrshare.daemon._control import ask
 from sdrshare.daemon._orders import Orders
 from sdrshare.daemon._pipeline import Pipeline
 from sdrshare.daemon._radio import Radio
+from sdrshare.daemon._reader import SourceReader
 from sdrshare.daemon._slot_loop import SlotLoop
 from sdrshare.daemon.telemetry import LatencyHistogram
 from sdrshare.engine import InlineWorker
@@ -89,7 +90,7 @@ class Chain:
         self.now_s = 0.0
         self.transmitter = transmitter
         clock = SimpleNamespace(monotonic=lambda: self.now_s)
-        for part in (Capture, SlotLoop):
+        for part in (Capture, Radio, SourceReader, SlotLoop):
             monkeypatch.setattr(f"{part.__module__}.time", clock)
         self._rng = np.random.default_rng(0)
         self._orders = Orders()
@@ -131,7 +132,7 @@ def transmitter(monkeypatch):
     """Every `Radio` gets this transmitter and a `FedSource`."""
     recorder = RecordingTransmitter()
     monkeypatch.setattr(f"{Radio.__module__}.make_transmitter", lambda *_: recorder)
-    monkeypatch.setattr(f"{Radio.__module__}.make_source", lambda config: FedSource())
+    monkeypatch.setattr(f"{Radio.__module__}.make_source", lambda *_: FedSource())
     return recorder
 
 

@@ -85,7 +85,7 @@ def test_a_long_gap_is_not_taken_for_a_dwell():
         ((np.ones((50, 2)),), r"shape \(50, 2\)"),
         ((np.ones(50, complex),), "slot_energies"),
         (("file.npy",), "array of numbers"),
-        ((np.ones(50), "kmeans"), "'hsmm' or 'dpgmm', got 'kmeans'"),
+        ((np.ones(50), "kmeans"), "'hsmm' or 'dpgmm', .*got 'kmeans'"),
         ((np.ones(50), "hsmm", -1), "seed must be"),
         ((np.ones(50), "hsmm", 1.5), "seed must be"),
     ],

@@ -24,7 +24,7 @@ def measure(bench):
     for learner in (_ours, *_PEERS.values()):
         _score(learner, 200, 1)  # compiles and imports
     short, long, longest = _STAGE_ONE_SLOTS, bench.size(100_000, 2000), bench.size(1_000_000, 4000)
-    short_rows, short_s = _compare(short, bench.size(20, 1), _PEERS | _SLOW_PEERS)
+    short_rows, short_s = _compare(short, bench.size(20, 1), _PEERS | bench.size(_SLOW_PEERS, {}))
     long_rows, long_s = _compare(long, bench.size(3, 1), _PEERS)
     times_s = {short: short_s, long: long_s, longest: _score(_ours, longest, 1).median_s}
     is_linear = all(time_s / slots <= short_s / short for slots, time_s in times_s.items())

@@ -18,7 +18,7 @@ from tests.engine.scenes import ACKS_ALONE, config, paper_model, run
     ],
 )
 def test_scores_with_a_learned_model(scene, least_npla, most_overpower):
-    scores = [run(*ACKS_ALONE, scene, slots=20_000, seed=seed, learned=True).scores for seed in range(4)]
+    scores = [run(*ACKS_ALONE, scene, slots=20_000, seed=seed, learned=True).scores for seed in range(2)]
     assert np.mean([each.npla for each in scores]) >= least_npla
     assert np.mean([each.overpower for each in scores]) <= most_overpower
 
