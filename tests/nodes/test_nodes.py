@@ -13,6 +13,7 @@ import zmq
 from sdrshare import _sockets
 from sdrshare._errors import InputError
 from sdrshare._keys import create_key_files
+from sdrshare.daemon._orders import Orders
 from sdrshare.nodes import load_kit
 from sdrshare.nodes._primary import _Primary
 from tests.daemon.rig import Daemon
@@ -25,7 +26,7 @@ from tests.support import free_port, run_cli, wait_until
 def test_the_primary_opens_no_radio_unless_a_transmitter_is_named(radio):
     kit = load_kit(None, None, [flag.removeprefix("--set=") for flag in set_flags(source=radio.settings())])
     with pytest.raises(InputError, match="no transmitter is named"):
-        _Primary(kit, orders=None).run()
+        _Primary(kit, Orders(stop=True)).run()
     assert not radio.calls("open")
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import sdrshare
 from sdrshare import InputError
+from sdrshare.access.power import PowerControl
 from sdrshare.engine import HostedEngine
 from tests.engine.scenes import ACKS_ALONE, config, drive, run, two_levels
 from tests.users_code import Scripted
@@ -58,7 +59,8 @@ def test_a_users_policy_is_silenced_by_a_debt_that_less_power_has_not_prevented(
 
 
 @pytest.mark.parametrize(("asked_dbm", "sent_dbm"), [(-45, -45), (np.float32(20), -30), (math.inf, -30)])
-def test_it_may_ask_for_less_power_and_never_gets_more(scripted, asked_dbm, sent_dbm):
+def test_it_may_ask_for_less_power_and_never_gets_more(scripted, monkeypatch, asked_dbm, sent_dbm):
+    monkeypatch.setattr(PowerControl, "has_budget_reserve", True)  # or the careful power would cap it too
     _, bursts = scripted(lambda view: (np.int64(1), asked_dbm))
     assert {(burst.level, burst.power_dbm) for burst in bursts} == {(MODEL.levels[1].id, sent_dbm)}
 
