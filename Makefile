@@ -21,8 +21,7 @@ test: $(VENV)/.dev
 
 # Compiles once what the tests' processes would otherwise compile side by side.
 kernels: $(VENV)/.core
-	$(BIN)/python -c "import sdrshare as s, sdrshare.engine as e; e.warm_up_jobs(s.Config()); e.warm_up_engine(s.Config())"
-	$(BIN)/python -c "import sdrshare.modem as m; m.warm_up_bursts(); m.warm_up_meter()"
+	$(BIN)/python -m sdrshare.daemon._precompile
 
 test-quick: $(VENV)/.dev
 	$(BIN)/python -m compileall -q sdrshare

@@ -19,6 +19,15 @@ fail() {
     exit 2
 }
 
+# As the service's user, since loading a cached kernel runs whatever that user has put there.
+precompile() {
+    echo "Compiling the kernels, which takes minutes on a small board."
+    cache=/var/cache/sdrshare/$name
+    install -d -o sdrshare -g sdrshare "$cache" &&
+        runuser -u sdrshare -- env --chdir=/ NUMBA_CACHE_DIR="$cache/numba" \
+            /opt/sdrshare/bin/python3 -I -m sdrshare.daemon._precompile
+}
+
 here=$(cd "$(dirname "$0")" && pwd)
 unset name
 node='' package='' root='' files_only=no
@@ -85,6 +94,7 @@ if [ -z "$root" ]; then
     systemctl daemon-reload
     { udevadm control --reload && udevadm trigger --subsystem-match=usb; } || echo "plug the radio in again"
     modprobe --quiet --remove dvb_usb_rtl28xxu || true
+    [ $files_only = yes ] || precompile || echo "the kernels will be compiled at the first start"
     sh "$here/restart.sh"
 fi
 echo "Installed. Check $settings, then: sudo systemctl enable --now sdrshare@$name"

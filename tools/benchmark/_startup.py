@@ -11,9 +11,9 @@ from pathlib import Path
 
 from sdrshare.client import Subscriber
 from tools import soak
-from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_process
+from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_process, timed
 
-_LONGEST_HELP_S, _LONGEST_START_S = 0.3, 3.0
+_LONGEST_HELP_S, _LONGEST_START_S, _LONGEST_INSTALLED_START_S = 0.3, 3.0, 2.0
 
 
 def measure(bench):
@@ -30,6 +30,11 @@ def measure(bench):
     if not bench.is_quick:
         cold_s = start(NUMBA_CACHE_DIR=str(bench.folder / "empty-cache"), until_model=True)
         rows.append(Row("the first `run` ever, to slots / to a model", " / ".join(map(duration, cold_s))))
+        installed = {"NUMBA_CACHE_DIR": str(bench.folder / "installed-cache")}
+        precompile = [sys.executable, "-m", "sdrshare.daemon._precompile"]
+        compile_s, _ = timed(partial(subprocess.run, precompile, env=os.environ | installed, check=True))
+        work = f"the first `run` to slots, after the installer's {duration(compile_s)} of compiling"
+        rows.append(_row(work, start(**installed)[0], _LONGEST_INSTALLED_START_S))
     return rows
 
 
