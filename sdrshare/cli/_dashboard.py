@@ -13,6 +13,8 @@ from sdrshare.cli._options import SecretKeyOption, check_security
 
 _logger = logging.getLogger(__name__)
 
+_STOP_CHECK_S = 0.2
+
 
 def dashboard(
     endpoints: Annotated[
@@ -61,8 +63,15 @@ def dashboard(
         server = stack.enter_context(Dashboard(listen, nodes))
         if not server.is_private:
             _logger.warning("the page has no login: anyone who can reach %s can read it", listen)
+        # A flag from here on: an exception raised in a finaliser is lost, and each request leaves some.
+        stops: list[int] = []
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, lambda received, _: stops.append(received))
         print(server.url, flush=True)
-        server.serve_forever()
+        server.timeout = _STOP_CHECK_S
+        while not stops:
+            server.handle_request()
 
 
 def _endpoint_and_name(item: str) -> tuple[str, str | None]:
