@@ -39,11 +39,10 @@ class _Monitor(Listener):
         self._meter = SinrMeter(report_samples)
         self._name = kit.node.name
         self._as_json = as_json
-        self._tally = dict.fromkeys(("active", "idle", "hidden"), 0)
         self._latest_db: float | None = None
 
     def status(self) -> str:
-        tally, error = self._tally, self._meter.tuning_error
+        tally, error = self._meter.counters, self._meter.tuning_error
         if error is None:
             found = "no primary found yet; check that it runs, and the frequency and gain"
         else:
@@ -63,7 +62,6 @@ class _Monitor(Listener):
                 self._unix_s(measured.start_sample + measured.samples),
             )
             self._publish(SinrMessage(sinr_db, time=end_s, duration_s=duration_s, receiver=self._name))
-            self._tally["idle" if sinr_db is None else "hidden" if measured.is_bound else "active"] += 1
             self._latest_db = self._latest_db if sinr_db is None else sinr_db
             if self._as_json:
                 span = {"start_s": measured.start_sample / self._heard_hz, "duration_s": duration_s}
