@@ -38,7 +38,9 @@ class Capture(SourceReader):
     def _begin(self, info: StreamInfo) -> None:
         self._slotter = Slotter(self._config.sensing, info.sample_rate_hz)
         self.stream = Stream(info, self._slotter.slot_samples, self._slotter.slot_s)
-        self.spectrum = SpectrumTap(info, self._config.sensing, self._slotter.slot_samples)
+        self.spectrum = SpectrumTap(
+            info, self._config.sensing, self._slotter.slot_samples, self._radio.wall_clock.to_unix
+        )
 
     def _emit(self, chunk: Chunk, is_live: bool) -> None:
         received_s = time.monotonic()

@@ -3,6 +3,7 @@ import time
 import numpy as np
 import pytest
 
+from sdrshare.daemon import WallClock
 from sdrshare.daemon.telemetry import SpectrumTap
 from sdrshare.radio import StreamInfo
 from sdrshare.sensing import Chunk
@@ -14,7 +15,9 @@ TONE = (0.1 * np.exp(2j * np.pi * 0.25 * np.arange(10_000))).astype(np.complex64
 @pytest.fixture
 def tap():
     sensing = SensingSettings(channel_offset=250.0, channel_bandwidth=100.0)
-    return SpectrumTap(StreamInfo(1000.0, 433e6, None, 0.0, ""), sensing, slot_samples=100)
+    return SpectrumTap(
+        StreamInfo(1000.0, 433e6, None, 0.0, ""), sensing, slot_samples=100, to_unix=WallClock().to_unix
+    )
 
 
 @pytest.mark.parametrize(("chunk_samples", "taken"), [(1, 256), (100, 256), (1000, 768), (10_000, 4096)])

@@ -1,6 +1,6 @@
 """The ``spectrum`` event. The capture thread only keeps a reference, and the supervisor transforms it."""
 
-import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +16,10 @@ _LEAST_POWER = 1e-30
 
 
 class SpectrumTap:
-    def __init__(self, info: StreamInfo, sensing: SensingSettings, slot_samples: int) -> None:
+    def __init__(
+        self, info: StreamInfo, sensing: SensingSettings, slot_samples: int, to_unix: Callable[[float], float]
+    ) -> None:
+        self._to_unix = to_unix
         self._info = info
         self._sensing = sensing
         self._slot_samples = slot_samples
@@ -48,7 +51,7 @@ class SpectrumTap:
         return SpectrumEvent(
             start_slot=start_slot,
             slots=(end_sample - 1) // self._slot_samples + 1 - start_slot,
-            time=time.time() - time.monotonic() + origin_s + first_sample / rate_hz,
+            time=self._to_unix(origin_s + first_sample / rate_hz),
             duration_s=samples / rate_hz,
             sample_rate_hz=rate_hz,
             frequency_hz=self._info.frequency_hz,
