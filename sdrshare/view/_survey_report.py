@@ -51,7 +51,9 @@ def _header(title: str, channels: Sequence[_Channel], warnings: Sequence[str]) -
 
 def _channel_card(number: int, channel: _Channel) -> Html:
     offset = f"offset {hertz(channel['offset_hz'])}"
-    facts = [f"{hertz(channel['bandwidth_hz'], 3)} wide", f"occupied {channel['occupancy']:.1%} of the time"]
+    facts = [f"{hertz(channel['bandwidth_hz'], 3)} wide"]
+    if channel["occupancy"] is not None:
+        facts.append(f"occupied {channel['occupancy']:.1%} of the time")
     if channel["frequency_hz"] is not None:
         facts.insert(0, offset)
     if channel["slot_s"]:
