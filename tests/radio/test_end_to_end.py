@@ -133,8 +133,13 @@ def test_no_burst_follows_a_backlog_a_stall_or_sigterm_and_the_model_is_kept(rad
     reach_ns = (daemon.statuses[-1]["lead_slots"] + 2) * SLOT_NS
     for burst in radio.bursts():
         assert not any(began + reach_ns < burst["start_ns"] < ended for began, ended in (backlog, stall))
-    last_calls = (radio.folder / "calls.log").read_text().splitlines()[-2:]
-    assert last_calls == ["tx_gain 0.000000", "close 0.000000"]
+    # The gain falls at once, so the zeros that end a cut burst may follow it.
+    calls = (radio.folder / "calls.log").read_text().splitlines()
+    assert [call for call in calls if not call.startswith("tx_write")][-2:] == [
+        "tx_gain 0.000000",
+        "close 0.000000",
+    ]
+    assert calls[-1] == "close 0.000000"
     assert not radio.bursts()[-1]["samples"][-16:].any()
 
 
