@@ -8,6 +8,7 @@ import numpy as np
 
 from sdrshare._arrays import Floats, Iq
 from sdrshare._errors import InputError
+from sdrshare.sensing._channel import ChannelEnergy
 from sdrshare.sensing._chunk import Chunk
 from sdrshare.sensing._energy import mean_squares, variances
 from sdrshare.sensing._quality import QualitySurvey
@@ -104,6 +105,8 @@ def warm_up_sensing(settings: SensingSettings | None = None) -> None:
         mean_squares(values, 1)
         if settings is None or settings.remove_dc:
             variances(values, 1)
+        if settings is None or settings.channel_bandwidth is not None:
+            ChannelEnergy(2, 1.0, 0.0, 1.0, False)(values)
         QualitySurvey(1).add(values)
 
 
@@ -136,8 +139,6 @@ def _slot_length(settings: SensingSettings, sample_rate_hz: float, slot_samples:
 def _choose_measure(settings: SensingSettings, rate_hz: float, slot_samples: int) -> Callable[[Iq], Floats]:
     if settings.channel_bandwidth is None:
         return partial(variances if settings.remove_dc else mean_squares, slot_samples=slot_samples)
-    from sdrshare.sensing._channel import ChannelEnergy  # scipy.fft is slow to import
-
     return ChannelEnergy(
         slot_samples, rate_hz, settings.channel_offset, settings.channel_bandwidth, settings.remove_dc
     )

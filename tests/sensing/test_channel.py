@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal.windows import tukey
 
 from sdrshare import InputError
 from sdrshare.sensing._chunk import Chunk
@@ -55,6 +56,24 @@ def test_a_signal_in_the_channel_keeps_its_power(offset_hz, slot_samples):
 @pytest.mark.parametrize(("neighbour_hz", "rejection_db"), [(125_250.0, 50), (200_250.0, 85), (-100e3, 100)])
 def test_a_neighbour_and_the_mirror_image_stay_out(neighbour_hz, rejection_db):
     assert decibels(sense(tone(neighbour_hz, 5), 100e3, 25e3).max()) < -rejection_db
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int8, np.int16, np.complex64, np.complex128])
+@pytest.mark.parametrize(
+    ("slot_samples", "first_bin", "bins"), [(4800, 175, 51), (96, -40, 3), (64, -31, 62)]
+)
+def test_it_is_the_sum_of_a_whole_ffts_bins(dtype, slot_samples, first_bin, bins):
+    counts = np.random.default_rng(1).integers(0, 128, (3, 2 * slot_samples))
+    zero, full_scale = {np.uint8: (127.5, 127.5), np.int8: (0, 128), np.int16: (0, 32768)}.get(dtype, (0, 1))
+    samples = ((counts - zero) / full_scale).view(complex)
+    stored = samples if full_scale == 1 else counts
+    taper = tukey(2 * slot_samples + 1, 0.2)[1::2]
+    powers = np.abs(np.fft.fft(samples * taper)) ** 2 / (slot_samples * np.sum(taper**2))
+    bin_hz = RATE_HZ / slot_samples
+    channel = {"channel_offset": (first_bin + (bins - 1) / 2) * bin_hz, "channel_bandwidth": bins * bin_hz}
+    slotter = Slotter(SensingSettings(**channel), RATE_HZ, slot_samples)
+    energies = slotter.push(Chunk(stored.astype(dtype).ravel()))
+    assert energies == pytest.approx(powers[:, np.arange(first_bin, first_bin + bins)].sum(axis=1), rel=1e-4)
 
 
 def test_the_whole_band_as_a_channel_is_the_plain_energy():
