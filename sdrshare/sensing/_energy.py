@@ -13,12 +13,10 @@ from numpy.typing import ArrayLike
 from sdrshare._arrays import Floats, Iq
 from sdrshare._errors import InputError
 from sdrshare._jit import kernel
+from sdrshare.sensing._prefetch import BLOCK_BYTES, prefetch_after
 from sdrshare.sensing._samples import SCALES, interleaved
 
-# A byte's square is at most 2^14, so this many sum to at most 2^30.
-_BYTE_BLOCK = 2**16
-# A 16-bit square is at most 2^30, so this many sum to at most 2^62.
-_SHORT_BLOCK = 2**32
+_SHORT_BLOCK = BLOCK_BYTES // 2
 # The relative error of a float32 block is below 2^-24 times its length: 1.2e-4 at worst, 1e-7 in practice.
 _FLOAT_BLOCK = 2**11
 # Squares that sum to less than this may have underflowed in float32.
@@ -77,8 +75,9 @@ def _uint8_energies(values: Iq, slot_values: int, full_scale_sum: float, energie
     for slot in range(len(energies)):
         total = 0
         stop = (slot + 1) * slot_values
-        for start in range(slot * slot_values, stop, _BYTE_BLOCK):
-            block = values[start : min(start + _BYTE_BLOCK, stop)]
+        for start in range(slot * slot_values, stop, BLOCK_BYTES):
+            block = values[start : min(start + BLOCK_BYTES, stop)]
+            prefetch_after(block)
             part = np.int32(0)
             for index in range(len(block)):
                 value = np.int32(block[index])
@@ -92,8 +91,9 @@ def _int8_energies(values: Iq, slot_values: int, full_scale_sum: float, energies
     for slot in range(len(energies)):
         total = 0
         stop = (slot + 1) * slot_values
-        for start in range(slot * slot_values, stop, _BYTE_BLOCK):
-            block = values[start : min(start + _BYTE_BLOCK, stop)]
+        for start in range(slot * slot_values, stop, BLOCK_BYTES):
+            block = values[start : min(start + BLOCK_BYTES, stop)]
+            prefetch_after(block)
             part = np.int32(0)
             for index in range(len(block)):
                 value = np.int32(block[index])
@@ -109,6 +109,7 @@ def _int16_energies(values: Iq, slot_values: int, full_scale_sum: float, energie
         stop = (slot + 1) * slot_values
         for start in range(slot * slot_values, stop, _SHORT_BLOCK):
             block = values[start : min(start + _SHORT_BLOCK, stop)]
+            prefetch_after(block)
             part = np.int64(0)
             for index in range(len(block)):
                 value = np.int32(block[index])
