@@ -14,12 +14,15 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite.binding import address_of_symbol
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from sdrshare._version import __version__
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_LAYOUT = 2
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -31,7 +34,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._numba = CompileResultCacheImpl(function)
         # Taken now, as an upgrade may replace the source before the kernel's first call.
         source = self._numba.locator.get_source_stamp(), function.__code__.co_code
-        self._origin = repr((__version__, numba.__version__, source)).encode()
+        self._origin = repr((_LAYOUT, __version__, numba.__version__, source)).encode()
 
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         return self._attempt(self._load, *arguments, **keywords)
@@ -47,20 +50,24 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return None
 
     def _load(self, signature: Any, context: Any) -> Any:
-        context.refresh()  # as numba's cache does: loaded code links against what this sets up
         path = self._path(signature, context.codegen())
         content = _read(path)
         checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
         if checksum != self._checksum(path, body):
             return None
-        saved_signature, code = pickle.loads(body)
-        # Two types can print alike, and so share a file.
-        return self._numba.rebuild(context, code) if saved_signature == signature else None
+        saved_signature, symbols, code = pickle.loads(body)
+        if saved_signature != signature:  # two types can print alike, and so share a file
+            return None
+        rtsys.initialize(context)
+        # numba's cache always sets the whole compiler up, for half a second and 20 MB. Few kernels need it.
+        if not all(map(address_of_symbol, symbols)):
+            context.refresh()
+        return self._numba.rebuild(context, code)
 
     def _save(self, signature: Any, compiled: Any) -> None:
         if self._numba.check_cachable(compiled):
             path = self._path(signature, compiled.codegen)
-            body = dumps((signature, self._numba.reduce(compiled)))
+            body = dumps((signature, _symbols_needed(compiled), self._numba.reduce(compiled)))
             _write(path, self._checksum(path, body) + body)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
@@ -71,6 +78,13 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _checksum(self, path: Path, body: bytes) -> bytes:
         """It also fails for a whole file of another kernel, signature, source or version."""
         return hashlib.sha256(self._origin + path.name.encode() + body).digest()
+
+
+def _symbols_needed(compiled: Any) -> list[str]:
+    """What the machine code links against. LLVM ends the process if one is missing."""
+    module = compiled.library._final_module
+    names = (each.name for each in (*module.functions, *module.global_variables) if each.is_declaration)
+    return [name for name in names if not name.startswith("llvm.")]
 
 
 def _read(path: Path) -> bytes:

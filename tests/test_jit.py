@@ -175,6 +175,25 @@ def test_closures_and_types_that_print_alike_do_not_share_code(cold):
     assert cold.run("import alike").stdout.split() == ["1", "2", "1", "2"]
 
 
+def test_the_compiler_is_set_up_only_for_a_cached_kernel_that_links_against_it(cold):
+    cold.popen = subprocess.Popen
+    (cold.folder / "linked.py").write_text(
+        "import llvmlite.binding, numba.core.cpu\n"
+        "from sdrshare._jit import kernel\n"
+        "from kernels import double\n"
+        "set_up, contexts = numba.core.cpu.CPUContext.load_additional_registries, []\n"
+        "def with_a_symbol(context):\n"
+        "    contexts.append(set_up(context))\n"
+        "    llvmlite.binding.add_symbol('late', llvmlite.binding.address_of_symbol('fabs'))\n"
+        "numba.core.cpu.CPUContext.load_additional_registries = with_a_symbol\n"
+        "late = numba.types.ExternalFunction('late', numba.float64(numba.float64))\n"
+        "size = kernel()(lambda x: late(x))\n"
+        "print(double(1), bool(contexts), size(-3.0), bool(contexts), len(size.stats.cache_misses))\n"
+    )
+    assert cold.run("import linked").stdout.split() == ["2", "True", "3.0", "True", "1"]
+    assert cold.run("import linked").stdout.split() == ["2", "False", "3.0", "True", "0"]
+
+
 @pytest.mark.parametrize(
     "fault",
     [

@@ -71,8 +71,7 @@ def _collect_garbage_seldom() -> None:
 
 
 def run_command() -> None:
-    if sys.argv[1:2] != ["run"]:  # the daemon tunes the collector itself, for short pauses
-        _collect_garbage_seldom()
+    _collect_garbage_seldom()
     # Our matrices are tiny; a BLAS thread pool would only spin on the cores that the slot loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="%(levelname)s %(message)s")

@@ -10,6 +10,7 @@ from pathlib import Path
 _COMPILER = "libllvmlite"
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
 _LARGE_BYTES = 2**19
+_OBJECTS_PER_SHORT_COLLECTION = 700
 
 
 def keep_heap_compact() -> None:
@@ -25,6 +26,7 @@ def shed_compiler_memory() -> None:
     gc.collect()
     # A full sweep of all that was imported would stop every thread for tens of milliseconds.
     gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_SHORT_COLLECTION)
     with suppress(OSError, AttributeError):
         libc = ctypes.CDLL(None)
         # LLVM's pages are 70 MB of each process's resident size. If needed, they come back from its file.

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from sdrshare._arrays import Bools, Floats, Ints
+from sdrshare.learning._special import normal_cdf
 from sdrshare.model import Dwell, dwell_from_survival, median
 
 _MOST_DWELLS = 250  # of each level
@@ -202,7 +202,7 @@ def _peak_survival(ages: Floats, lengths: Floats, peak_width: float) -> Floats:
     """(lengths, ages): the survival of a narrow Gaussian around each length, truncated at 0."""
     widths = 0.4 + peak_width * lengths[:, None]
     return np.asarray(
-        ndtr((lengths[:, None] - ages - 0.5) / widths) / ndtr((lengths[:, None] - 0.5) / widths)
+        normal_cdf((lengths[:, None] - ages - 0.5) / widths) / normal_cdf((lengths[:, None] - 0.5) / widths)
     )
 
 
@@ -223,7 +223,7 @@ def _normals(whole: Floats) -> _Family:
     scales = np.repeat(root_widths, len(_GRID))
 
     def survival(ages: Floats, rows: Ints) -> Floats:
-        tails = ndtr((centers[rows, None] - (np.append(0, ages) + 0.5) ** (2 / 3)) / scales[rows, None])
+        tails = normal_cdf((centers[rows, None] - (np.append(0, ages) + 0.5) ** (2 / 3)) / scales[rows, None])
         return np.asarray(tails[:, 1:] / (tails[:, :1] + 1e-200))
 
     return _Family([shape for shape in shapes for _ in _GRID], np.repeat(priors, len(_GRID)), survival)

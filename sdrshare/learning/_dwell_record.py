@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from sdrshare._arrays import Bools, Floats, Ints
 from sdrshare.learning._series import Runs
+from sdrshare.learning._special import log_gamma
 from sdrshare.model import PastDwell
 
 # Candidate weights α of the prior on a row of the transition matrix, in level changes, and their priors.
@@ -62,7 +62,7 @@ def fit_transitions(record: DwellRecord, level_count: int) -> Floats:
     base = others * (counts.sum(axis=0) + _EVEN_VISITS_PRIOR)
     priors = _CONCENTRATIONS[:, None, None] * base / base.sum(axis=1, keepdims=True)
     totals = _CONCENTRATIONS[:, None] + counts.sum(axis=1)
-    log_evidence = (gammaln((priors + counts)[:, others]) - gammaln(priors[:, others])).sum(axis=1)
-    log_evidence -= (gammaln(totals) - gammaln(_CONCENTRATIONS[:, None])).sum(axis=1)
+    log_evidence = (log_gamma((priors + counts)[:, others]) - log_gamma(priors[:, others])).sum(axis=1)
+    log_evidence -= (log_gamma(totals) - log_gamma(_CONCENTRATIONS[:, None])).sum(axis=1)
     weights = _CONCENTRATION_PRIORS * np.exp(log_evidence - log_evidence.max())
     return np.asarray(np.tensordot(weights / weights.sum(), (priors + counts) / totals[:, :, None], axes=1))

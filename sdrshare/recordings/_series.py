@@ -28,7 +28,8 @@ Progress = Callable[[float, float | None], None]
 # The series is held in memory, and a learner needs several times as much again.
 MOST_SLOTS = 20_000_000
 # Small enough to be still in the processor's cache when the kernel sums what was just read.
-_READ_BYTES = 2**22
+# Small enough to be still in the processor's cache when it is summed.
+_READ_BYTES = 2**20
 _MOST_FINEST_SLOTS = 2**22
 _USUAL_STREAM_S = 60.0
 
@@ -130,7 +131,8 @@ def _sense(
                 f"{recording.name} spans {slots:,} slots, gaps included, and the limit is {MOST_SLOTS:,}; "
                 "use a longer --slot, or take a part with --start and --duration"
             )
-        for chunk in recording.chunks(_READ_BYTES // recording.format.sample_bytes):
+        most_samples = _READ_BYTES // recording.format.sample_bytes
+        for chunk in recording.chunks(most_samples - most_samples % slotter.slot_samples or most_samples):
             if len(energies := slotter.push(chunk)):
                 pieces.append(energies)
             if waterfall:

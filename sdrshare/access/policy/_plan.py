@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
 
 from sdrshare._arrays import Floats, Ints
 from sdrshare.access._ranks import overpowers
@@ -128,6 +127,8 @@ def _classes(dynamics: Dynamics, too_much: Floats, k: int) -> tuple[Floats, Floa
 
 def _energy_outcomes(emission: Floats, k: int) -> Floats:
     """(outcomes, K): the chance of each coarse reading of a slot's energy, seen from level k."""
+    from scipy.special import stdtr  # the slot loop's process solves no plan, and is spared its memory
+
     centers_db, spreads_db, dof = emission[:, :3].T
     neighbours_db = np.delete(centers_db[max(k - 1, 0) : k + 2], min(k, 1))
     cuts_db = centers_db[k] + np.outer(neighbours_db - centers_db[k], _CUTS).ravel()

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import pdtrc
 
 from sdrshare._arrays import Floats, Ints
 from sdrshare._jit import kernel
@@ -59,6 +58,8 @@ def solve_threshold_table(
 
     By default the lowest level is idle and ACKs are the paper's; ``passing`` is as in `AckModel`.
     """
+    from scipy.special import pdtrc  # the slot loop's process solves no table, and is spared its memory
+
     count = len(model.levels)
     idle = idle or (True, *[False] * (count - 1))
     acknowledged = (~overpowers(idle).T).astype(np.float64) if passing is None else passing**block_slots
