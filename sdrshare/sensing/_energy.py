@@ -71,7 +71,7 @@ def variances(values: Iq, slot_samples: int) -> Floats:
 
 @kernel()
 def _uint8_energies(values: Iq, slot_values: int, full_scale_sum: float, energies: Floats) -> None:
-    # With s = v - 128, (v - 127.5)² = s (s + 1) + 1/4.
+    # (v - 127.5)² = v (v - 255) + 127.5²
     for slot in range(len(energies)):
         total = 0
         stop = (slot + 1) * slot_values
@@ -81,9 +81,9 @@ def _uint8_energies(values: Iq, slot_values: int, full_scale_sum: float, energie
             part = np.int32(0)
             for index in range(len(block)):
                 value = np.int32(block[index])
-                part = np.int32(part + np.int32(value - 128) * np.int32(value - 127))
+                part = np.int32(part + value * np.int32(value - 255))
             total += int(part)
-        energies[slot] = (total + slot_values / 4) / full_scale_sum
+        energies[slot] = (total + slot_values * 127.5**2) / full_scale_sum
 
 
 @kernel()
@@ -111,9 +111,9 @@ def _int16_energies(values: Iq, slot_values: int, full_scale_sum: float, energie
             block = values[start : min(start + _SHORT_BLOCK, stop)]
             prefetch_after(block)
             part = np.int64(0)
-            for index in range(len(block)):
-                value = np.int32(block[index])
-                part += np.uint32(value * value)
+            for index in range(len(block) // 2):
+                i, q = np.int32(block[2 * index]), np.int32(block[2 * index + 1])
+                part += np.uint32(np.int32(i * i) + np.int32(q * q))
             total += float(part)
         energies[slot] = total / full_scale_sum
 
