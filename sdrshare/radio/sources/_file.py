@@ -40,15 +40,18 @@ class FileSource:
             _log.info("%s: %s", fact, origin)
         for warning in self._recording.warnings:
             _log.warning("%s: %s", path, warning)
+        samples_per_chunk = chunk_samples(rate_hz, slot_s)
+        # Of several short slots in one chunk, the first has waited for the others.
+        waited_s = max(samples_per_chunk - round(rate_hz * slot_s), 0) / rate_hz
         self._info = StreamInfo(
             sample_rate_hz=rate_hz,
             frequency_hz=self._recording.frequency_hz,
             gain_db=settings.gain_db,
-            latency_s=stated_or(settings.latency, 0.0),
+            latency_s=stated_or(settings.latency, waited_s),
             description=f"file {path}",
         )
         self.counters = {"lost_samples": 0}
-        self._chunks = self._play(chunk_samples(rate_hz, slot_s), settings.loop)
+        self._chunks = self._play(samples_per_chunk, settings.loop)
         self._waiting: Chunk | None = None
         self._opened_s = 0.0
         self._played_samples = 0

@@ -3,8 +3,10 @@ import time
 import numpy as np
 import pytest
 
+from sdrshare import Config
 from sdrshare._errors import InputError
 from sdrshare.radio._protocols import EndOfStream
+from sdrshare.radio.sources._file import FileSource
 from sdrshare.recordings import SigmfWriter
 from sdrshare.sensing import Chunk
 from tests.radio.devices import open_source, positions, read_samples, read_until
@@ -27,6 +29,13 @@ def test_a_recording_plays_once_a_slot_at_a_time_and_never_ahead_of_its_rate(set
     assert time.monotonic() - began_s >= len(SAMPLES) / info.sample_rate_hz
     assert {chunk.sample_count for chunk in chunks} == {200}
     assert np.array_equal(np.concatenate([chunk.samples for chunk in chunks]), SAMPLES)
+
+
+def test_short_slots_that_wait_for_their_chunk_count_as_latency(settings):
+    with open_source(settings) as (_, info):
+        assert info.latency_s == 0
+    short = FileSource(Config.from_dict({"source": settings}).source, slot_s=200e-6)
+    assert short.open().latency_s == pytest.approx(800e-6)
 
 
 def test_loop_starts_again_and_reopening_keeps_the_place(settings):
