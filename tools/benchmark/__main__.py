@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 
 from tools.benchmark._machine import describe_machine
+from tools.benchmark._release import unpack_release
 from tools.benchmark._rows import Bench, markdown_table
 
 GROUPS = (
@@ -23,6 +24,7 @@ GROUPS = (
     "policy",
     "engine",
     "daemon",
+    "slots",
     "wideband",
     "modem",
     "monitor",
@@ -49,10 +51,12 @@ def main():
     # An installed package has its bytecode, so the commands that we start may keep theirs.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     machine, rows = describe_machine(), []
+    release = None if arguments.quick else unpack_release()
     for group in arguments.groups or GROUPS:
         print(f"measuring {group}", file=sys.stderr)
         with tempfile.TemporaryDirectory(prefix="sdrshare-benchmark-") as folder:
-            rows += import_module(f"tools.benchmark._{group}").measure(Bench(Path(folder), arguments.quick))
+            bench = Bench(Path(folder), arguments.quick, release)
+            rows += import_module(f"tools.benchmark._{group}").measure(bench)
     print(f"{machine}\n\n{markdown_table(rows, with_verdicts=not arguments.quick)}")
 
 

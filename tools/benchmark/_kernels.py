@@ -1,6 +1,10 @@
 """``slot_energies`` on more data than the caches hold, beside a bare read, VOLK and pyrtlsdr."""
 
+import sys
+from dataclasses import replace
 from functools import partial
+from importlib import import_module
+from unittest.mock import patch
 
 import numpy as np
 from rtlsdr import RtlSdr
@@ -20,11 +24,24 @@ def measure(bench):
     rng = np.random.default_rng(0)
     rows = _float_rows(rng.random(size_bytes // 4, np.float32).view(np.complex64), rounds)
     raw = rng.integers(0, 2**64, size_bytes // 8, np.uint64).view(np.uint8)
+    versions = [slot_energies, *([_released_slot_energies(bench.release)] if bench.release else [])]
     for name, dtype in _INTEGER_TYPES.items():
         values = raw.view(dtype)
-        ours_s, read_s = median_times_s([partial(slot_energies, values, _SLOT_SAMPLES), values.max], rounds)
-        rows.append(_row(name, values, ours_s, "bare read", read_s, least_ratio=0.35))
+        rivals = [partial(each, values, _SLOT_SAMPLES) for each in versions]
+        ours_s, *released_s, read_s = median_times_s([*rivals, values.max], rounds)
+        released = "".join(f"{read_s / each_s:.2f}×" for each_s in released_s)
+        rows.append(replace(_row(name, values, ours_s, "bare read", read_s, 0.8), released=released))
     return [*rows, _pyrtlsdr_row(raw[: size_bytes // 4], bench.size(3, 1))]
+
+
+def _released_slot_energies(folder):
+    """Its modules have the names of ours, so ours are put aside meanwhile."""
+    others = {name: module for name, module in sys.modules.items() if name.partition(".")[0] != "sdrshare"}
+    with patch.dict(sys.modules, others, clear=True), patch.object(sys, "path", [str(folder), *sys.path]):
+        released = import_module("sdrshare").slot_energies
+        for dtype in _INTEGER_TYPES.values():
+            released(np.zeros(2, dtype), 1)
+    return released
 
 
 def _float_rows(iq, rounds):

@@ -2,19 +2,16 @@
 
 import json
 import os
-import subprocess
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from sdrshare.sim import Scenario, draw_energies
+from tools.benchmark._peer_receivers import flowgraph
 from tools.benchmark._rows import SDRSHARE, Row, duration, median_times_s, run_process
 
-_SYSTEM_PYTHON = Path("/usr/bin/python3")
-_FLOWGRAPH = Path(__file__).with_name("_flowgraph.py")
 _SLOT_SAMPLES = 10_000
-_LEAST_RATIO = 3
+_LEAST_RATIO = 4
 
 
 def measure(bench):
@@ -22,16 +19,19 @@ def measure(bench):
     energies, _, powers = draw_energies(Scenario(), bench.size(50_000, 1000), seed=0)
     _write_recording(path, energies)
     work, target = f"`learn`, {path.stat().st_size / 1e9:.2g} GB of cf32", f"at least {_LEAST_RATIO}×"
-    ours = partial(run_process, *SDRSHARE, "learn", path, "--rate", "5M", "--json")
-    np.testing.assert_allclose([level["power"] for level in json.loads(ours())["levels"]], powers, rtol=0.01)
-    rounds = bench.size(3, 0)
-    if not _has_gnuradio():
-        return [Row(work, duration(*median_times_s([ours], rounds)), "GNU Radio is not installed", target)]
-    theirs = partial(run_process, _SYSTEM_PYTHON, _FLOWGRAPH, path, _SLOT_SAMPLES, output)
-    ours_s, theirs_s = median_times_s([ours, theirs], rounds)
+    learn = [*SDRSHARE, "learn", path, "--rate", "5M", "--json"]
+    versions = [partial(run_process, *learn, cwd=code) for code in bench.versions]
+    levels = json.loads(versions[0]())["levels"]
+    np.testing.assert_allclose([level["power"] for level in levels], powers, rtol=0.01)
+    rounds = bench.size(5, 0)
+    if not (command := flowgraph("file", path, _SLOT_SAMPLES, output)):
+        ours, *released = map(duration, median_times_s(versions, rounds))
+        return [Row(work, ours, "GNU Radio is not installed", target, None, "".join(released))]
+    *times_s, theirs_s = median_times_s([*versions, partial(run_process, *command)], rounds)
     np.testing.assert_allclose(np.fromfile(output, np.float32), energies, rtol=1e-3)
-    ratio, beside = theirs_s / ours_s, f"GNU Radio, energies only, {duration(theirs_s)}"
-    return [Row(work, f"{duration(ours_s)}, {ratio:.2f}×", beside, target, ratio >= _LEAST_RATIO)]
+    ours, *released = (f"{duration(time_s)}, {theirs_s / time_s:.2f}×" for time_s in times_s)
+    beside = f"GNU Radio, energies only, {duration(theirs_s)}"
+    return [Row(work, ours, beside, target, theirs_s / times_s[0] >= _LEAST_RATIO, "".join(released))]
 
 
 def _write_recording(path, energies):
@@ -43,8 +43,3 @@ def _write_recording(path, energies):
             file.write(amplitude * noise)
         file.flush()
         os.fsync(file.fileno())  # or the disk's work would fall in somebody's time
-
-
-def _has_gnuradio():
-    command = [_SYSTEM_PYTHON, "-c", "import gnuradio.blocks"]
-    return _SYSTEM_PYTHON.exists() and subprocess.run(command, capture_output=True).returncode == 0

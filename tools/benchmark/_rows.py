@@ -13,10 +13,16 @@ _VERDICTS = {True: "met", False: "**missed**", None: ""}
 
 @dataclass(frozen=True)
 class Bench:
-    """``folder`` is removed when the group has been measured."""
+    """``folder`` is removed when the group has been measured. ``release`` holds the code of 0.1.0."""
 
     folder: Path
     is_quick: bool
+    release: Path | None
+
+    @property
+    def versions(self):
+        """The folders to run sdrshare in: None for this version, and then 0.1.0's if we have it."""
+        return [None, self.release] if self.release else [None]
 
     def size(self, full, quick):
         return quick if self.is_quick else full
@@ -31,13 +37,14 @@ class Row:
     beside: str = ""
     target: str = ""
     is_met: bool | None = None
+    released: str = ""
 
 
 def markdown_table(rows, with_verdicts):
-    lines = [("Work", "sdrshare", "Beside", "Target", "Result"), ("---",) * 5]
+    lines = [("Work", "sdrshare", "0.1.0", "Beside", "Target", "Result"), ("---",) * 6]
     for row in rows:
         verdict = _VERDICTS[row.is_met if with_verdicts else None]
-        lines.append((row.work, row.measured, row.beside, row.target, verdict))
+        lines.append((row.work, row.measured, row.released, row.beside, row.target, verdict))
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
@@ -57,9 +64,9 @@ def median_times_s(rivals, rounds):
     return [statistics.median(column) for column in zip(*(times_s[1:] or times_s), strict=True)]
 
 
-def run_process(*command):
+def run_process(*command, cwd=None):
     """The standard output of a command that must succeed."""
-    process = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    process = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=cwd)
     if process.returncode:
         sys.exit(f"{' '.join(process.args)} failed:\n{process.stderr}")
     return process.stdout
