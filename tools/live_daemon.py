@@ -105,9 +105,7 @@ class Peers:
     def _power_mw(self, time_s):
         for burst in reversed(self._bursts):
             if burst["time"] <= time_s:
-                return (
-                    10 ** (burst["power_dbm"] / 10) if time_s < burst["time"] + burst["duration_s"] else 0.0
-                )
+                return (time_s < burst["time"] + burst["duration_s"]) * 10 ** (burst["power_dbm"] / 10)
         return 0.0
 
 
