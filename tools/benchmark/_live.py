@@ -46,7 +46,7 @@ def run_live(settings, duration_s, code=None):
         live.play_until(daemon, peers, lambda status: status["state"] == "sharing")
         processes, counts_before = [daemon, *daemon.children()], _counts(peers.status)
         started_s, started_cpu_s, resident_mb = time.monotonic(), live.cpu_s(processes), []
-        while time.monotonic() - started_s < duration_s:
+        while time.monotonic() - started_s < duration_s or _counts(peers.status) == counts_before:
             peers.play(1.0)
             page = live.scrape(metrics_at)
             resident_mb.append(live.resident_mb(processes))

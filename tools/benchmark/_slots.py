@@ -6,7 +6,7 @@ from tools.live_daemon import daemon_settings
 
 
 def measure(bench):
-    slot_s, duration_s = bench.size(200e-6, 1e-3), bench.size(60, 1)
+    slot_s, duration_s = bench.size(200e-6, 2e-3), bench.size(60, 1)
     settings = daemon_settings(bench.folder, bench.size(2.4e6, 1e6), "cu8")
     # Stage I as long as ever, so that it sees as many dwells.
     settings |= {"sensing.slot": slot_s, "learning.slots": round(2 / slot_s)}
