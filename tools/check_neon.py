@@ -11,7 +11,23 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
+from pkgutil import resolve_name
 
+_KERNELS = (
+    *(f"sensing._energy:_{kind}_energies" for kind in ("uint8", "int8", "int16", "float32", "float64")),
+    *(
+        "sensing._energy:_centred_sums",
+        "sensing._channel:_channel_energies",
+        "sensing._channel:_weighted_bins",
+    ),
+    *("modem._resampler:_interpolate", "modem.burst._code:decode", "modem.burst._frames:_demap"),
+    *("modem.burst._equalise:_divide", "modem.burst._channel:_estimate", "modem.burst._synchronise:_spectra"),
+    *(
+        "modem.burst._detect:_first_peak",
+        "modem.primary._frame:_cut_frames",
+        "modem.primary._scan:_scan_into",
+    ),
+)
 _TRIPLE, _PROCESSOR = "aarch64-unknown-linux-gnu", "cortex-a72"
 _VECTOR_ARITHMETIC = re.compile(r"^\s+([fsu]?(?:mul|mla|add|max)\w*)\s+v\d+\.\d+[bhsd]", re.MULTILINE)
 
@@ -35,13 +51,13 @@ def main():
     warnings.simplefilter("ignore")  # that unoptimised code cannot be cached
     with tempfile.TemporaryDirectory() as cache:  # a cached kernel cannot be inspected
         os.environ.update(NUMBA_CACHE_DIR=cache, NUMBA_LOOP_VECTORIZE="0", NUMBA_OPT="0")
-        from sdrshare.modem import _resampler
-        from sdrshare.sensing import _energy, warm_up_sensing
+        from sdrshare import modem, sensing
 
-        warm_up_sensing()
-        _resampler.warm_up_resampler()
-        kernels = {*_energy._ENERGY_KERNELS.values(), _energy._centred_sums, _resampler._interpolate}
-        found = {kernel.__name__: vector_arithmetic(kernel) for kernel in kernels}
+        sensing.warm_up_sensing()
+        modem.warm_up_resampler()
+        modem.warm_up_bursts()
+        modem.warm_up_meter()
+        found = {name: vector_arithmetic(resolve_name(f"sdrshare.{name}")) for name in _KERNELS}
     for name, counts in sorted(found.items()):
         print(f"{name}: {', '.join(f'{count} {each}' for each, count in counts.most_common()) or 'SCALAR'}")
     return not all(found.values())
