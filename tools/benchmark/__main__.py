@@ -56,7 +56,10 @@ def main():
         print(f"measuring {group}", file=sys.stderr)
         with tempfile.TemporaryDirectory(prefix="sdrshare-benchmark-") as folder:
             bench = Bench(Path(folder), arguments.quick, release)
-            rows += import_module(f"tools.benchmark._{group}").measure(bench)
+            measured = import_module(f"tools.benchmark._{group}").measure(bench)
+        for row in measured:  # so that a later failure does not cost these
+            print(f"  {row.work}: {row.measured}; {row.released}; {row.beside}", file=sys.stderr)
+        rows += measured
     print(f"{machine}\n\n{markdown_table(rows, with_verdicts=not arguments.quick)}")
 
 

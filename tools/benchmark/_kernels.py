@@ -4,7 +4,6 @@ import sys
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from unittest.mock import patch
 
 import numpy as np
 from rtlsdr import RtlSdr
@@ -36,12 +35,19 @@ def measure(bench):
 
 def _released_slot_energies(folder):
     """Its modules have the names of ours, so ours are put aside meanwhile."""
-    others = {name: module for name, module in sys.modules.items() if name.partition(".")[0] != "sdrshare"}
-    with patch.dict(sys.modules, others, clear=True), patch.object(sys, "path", [str(folder), *sys.path]):
-        released = import_module("sdrshare").slot_energies
-        for dtype in _INTEGER_TYPES.values():
-            released(np.zeros(2, dtype), 1)
+    ours = _take_package_modules()
+    sys.path.insert(0, str(folder))
+    released = import_module("sdrshare").slot_energies
+    for dtype in _INTEGER_TYPES.values():
+        released(np.zeros(2, dtype), 1)
+    sys.path.remove(str(folder))
+    _take_package_modules()
+    sys.modules.update(ours)
     return released
+
+
+def _take_package_modules():
+    return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] == "sdrshare"}
 
 
 def _float_rows(iq, rounds):
