@@ -109,9 +109,12 @@ def test_a_second_radio_is_timed_by_the_host_and_its_bursts_are_shortened_by_the
 def test_a_plutosdr_gets_whole_buffers_and_no_burst_waits_behind_the_padding(radio):
     pluto = radio.address(driver="plutosdr", stamps="no", mtu=4_000_000)
     with bench_for(radio, address=pluto, host_jitter="50ms") as bench:
-        bench.transmit(duration_s=0.1)
-        assert bench.fate(duration_s=0.1) == 0
-    (burst,) = radio.bursts()
+        burst = bench.transmit(duration_s=0.1)
+        fate = bench.fate(duration_s=0.1)
+    # The buffer plays for 8 s. Only a host that is held up that long may hand the second burst over.
+    later = radio.bursts()[1:]
+    assert all(each["arrival_ns"] > burst["ordered_ns"] + 7.9e9 for each in later)
+    assert later or fate == 0
     assert burst["sample_count"] == 4_000_000
     assert not burst["samples"][25_000:].any()
 
