@@ -22,6 +22,7 @@ from numba.core.serialize import dumps
 from sdrshare._version import __version__
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# Raise it when what a file holds changes, so that older files fail their checksum.
 _LAYOUT = 2
 
 

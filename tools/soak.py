@@ -122,7 +122,7 @@ def soak_virtual(arguments, folder):
             if engine.unflushed_slots >= 500:
                 engine.flush(0.0)
         sent_mw = {each: mw for each, mw in sent_mw.items() if each > slot}
-        series_mb.append(psutil.Process().memory_info().rss / 1e6)
+        series_mb.append(live.resident_mb([psutil.Process()]))
     writer.flush(10)
     memory, is_flat = judge_memory(series_mb)
     log_mb = round(sum(file.stat().st_size for file in folder.iterdir()) / 1e6, 1)

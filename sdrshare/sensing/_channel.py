@@ -9,13 +9,13 @@ import numpy as np
 from sdrshare._arrays import Floats, Iq
 from sdrshare._errors import InputError
 from sdrshare._jit import kernel
+from sdrshare.sensing._energy import REORDER
 from sdrshare.sensing._samples import SCALES
 
 # Tapering this share of a slot (half at each end) keeps strong neighbours out, for 0.24 dB of sensitivity.
 _TAPERED_SHARE = 0.2
 # A slot of T seconds resolves 1/T Hz; a channel needs this many such bins to hold a signal at its centre.
 _FEWEST_BINS = 2
-_REORDER = {"reassoc", "contract"}
 
 
 class ChannelEnergy:
@@ -91,7 +91,7 @@ def _phasors(turns: Floats, amplitudes: Floats | float = 1.0) -> Iq:
     return (amplitudes * np.stack([np.cos(2 * np.pi * turns), -np.sin(2 * np.pi * turns)])).astype(np.float32)
 
 
-@kernel(fastmath=_REORDER)
+@kernel(fastmath=REORDER)
 def _channel_energies(
     values: Iq, zero: float, full_scale: float, remove_dc: bool, mixer: Iq, twiddles: Iq, weights: Floats,
     work: Iq, energies: Floats,
@@ -115,7 +115,7 @@ def _channel_energies(
         energies[slot] = energy if energy < np.inf else np.nan
 
 
-@kernel(fastmath=_REORDER)
+@kernel(fastmath=REORDER)
 def _weighted_bins(real: Iq, imaginary: Iq, cosines: Iq, sines: Iq, weights: Floats) -> float:
     # Unsigned indices cannot count from the end, so the loops vectorise.
     size, length, table = np.uint64(len(real)), np.uint64(len(real)), np.uint64(0)

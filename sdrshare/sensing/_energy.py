@@ -22,7 +22,7 @@ _FLOAT_BLOCK = 2**11
 # Squares that sum to less than this may have underflowed in float32.
 _SMALLEST_FLOAT32_SUM = 1e-25
 # Sums may be reordered, but NaN and infinity keep their meaning.
-_REORDER = {"reassoc", "contract"}
+REORDER = {"reassoc", "contract"}
 
 
 def slot_energies(iq: ArrayLike, slot_samples: int) -> Floats:
@@ -113,12 +113,13 @@ def _int16_energies(values: Iq, slot_values: int, full_scale_sum: float, energie
             part = np.int64(0)
             for index in range(len(block) // 2):
                 i, q = np.int32(block[2 * index]), np.int32(block[2 * index + 1])
+                # A pair is at most 2^31, which only the unsigned type holds.
                 part += np.uint32(np.int32(i * i) + np.int32(q * q))
             total += float(part)
         energies[slot] = total / full_scale_sum
 
 
-@kernel(fastmath=_REORDER)
+@kernel(fastmath=REORDER)
 def _wide_sum(slot: Iq) -> float:
     total = 0.0
     for index in range(len(slot)):
@@ -127,7 +128,7 @@ def _wide_sum(slot: Iq) -> float:
     return total if total < np.inf else np.nan
 
 
-@kernel(fastmath=_REORDER)
+@kernel(fastmath=REORDER)
 def _float32_energies(values: Iq, slot_values: int, full_scale_sum: float, energies: Floats) -> None:
     for slot in range(len(energies)):
         total = 0.0
@@ -149,7 +150,7 @@ def _float64_energies(values: Iq, slot_values: int, full_scale_sum: float, energ
         energies[slot] = _wide_sum(values[slot * slot_values : (slot + 1) * slot_values]) / full_scale_sum
 
 
-@kernel(fastmath=_REORDER)
+@kernel(fastmath=REORDER)
 def _centred_sums(values: Iq, slot_values: int, sums: Floats) -> None:
     # Σ|x - m|² = Σ|d|² - |Σd|²/N for d = x - x₀. The shift by x₀ keeps a large DC from cancelling the noise.
     for slot in range(len(sums)):

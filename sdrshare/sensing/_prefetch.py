@@ -7,6 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+# A block of bytes must sum within 32 bits. The kernel cache does not notice edits to this file.
 BLOCK_BYTES = 1024
 _LINE_BYTES, _PAGE_BYTES = 64, 4096
 

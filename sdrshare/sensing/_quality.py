@@ -6,6 +6,7 @@ import numpy as np
 
 from sdrshare._arrays import Floats, Iq
 from sdrshare._jit import kernel
+from sdrshare.sensing._energy import REORDER
 from sdrshare.sensing._samples import SCALES
 
 # All of the first slots are surveyed. After that only one in 61 is: a prime, so that the survey does not lock
@@ -145,7 +146,7 @@ def _count_extremes(block: Floats, zero: float, full_scale: float, weight: int, 
     totals[_VALUES] += weight * len(block)
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath=REORDER)
 def _count_dc(block: Floats, zero: float, weight: int, totals: Floats) -> None:
     samples = len(block) // 2
     sum_i = sum_q = squares = np.float64(0)
